@@ -1,0 +1,3 @@
+from hybir_rapids.command.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""The NetworkX backend: `nx.betweenness_centrality(G, backend="hybir")`."""

@@ -1,0 +1,20 @@
+"""What `import networkx` learns of the backend. It must stay light."""
+
+from typing import Any
+
+FUNCTIONS = (
+    "betweenness_centrality",
+    "betweenness_centrality_subset",
+    "edge_betweenness_centrality",
+    "edge_betweenness_centrality_subset",
+)
+
+
+def get_info() -> dict[str, Any]:
+    return {
+        "backend_name": "hybir",
+        "project": "hybir_rapids",
+        "package": "hybir_rapids",
+        "short_summary": "Exact betweenness centrality on CPUs and GPUs at once.",
+        "functions": {name: {} for name in FUNCTIONS},
+    }

@@ -1,0 +1,105 @@
+"""What each command does."""
+
+import sys
+from argparse import Namespace
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Any
+
+from hybir_rapids.command.arguments import EXECUTION, READING
+from hybir_rapids.command.streets import generate_streets
+from hybir_rapids.command.vertex_lists import parse_vertices
+from hybir_rapids.errors import DeviceError, InputError
+from hybir_rapids.execution import Execution
+from hybir_rapids.inputs.question import Question
+from hybir_rapids.job.run import Job
+from hybir_rapids.outputs.atomic import check_writable, replacing
+from hybir_rapids.outputs.plot import check_drawable
+from hybir_rapids.outputs.result import SCORE
+
+_TOP = 5
+
+
+def perform(arguments: Namespace) -> None:
+    settings = {name: getattr(arguments, name) for name in EXECUTION}
+    if getattr(arguments, "quiet", False):
+        settings["progress"] = False
+    Execution(**settings)  # Every flag is checked before any work is done.
+    _check_outputs(arguments)
+    with _connect(arguments.scheduler) as client:
+        job = _job(arguments, Execution(**settings, client=client))
+        if arguments.command == "explain":
+            print(job.explain())
+        elif arguments.command == "verify":
+            check = job.verify()
+            print(
+                f"{check['judge']} agrees on {check['sources']} sources, to a relative {check['error']:.1e} ({check['reason']})"
+            )
+        else:
+            _run(job, arguments)
+
+
+def _check_outputs(arguments: Namespace) -> None:
+    taken: dict[Path, str] = {}
+    for name in ("file", "checkpoint", "output", "report", "plot"):
+        if path := getattr(arguments, name, None):
+            if (other := taken.setdefault(path.resolve(), name)) != name:
+                raise InputError(f"{path} is both the {other} and the {name}: one would overwrite the other")
+            if name != "file":
+                (check_drawable if name == "plot" else check_writable)(path)
+
+
+def _connect(address: str | None) -> AbstractContextManager[Any]:
+    if address is None:
+        return nullcontext()
+    from distributed import Client
+
+    try:
+        client: AbstractContextManager[Any] = Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise DeviceError(f"no Dask scheduler answers at {address!r}: {error}") from None
+    return client
+
+
+def _job(arguments: Namespace, execution: Execution) -> Job:
+    edge_scores = bool(getattr(arguments, "edges", False) or getattr(arguments, "plot", None))
+    if arguments.command == "demo":
+        return Job(
+            generate_streets(arguments.size),
+            None,
+            Question(weight="seconds", edge_scores=edge_scores),
+            execution,
+        )
+    from hybir_rapids.files.reading import read_graph
+
+    graph = read_graph(arguments.file, **{name: getattr(arguments, name) for name in READING})
+    question = Question(
+        k=arguments.k,
+        normalized=not arguments.unnormalized,
+        weight=arguments.weight,
+        endpoints=arguments.endpoints,
+        random_state=arguments.seed,
+        sources=parse_vertices(arguments.sources, graph._edges.ids),
+        targets=parse_vertices(arguments.targets, graph._edges.ids),
+        cutoff=arguments.cutoff,
+        edge_scores=edge_scores,
+    )
+    return Job(graph, None, question, execution)
+
+
+def _run(job: Job, arguments: Namespace) -> None:
+    from hybir_rapids.outputs.tables import write_scores
+
+    result = job.run(arguments.verify)
+    scores = result.edges if arguments.edges else result.vertices
+    if arguments.command == "demo":
+        print(scores.nlargest(_TOP, SCORE).to_string(index=False), end="\n\n", flush=True)
+    if arguments.command == "run" or arguments.output:
+        write_scores(scores, arguments.output)
+    if arguments.report:
+        with replacing(arguments.report) as file:
+            file.write(result.report.to_json().encode() + b"\n")
+    if arguments.plot:
+        result.plot(arguments.plot)
+    if not arguments.quiet:
+        print(result.report, file=sys.stdout if arguments.command == "demo" else sys.stderr)

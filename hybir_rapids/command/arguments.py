@@ -1,0 +1,130 @@
+"""The command's flags. It imports nothing heavy, so that help is instant."""
+
+from argparse import ArgumentParser, BooleanOptionalAction
+from pathlib import Path
+
+from hybir_rapids import __version__
+
+READING = (
+    "directed",
+    "multigraph",
+    "format",
+    "source",
+    "destination",
+    "delimiter",
+    "header",
+    "decimal",
+    "encoding",
+    "text_ids",
+)
+EXECUTION = (
+    "strategy",
+    "solver",
+    "devices",
+    "workers",
+    "parts",
+    "gpu_share",
+    "memory_limit",
+    "checkpoint",
+    "progress",
+)
+
+
+def parser() -> ArgumentParser:
+    top = ArgumentParser(
+        "hybir", description="Exact betweenness centrality on CPUs and GPUs at once.", allow_abbrev=False
+    )
+    top.add_argument("--version", action="version", version=__version__)
+    commands = top.add_subparsers(dest="command", required=True)
+    for name, purpose in {
+        "run": "score a graph file",
+        "explain": "print the plan, the reasons, and the expected time and memory, without running",
+        "verify": "check a sample of sources against cuGraph or the built-in reference",
+        "demo": "score a generated street network, and print the top vertices",
+    }.items():
+        command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        if name == "demo":
+            command.add_argument(
+                "--size", type=int, default=200, metavar="N", help="blocks on a side (default 200)"
+            )
+        else:
+            _add_reading(command)
+            _add_question(command)
+        if name != "verify":
+            _add_output(command)
+        _add_execution(command)
+    return top
+
+
+def _add_reading(command: ArgumentParser) -> None:
+    command.add_argument(
+        "file", type=Path, help="a graph file, plain or compressed, or a folder of Parquet files"
+    )
+    add = command.add_argument_group("the file (found from it by default)")
+    way = add.add_mutually_exclusive_group()
+    way.add_argument("--directed", action="store_true", default=None, help="edges go one way")
+    way.add_argument(
+        "--undirected", dest="directed", action="store_false", default=None, help="edges go both ways"
+    )
+    add.add_argument("--multigraph", action="store_true", help="repeated edges are separate paths")
+    add.add_argument("--format", help="delimited, parquet, mtx, metis, dimacs, tntp or graphml")
+    add.add_argument("--source", metavar="COLUMN", help="the column of the tails")
+    add.add_argument("--destination", metavar="COLUMN", help="the column of the heads")
+    add.add_argument("--delimiter", help="one character, or tab or space")
+    add.add_argument("--header", action=BooleanOptionalAction, help="whether the first row names the columns")
+    add.add_argument("--decimal", metavar="MARK", help=". or ,")
+    add.add_argument("--encoding", help="such as cp1252")
+    add.add_argument(
+        "--text-ids", action="store_true", help="keep ids as text, even where they look like numbers"
+    )
+
+
+def _add_question(command: ArgumentParser) -> None:
+    add = command.add_argument_group("the scores").add_argument
+    add("--weight", metavar="NAME", help="the column or attribute of the lengths; an unnamed one is 'weight'")
+    add("--unnormalized", action="store_true", help="do not divide by the number of pairs")
+    add("--endpoints", action="store_true", help="a path counts for its ends too")
+    add("-k", type=int, metavar="N", help="estimate from N sampled sources")
+    add("--seed", type=int, metavar="N", help="the seed of that sample")
+    add("--cutoff", type=float, metavar="LENGTH", help="only pairs at most this far apart")
+    add(
+        "--sources",
+        metavar="IDS",
+        help="only pairs from these: ids between commas, or @FILE with an id and perhaps a weight on each line",
+    )
+    add("--targets", metavar="IDS", help="only pairs to these, likewise")
+
+
+def _add_output(command: ArgumentParser) -> None:
+    add = command.add_argument_group("the output").add_argument
+    add("--edges", action="store_true", help="score edges, not vertices")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="OUT",
+        help="CSV, or Parquet by its ending; by default CSV on standard output",
+    )
+    add(
+        "--plot",
+        type=Path,
+        metavar="PICTURE",
+        help="draw the edges by score, or with no coordinates the ranked scores",
+    )
+    add("--report", type=Path, metavar="JSON", help="save the report as JSON")
+    add("--verify", action="store_true", help="check a sample of sources as well")
+    add("-q", "--quiet", action="store_true", help="no report and no progress bar")
+
+
+def _add_execution(command: ArgumentParser) -> None:
+    add = command.add_argument_group("how to run").add_argument
+    add("--strategy", default="auto", help="auto, partitioned, replicated or synchronous")
+    add("--solver", default="auto", help="auto, sweep or frontier")
+    add("--devices", default="auto", help="auto, cpu or gpu")
+    add("--workers", type=int, metavar="N", help="the number of CPU workers")
+    add("--parts", type=int, metavar="N", help="the number of parts to cut")
+    add("--gpu-share", type=float, metavar="SHARE", help="the share of the graph that goes to GPUs")
+    add("--memory-limit", metavar="SIZE", help="for one part and its batch on one device, such as 2GB")
+    add("--checkpoint", type=Path, metavar="PATH", help="save partial sums here, and resume from them")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add("--progress", action=BooleanOptionalAction, help="by default, on long jobs in a terminal")

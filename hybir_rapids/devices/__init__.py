@@ -1,0 +1,1 @@
+"""Devices: the things that a solver runs on."""

@@ -1,0 +1,1 @@
+"""Graph files, as they are published and as people save them."""

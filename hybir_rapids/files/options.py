@@ -1,0 +1,26 @@
+"""What the user may say about a file."""
+
+from dataclasses import dataclass
+
+from hybir_rapids.errors import InputError
+
+
+@dataclass(frozen=True)
+class Options:
+    source: str | None
+    destination: str | None
+    delimiter: str | None
+    header: bool | None
+    decimal: str | None
+    text_ids: bool
+
+    def __post_init__(self) -> None:
+        delimiter = self.delimiter
+        if delimiter is not None and (
+            len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n\0'
+        ):
+            raise InputError(
+                f"delimiter must be one ASCII character other than a quote, or tab or space, not {delimiter!r}"
+            )
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"decimal must be '.' or ',', not {self.decimal!r}")

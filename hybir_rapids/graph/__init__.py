@@ -1,0 +1,1 @@
+"""From what the user has to what the solvers need: numbered vertices, ticks and arcs."""

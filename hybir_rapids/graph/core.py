@@ -1,0 +1,161 @@
+"""The core of a network: what is left when hanging trees are folded into the vertices they hang on.
+
+Every path into or out of a tree passes its root, so the root can stand for the whole tree as a
+source and as a target, and the loads inside the tree follow from the weights alone.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hybir_rapids.graph.arcs import Arcs, Neighbours, neighbours_of
+from hybir_rapids.graph.loads import Demand, Loads
+from hybir_rapids.graph.network import Network
+from hybir_rapids.graph.traversal import ball_order, explore
+from hybir_rapids.numerics.arrays import INDEX, Array, positions_in
+from hybir_rapids.numerics.jit import builder
+
+
+class Trees(NamedTuple):
+    """The folded vertices, each before the one it hangs on."""
+
+    leaves: Array
+    parents: Array
+    #: The strong component of each vertex that may be folded; and, or else -1, the component
+    #: that each vertex of the network can reach, and can be reached from.
+    component: Array
+    reaches: Array
+    reached_by: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Core:
+    """Its vertices are numbered so that neighbours are close."""
+
+    arcs: Arcs
+    directed: bool
+    #: The network's numbers for the core's vertices and arcs.
+    vertices: Array
+    arc_origin: Array
+    trees: Trees
+    #: The levels of a breadth-first search: about the diameter, in hops.
+    levels: int
+    #: One-time work that later calls reuse.
+    kept: dict[Any, Any] = field(default_factory=dict, repr=False)
+
+    def fold(self, demand: Demand) -> Demand:
+        """The network's demand as a demand on the core."""
+        sources, targets = (_subtree_sums(self.trees, w) for w in (demand.sources, demand.targets))
+        return demand._replace(sources=sources, targets=targets).at(self.vertices)
+
+    def unfold(self, network: Network, demand: Demand, core_loads: Loads) -> Loads:
+        """The network's loads, from its demand and the core's loads."""
+        loads = Loads.none(network.arcs, demand.on_arcs)
+        loads.add(core_loads, self.vertices, self.arc_origin)
+        trees = self.trees
+        if not len(trees.leaves):
+            return loads
+        size = network.arcs.vertex_count
+        sent_to = np.bincount(trees.reaches + 1, demand.sources, size + 1)[trees.component + 1]
+        wanted_from = np.bincount(trees.reached_by + 1, demand.targets, size + 1)[trees.component + 1]
+        rising, falling = _load_trees(trees, demand, sent_to, wanted_from, loads.vertices)
+        if demand.on_arcs:
+            parent = np.full(size, -1)
+            parent[trees.leaves] = trees.parents
+            tails, heads = network.arcs.tails(), network.arcs.heads
+            loads.arcs[:] += (parent[tails] == heads) * rising[tails]
+            loads.arcs[:] += (parent[heads] == tails) * falling[heads]
+        return loads
+
+
+def core_of(network: Network, fold_trees: bool) -> Core:
+    if ("core", fold_trees) not in network.kept:
+        network.kept["core", fold_trees] = _build(network, fold_trees)
+    core: Core = network.kept["core", fold_trees]
+    return core
+
+
+def _build(network: Network, fold_trees: bool) -> Core:
+    arcs, size = network.arcs, network.arcs.vertex_count
+    neighbours = neighbours_of(arcs, network.directed)
+    discovered, component, levels = explore(neighbours, np.arange(size))
+    reaches = reached_by = component
+    if network.directed and size:  # Only trees in the strong component of the busiest vertex fold.
+        hub = np.argmax(np.diff(neighbours.offsets), keepdims=True)
+        reached_by = explore(Neighbours(*arcs[:2]), hub)[1]
+        reaches = explore(Neighbours(*arcs.reversed()[0][:2]), hub)[1]
+        component = np.minimum(reaches, reached_by)
+    leaves, parents, left_out = _peel(neighbours, (component >= 0) & fold_trees)
+    vertices = ball_order(neighbours, discovered, left_out)
+
+    number = positions_in(vertices, size)
+    tails, heads = np.repeat(number, np.diff(arcs.offsets)), number[arcs.heads]
+    kept = np.flatnonzero((tails | heads) >= 0)
+    core_arcs, arc_origin = arcs.regrouped(kept, tails[kept], heads[kept], len(vertices))
+    trees = Trees(leaves, parents, component, reaches, reached_by)
+    return Core(core_arcs, network.directed, vertices, arc_origin, trees, levels)
+
+
+@builder
+def _peel(graph: Neighbours, may_fold: Array) -> tuple[Array, Array, Array]:
+    """Leaves, their parents, and all vertices outside the core: leaves, and those left alone."""
+    size = len(may_fold)
+    degree, gone = np.empty(size, np.int64), np.zeros(size, np.bool_)
+    for vertex in range(size):
+        degree[vertex] = graph.offsets[vertex + 1] - graph.offsets[vertex]
+    leaves, parents = np.empty(size, INDEX), np.empty(size, INDEX)
+    count = 0
+    for start in range(size):
+        leaf = start
+        while degree[leaf] == 1 and may_fold[leaf]:
+            arc = np.int64(graph.offsets[leaf])
+            while gone[graph.heads[arc]]:
+                arc += 1
+            parent = graph.heads[arc]
+            if not may_fold[parent]:
+                break
+            leaves[count], parents[count] = leaf, parent
+            count += 1
+            gone[leaf], degree[leaf] = True, 0
+            degree[parent] -= 1
+            leaf = parent
+    for vertex in range(size):
+        gone[vertex] = degree[vertex] == 0
+    return leaves[:count], parents[:count], gone
+
+
+@builder
+def _subtree_sums(trees: Trees, weights: Array) -> Array:
+    sums = weights.copy()
+    for i, leaf in enumerate(trees.leaves):
+        sums[trees.parents[i]] += sums[leaf]
+    return sums
+
+
+@builder
+def _load_trees(
+    trees: Trees, demand: Demand, sent_to: Array, wanted_from: Array, through: Array
+) -> tuple[Array, Array]:
+    """Add the loads of paths that start or end in a tree; return each leaf's loads up and down."""
+    size = len(through)
+    sent, wanted = np.zeros(size), np.zeros(size)  # by the vertices strictly below each vertex
+    for i, leaf in enumerate(trees.leaves):
+        parent = trees.parents[i]
+        sends, wants = sent[leaf] + demand.sources[leaf], wanted[leaf] + demand.targets[leaf]
+        through[parent] += sends * wanted[parent] + wants * sent[parent]
+        sent[parent] += sends
+        wanted[parent] += wants
+    rising, falling = np.zeros(size), np.zeros(size)
+    for vertex in range(size):
+        sends, wants = sent[vertex] + demand.sources[vertex], wanted[vertex] + demand.targets[vertex]
+        sent_outside, wanted_outside = _rest(sent_to[vertex], sends), _rest(wanted_from[vertex], wants)
+        through[vertex] += sent[vertex] * wanted_outside + wanted[vertex] * sent_outside
+        rising[vertex], falling[vertex] = sends * wanted_outside, wants * sent_outside
+    return rising, falling
+
+
+@builder
+def _rest(whole: float, part: float) -> float:
+    """What is left of a sum of weights, and exactly zero where only rounding errors are."""
+    return whole - part if whole - part > 1e-13 * whole else 0.0

@@ -1,0 +1,93 @@
+"""A graph under one choice of lengths: the arcs that the solvers see, and the way back to edges."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hybir_rapids.graph.arcs import Arcs, merge_repeats
+from hybir_rapids.graph.ticks import Tick, to_ticks
+from hybir_rapids.numerics.arrays import Array
+from hybir_rapids.numerics.labels import infinity
+
+_SHORT, _LONG = np.dtype(np.int32), np.dtype(np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """No self-loops and no repeats. An undirected edge is two arcs."""
+
+    arcs: Arcs
+    directed: bool
+    multigraph: bool
+    tick: Tick
+    #: The input rows that are not self-loops, their lengths, and their arcs (two rows if undirected).
+    rows: Array
+    row_lengths: Array
+    row_to_arcs: Array
+    #: One-time work that later calls reuse.
+    kept: dict[Any, Any] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def from_rows(
+        cls, tails: Array, heads: Array, lengths: Array | None, size: int, directed: bool, multigraph: bool
+    ) -> "Network":
+        rows = np.flatnonzero(tails != heads)
+        if len(rows) < len(tails):
+            tails, heads = tails[rows], heads[rows]
+        if lengths is None:
+            ticks, tick = np.ones(len(rows), _SHORT), Tick()
+        else:
+            ticks, tick = to_ticks(lengths[rows], size)
+        ways = 1 if directed else 2
+        if not directed:
+            tails, heads = np.concatenate([tails, heads]), np.concatenate([heads, tails])
+        arcs, to_arc = merge_repeats(tails, heads, np.tile(ticks, ways), size)
+        if not multigraph:
+            arcs.counts[:] = 1
+        if lengths is not None and _short_distances_suffice(arcs):
+            arcs = arcs._replace(lengths=arcs.lengths.astype(_SHORT))
+        return cls(arcs, directed, multigraph, tick, rows, ticks, to_arc.reshape(ways, len(rows)))
+
+    @property
+    def edge_count(self) -> int:
+        return len(self.arcs.heads) // len(self.row_to_arcs)
+
+    def row_loads(self, arc_loads: Array, row_count: int) -> Array:
+        """The load on each input row. A repeat that is longer than another carries none."""
+        arc = self.row_to_arcs[0]
+        shortest = self.row_lengths == self.arcs.lengths[arc]
+        loads = np.zeros(row_count)
+        loads[self.rows] = arc_loads[self.row_to_arcs].sum(axis=0) * shortest / self.arcs.counts[arc]
+        return loads
+
+
+def _short_distances_suffice(arcs: Arcs) -> bool:
+    """Whether every shortest path is sure to fit 32 bits, which doubles the lanes in a register."""
+    limit = infinity(_SHORT)
+    if arcs.lengths.max(initial=0) >= limit:
+        return False
+    if arcs.lengths.max(initial=0) * arcs.vertex_count < limit:
+        return True
+    longest_out = np.zeros(arcs.vertex_count, _LONG)
+    np.maximum.at(longest_out, arcs.tails(), arcs.lengths)
+    return bool(longest_out.sum() < limit or _distance_bound(arcs) < limit)
+
+
+def _distance_bound(arcs: Arcs) -> float:
+    """A path crosses a strong component once, no worse than through its root, and then leaves it."""
+    from scipy.sparse import csgraph, csr_array
+
+    tails, shape = arcs.tails().astype(np.int32), (arcs.vertex_count,) * 2
+    heads, lengths = arcs.heads.astype(np.int32), arcs.lengths.astype(np.float64)
+    count, component = csgraph.connected_components(
+        csr_array((lengths, (tails, heads)), shape), connection="strong"
+    )
+    roots = np.unique(component, return_index=True)[1]
+    inner = component[tails] == component[heads]
+    within = csr_array((lengths[inner], (tails[inner], heads[inner])), shape)
+    longest = np.zeros((3, count))
+    np.maximum.at(longest[0], component, csgraph.dijkstra(within, indices=roots, min_only=True))
+    np.maximum.at(longest[1], component, csgraph.dijkstra(within.T, indices=roots, min_only=True))
+    np.maximum.at(longest[2], component[tails[~inner]], lengths[~inner])
+    return float(longest.sum())

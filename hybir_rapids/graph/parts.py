@@ -1,0 +1,87 @@
+"""A core cut into parts.
+
+Every arc lies in exactly one part. A vertex with arcs in several parts is on the border, and all
+of those parts hold it. So a path splits in one way, at its border vertices, into runs that each
+stay in one part.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hybir_rapids.graph.arcs import Arcs
+from hybir_rapids.graph.core import Core
+from hybir_rapids.numerics.arrays import Array, positions_in
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Its interior vertices are numbered first, then those on the border."""
+
+    arcs: Arcs
+    directed: bool
+    interior: int
+    #: The core's numbers for the part's vertices and arcs.
+    vertices: Array
+    arc_origin: Array
+    #: For each border vertex of the part, its position in the whole border.
+    border: Array
+    #: One-time work that later calls reuse.
+    kept: dict[Any, Any] = field(default_factory=dict, repr=False)
+
+    @cached_property
+    def plain(self) -> bool:
+        """Whether every arc is a single path of one tick."""
+        return bool((self.arcs.lengths == 1).all() and (self.arcs.counts == 1).all())
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    #: The part that each vertex of the core was given to.
+    part_of: Array
+    parts: tuple[Part, ...]
+    #: The core's numbers for the border vertices.
+    border: Array
+    #: One-time work that later calls reuse.
+    kept: dict[Any, Any] = field(default_factory=dict, repr=False)
+
+
+def first_vertices(core: Core, count: int) -> Part:
+    """A region of the core, as a part with no border."""
+    arcs = core.arcs
+    tails = arcs.tails()
+    own = np.flatnonzero((tails < count) & (arcs.heads < count))
+    region, origin = arcs.regrouped(own, tails[own], arcs.heads[own], count)
+    return Part(region, core.directed, count, np.arange(count), origin, np.arange(0))
+
+
+def cut_along(core: Core, part_of: Array, part_count: int) -> Cut:
+    """An arc between two parts goes to the lower one, which puts its other end on the border."""
+    arcs, size = core.arcs, core.arcs.vertex_count
+    if part_count == 1:
+        nobody = np.arange(0)
+        whole = Part(arcs, core.directed, size, np.arange(size), np.arange(len(arcs.heads)), nobody)
+        return Cut(part_of, (whole,), nobody)
+    tails, heads = arcs.tails(), arcs.heads
+    part_of_arc = np.minimum(part_of[tails], part_of[heads])
+    on_border = np.zeros(size, bool)
+    for ends in (tails, heads):
+        on_border[ends[part_of[ends] != part_of_arc]] = True
+    border = np.flatnonzero(on_border)
+
+    def part(index: int) -> Part:
+        own = np.flatnonzero(part_of_arc == index)
+        touched = np.zeros(size, bool)
+        touched[tails[own]] = touched[heads[own]] = True
+        interior, its_border = (
+            np.flatnonzero((part_of == index) & ~on_border),
+            np.flatnonzero(touched[border]),
+        )
+        vertices = np.concatenate([interior, border[its_border]])
+        number = positions_in(vertices, size)
+        part_arcs, origin = arcs.regrouped(own, number[tails[own]], number[heads[own]], len(vertices))
+        return Part(part_arcs, core.directed, len(interior), vertices, origin, its_border)
+
+    return Cut(part_of, tuple(map(part, range(part_count))), border)

@@ -1,0 +1,104 @@
+"""Whatever was passed as `G`, as an edge list."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hybir_rapids.errors import InputError
+from hybir_rapids.inputs.collections import library_of, to_host
+from hybir_rapids.inputs.frames import is_frame
+from hybir_rapids.inputs.graph import EdgeList, Graph, from_frame
+from hybir_rapids.inputs.numbering import number_ids
+from hybir_rapids.numerics.arrays import INDEX, Array
+
+
+def edge_list_of(graph: Any, weight: Hashable, directed: bool | None) -> EdgeList:
+    if directed not in (None, True, False):
+        raise InputError(f"directed must be True, False or None, not {directed!r}")
+    if not isinstance(weight, Hashable) or isinstance(weight, bool) or callable(weight):
+        raise InputError(f"weight must name a column or an attribute, not be {type(weight).__name__}")
+    keep: list[Hashable] = [] if weight is None else [weight]
+    if isinstance(graph, Graph):
+        edges = graph._edges
+    elif "cugraph" in library_of(graph):
+        edges = from_cugraph(graph)
+    elif "networkx" in library_of(graph):
+        edges = from_networkx(graph, keep)
+    elif "scipy" in library_of(graph) and hasattr(graph, "tocoo"):
+        return from_matrix(graph, directed)
+    elif is_frame(graph):
+        return from_frame(graph, directed=bool(directed), keep=keep)
+    else:
+        raise TypeError(
+            "G must be an edge frame (pandas, cuDF or Dask), a cugraph, NetworkX or hybir_rapids Graph, "
+            f"or a SciPy sparse matrix, not {type(graph).__name__}"
+        )
+    if directed is not None and directed != edges.directed:
+        raise InputError(f"directed={directed}, but the graph is {'' if edges.directed else 'un'}directed")
+    return edges
+
+
+def from_cugraph(graph: Any) -> EdgeList:
+    frame = to_host(graph.decompress_to_edgelist())
+
+    def columns(end: str) -> list[Any]:
+        """Ids of several columns come as 0_src, 1_src and so on."""
+        return (
+            [end]
+            if end in frame
+            else [f"{i}_{end}" for i in range(sum(name.endswith(end) for name in frame))]
+        )
+
+    # Only here can nodes() hold isolated vertices: elsewhere cuGraph derives it from the edges.
+    vertices = graph.nodes() if "src" in frame and not graph.is_multi_gpu() else None
+    directed, keep = graph.is_directed(), list(frame.columns.intersection(["weight"]))
+    edges = from_frame(frame, columns("src"), columns("dst"), directed=directed, vertices=vertices, keep=keep)
+    once = np.full(len(frame), directed) | (edges.tails <= edges.heads)
+    lengths = {name: values[once] for name, values in edges.columns.items()}
+    return EdgeList(
+        edges.ids, edges.tails[once], edges.heads[once], lengths, directed, graph.is_multigraph(), rapids=True
+    )
+
+
+def from_networkx(graph: Any, keep: list[Hashable] | None) -> EdgeList:
+    """Parallel edges are one edge, the shortest, as in NetworkX itself."""
+    nodes, rows = list(graph), list(graph.edges(data=True))
+    given = pd.Index(nodes, dtype=object, tupleize_cols=False)
+    if all(type(node) is int for node in nodes) or all(type(node) is str for node in nodes):
+        ids, (numbers,) = number_ids([given.infer_objects()])
+    else:
+        ids, numbers = given, np.arange(len(nodes))
+    number_of = dict(zip(nodes, numbers.tolist(), strict=True))
+    tails, heads = (np.array([number_of[row[end]] for row in rows], INDEX) for end in (0, 1))
+    names = dict.fromkeys(name for row in rows for name in row[2]) if keep is None else keep
+    columns = {name: pd.Series([row[2].get(name) for row in rows], dtype=object) for name in names}
+    return EdgeList(ids, tails, heads, columns, graph.is_directed(), coordinates=_coordinates(graph, numbers))
+
+
+def _coordinates(graph: Any, numbers: Array) -> Array | None:
+    coordinates = np.empty((len(numbers), 2))
+    try:
+        coordinates[numbers] = [
+            data["pos"] if "pos" in data else (data["x"], data["y"]) for _, data in graph.nodes(data=True)
+        ]
+    except (KeyError, TypeError, ValueError):
+        return None
+    return coordinates
+
+
+def from_matrix(matrix: Any, directed: bool | None) -> EdgeList:
+    """Every stored entry is an edge. A symmetric matrix is undirected unless said otherwise."""
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"an adjacency matrix must be square, not of shape {matrix.shape}")
+    matrix = matrix.tocoo(copy=True)
+    matrix.sum_duplicates()
+    rows, mirrored = matrix.tocsr(), matrix.T.tocsr()
+    symmetric = all(
+        np.array_equal(getattr(rows, name), getattr(mirrored, name)) for name in ("indptr", "indices", "data")
+    )
+    directed = not symmetric if directed is None else directed
+    once = (matrix.row <= matrix.col) | (directed or not symmetric)
+    ends = matrix.row[once].astype(INDEX), matrix.col[once].astype(INDEX)
+    return EdgeList(pd.RangeIndex(matrix.shape[0]), *ends, {"weight": matrix.data[once]}, directed)

@@ -1,0 +1,1 @@
+"""A whole job, from the checked input to the result; with its progress, checkpoint and verification."""

@@ -1,0 +1,203 @@
+"""The way of the data: graph, plan, batches, scale."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from dask.utils import format_bytes, format_time
+
+from hybir_rapids.execution import Execution
+from hybir_rapids.graph.core import core_of
+from hybir_rapids.graph.loads import Demand, Loads
+from hybir_rapids.inputs.foreign import edge_list_of
+from hybir_rapids.inputs.question import Question
+from hybir_rapids.job.checkpoint import Checkpoint
+from hybir_rapids.job.progress import progress_bar
+from hybir_rapids.job.verification import verify
+from hybir_rapids.numerics.labels import infinity
+from hybir_rapids.outputs import report
+from hybir_rapids.outputs.result import Result
+from hybir_rapids.outputs.scaling import rescale, with_endpoints
+from hybir_rapids.planning.planner import Planner
+from hybir_rapids.pools.interface import Pool
+from hybir_rapids.pools.opening import open_pool
+from hybir_rapids.strategies.driver import run_batches, strategy_for
+from hybir_rapids.strategies.interface import Strategy
+from hybir_rapids.strategies.plan import Batch, Plan
+from hybir_rapids.strategies.tally import Tally
+
+
+class Job:
+    def __init__(
+        self, graph: Any, directed: bool | None, question: Question, execution: Execution | None
+    ) -> None:
+        if not isinstance(execution, Execution | None):
+            raise TypeError(f"execution must be an Execution, not {type(execution).__name__}")
+        self.execution, self.seconds = execution or Execution(), dict[str, float]()
+        resumable = self.execution.checkpoint is not None
+        if (
+            resumable
+        ):  # A resumed job must draw the same sample, and one checkpoint serves all three functions.
+            question = replace(question, random_state=question.random_state or 0, edge_scores=True)
+        self.question = question
+        with self._phase("graph"):
+            self.edges = edge_list_of(graph, question.weight, directed)
+            self.network = self.edges.network(question.weight)
+            self.demand = question.demand(self.edges, self.network)
+            # Within a cutoff, the vertices of a tree differ in how far they reach.
+            self.core = core_of(
+                self.network, fold_trees=self.demand.cutoff == infinity(self.network.arcs.lengths.dtype) - 1
+            )
+            self.core_demand = self.core.fold(self.demand)
+            self.checkpoint = None
+            if (path := self.execution.checkpoint) is not None:
+                flags = bool(question.normalized), bool(question.endpoints)
+                self.checkpoint = Checkpoint(path, self.network, self.core, self.demand, flags)
+
+    def explain(self) -> str:
+        """The plan, the reasons, and the expected time and memory. No batch runs."""
+        with open_pool(self.execution) as pool:
+            plan = self._plan(pool)
+            rows = [("graph", report.describe_graph(*self._sizes()))]
+            rows += report.plan_rows(
+                plan.strategy, plan.solver, report.describe_parts(plan, pool.slots()), self._notes(plan, pool)
+            )
+        batches = len(plan.batches(self.core_demand.sources > 0))
+        rows.append(("batches", f"{batches:,}, of up to {plan.batch_size:,} sources"))
+        rows.append(
+            (
+                "time",
+                f"about {format_time(plan.seconds)}, after {format_time(sum(self.seconds.values()))} of set-up",
+            )
+        )
+        rows.append(("memory", f"up to {format_bytes(plan.memory)} for each running task"))
+        return report.as_text(rows)
+
+    def verify(self) -> dict[str, Any]:
+        """Check a sample of sources through the whole job's plan. No other source runs."""
+        with open_pool(self.execution) as pool:
+            return self._verify(self._plan(pool), pool)
+
+    def run(self, verified: bool) -> Result:
+        with open_pool(self.execution) as pool:
+            plan = self._plan(pool)
+            verification = self._verify(plan, pool) if verified else None
+            strategy, tally = (
+                strategy_for(plan, self.core_demand, pool),
+                Tally.empty(plan, self.demand.on_arcs),
+            )
+            with self._phase("border"):
+                strategy.prepare()
+            before = pool.busy_seconds()
+            with self._phase("batches"):
+                self._run_batches(strategy, tally)
+            slots, after = pool.slots(), pool.busy_seconds()
+            busy = {
+                site: min((after[site] - before[site]) / slots[site] / self.seconds["batches"], 1.0)
+                for site in plan.sites
+            }
+            with self._phase("border"):
+                strategy.finish(tally)
+        with self._phase("scale"):
+            scores = self._scaled(self.core.unfold(self.network, self.demand, tally.loads))
+
+        vertices, edges, directed, sources = self._sizes()
+        traffic, tick, notes = tally.traffic, self.network.tick, self._notes(plan, pool)
+        if traffic.wide_sources:
+            notes.append(
+                f"{traffic.wide_sources:,} sources ran on wide path counts, as float64 could not hold them"
+            )
+        summary = report.Report(
+            vertices=vertices,
+            edges=edges,
+            sources=sources,
+            directed=directed,
+            strategy=plan.strategy,
+            solver=plan.solver,
+            parts=report.describe_parts(plan, slots),
+            border=len(plan.cut.border),
+            notes=notes,
+            tick=float(1 / tick.per_unit) if tick.per_unit else 0.0,
+            exact_lengths=tick.exact,
+            refinement_rounds=traffic.refinement_rounds,
+            exchanges=traffic.exchanges,
+            bytes_exchanged=traffic.bytes,
+            busy=busy,
+            seconds=self.seconds,
+            teps=edges * sources / sum(self.seconds.values()),
+            verification=verification,
+        )
+        return Result(self.edges, self.network, *scores, summary)
+
+    def _plan(self, pool: Pool) -> Plan:
+        with self._phase("plan"):
+            planner = Planner(self.core, self.core_demand, self.execution, pool)
+            saved = self.checkpoint.saved_plan() if self.checkpoint else None
+            return planner.resume(*saved) if saved else planner.plan()
+
+    def _run_batches(self, strategy: Strategy, tally: Tally) -> None:
+        checkpoint, wanted = self.checkpoint, self.core_demand.sources > 0
+        if checkpoint:
+            checkpoint.restore(tally)
+        if done := int(tally.done.sum()):
+            strategy.pool.note(
+                f"resumed from the checkpoint with {done / wanted.sum():.0%} of the sources done"
+            )
+        with progress_bar(self.execution.progress, int(wanted.sum()), done) as advance:
+
+            def after_each(batch: Batch) -> None:
+                advance(len(batch.sources))
+                if checkpoint:
+                    checkpoint.save_if_due(tally)
+
+            try:
+                run_batches(strategy, tally, after_each)
+            finally:
+                if checkpoint and not tally.adding:
+                    checkpoint.save(tally)
+
+    def _verify(self, plan: Plan, pool: Pool) -> dict[str, Any]:
+        with self._phase("verify"):
+            weighted = self.question.weight is not None
+            return verify(self.edges, self.network, self.demand, weighted, partial(self._loads, plan, pool))
+
+    def _loads(self, plan: Plan, pool: Pool, demand: Demand) -> Loads:
+        """Another demand, through the same plan."""
+        strategy, tally = strategy_for(plan, self.core.fold(demand), pool), Tally.empty(plan, demand.on_arcs)
+        run_batches(strategy, tally, lambda _: None)
+        strategy.finish(tally)
+        return self.core.unfold(self.network, demand, tally.loads)
+
+    def _scaled(self, loads: Loads) -> tuple[Any, Any]:
+        """The scores by vertex and by input row."""
+        question, network, size = self.question, self.network, len(self.edges.ids)
+        sampled = None if question.k is None else self.demand.sources
+        by_vertex = with_endpoints(network.arcs, loads) if question.endpoints else loads.vertices
+        by_row = network.row_loads(loads.arcs, len(self.edges.tails)) if question.edge_scores else np.zeros(0)
+        scale = {"normalized": bool(question.normalized), "directed": network.directed}
+        return (
+            rescale(by_vertex, size, sampled, ends_count=bool(question.endpoints), **scale),
+            rescale(by_row, size, sampled, ends_count=True, **scale),
+        )
+
+    def _sizes(self) -> tuple[int, int, bool, int]:
+        return (
+            len(self.edges.ids),
+            self.network.edge_count,
+            self.network.directed,
+            int(np.count_nonzero(self.demand.sources)),
+        )
+
+    @staticmethod
+    def _notes(plan: Plan, pool: Pool) -> list[str]:
+        return [*plan.reasons, *pool.notes]
+
+    @contextmanager
+    def _phase(self, name: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self.seconds[name] = self.seconds.get(name, 0) + time.perf_counter() - start

@@ -1,0 +1,113 @@
+"""A sample of sources, run through the job's own plan and through a judge."""
+
+from collections.abc import Callable
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from hybir_rapids.devices import discovery
+from hybir_rapids.errors import VerificationError
+from hybir_rapids.graph.loads import Demand, Loads
+from hybir_rapids.graph.network import Network
+from hybir_rapids.inputs.graph import EdgeList
+from hybir_rapids.job.reference import brandes
+from hybir_rapids.numerics.arrays import Array
+from hybir_rapids.numerics.labels import infinity
+from hybir_rapids.outputs.scaling import with_endpoints
+
+_MOST_SOURCES, _FEWEST_SOURCES = 32, 4
+_REFERENCE_ARCS = 10_000_000
+_REFERENCE_TOLERANCE = 1e-9
+# cuGraph sums in float32, and counts paths in integers as wide as the ids it is given.
+_CUGRAPH_TOLERANCE, _CUGRAPH_MOST_PATHS = 1e-4, 2**31 - 1
+_NAMED = 3
+
+
+def verify(
+    edges: EdgeList, network: Network, demand: Demand, weighted: bool, run: Callable[[Demand], Loads]
+) -> dict[str, Any]:
+    """The report's entry, if the scores agree."""
+    candidates = np.flatnonzero(demand.sources)
+    size = min(
+        len(candidates),
+        max(min(_REFERENCE_ARCS // (len(network.arcs.heads) + 1), _MOST_SOURCES), _FEWEST_SOURCES),
+    )
+    chosen = np.random.default_rng(0).choice(candidates, size, replace=False)
+    sample = demand._replace(
+        sources=demand.sources * np.isin(np.arange(len(edges.ids)), chosen), symmetric=False, on_arcs=True
+    )
+    ours, reference = run(sample), brandes(edges, network, sample)
+
+    def vertex_name(vertex: int) -> str:
+        return f"vertex {edges.id_of(vertex)!r}"
+
+    def edge_name(row: int) -> str:
+        return f"edge ({edges.id_of(edges.tails[row])!r}, {edges.id_of(edges.heads[row])!r})"
+
+    judge, rows = "the built-in reference", network.row_loads(ours.arcs, len(edges.tails))
+    error = max(
+        _compare(ours.vertices, reference.vertices, _REFERENCE_TOLERANCE, judge, vertex_name),
+        _compare(rows, reference.rows, _REFERENCE_TOLERANCE, judge, edge_name),
+    )
+    if not (reason := _why_not_cugraph(network, sample, weighted, reference.most_paths)):
+        judge, reason = "cuGraph", "the built-in reference agrees too"
+        error = _compare(
+            with_endpoints(network.arcs, ours),
+            cugraph_loads(edges, network, chosen),
+            _CUGRAPH_TOLERANCE,
+            judge,
+            vertex_name,
+        )
+    return {"judge": judge, "reason": reason, "sources": size, "error": error}
+
+
+def _why_not_cugraph(network: Network, sample: Demand, weighted: bool, most_paths: int) -> str:
+    plain = (sample.targets == 1).all() and np.isin(sample.sources, (0, 1)).all()
+    if weighted:
+        return "cuGraph ignores weights"
+    if not plain or sample.cutoff < infinity(network.arcs.lengths.dtype) - 1:
+        return "cuGraph has no cutoff, targets or vertex weights"
+    if most_paths > _CUGRAPH_MOST_PATHS:
+        return "cuGraph's integer path counts would wrap"
+    if not len(network.rows) or not sample.sources.any():
+        return "there is no path for cuGraph to score"
+    if find_spec("cugraph") is None:
+        return "cuGraph is not installed"
+    return "" if discovery.find_gpus()[0] else "cuGraph has no GPU to run on"
+
+
+def cugraph_loads(edges: EdgeList, network: Network, sources: Array) -> Array:
+    """cuGraph's raw sums with endpoints: the one form whose scale is k (n - 1) in every case."""
+    import cudf
+    import cugraph
+
+    size = len(edges.ids)
+    frame = cudf.DataFrame(
+        {"src": edges.tails[network.rows].astype(np.int32), "dst": edges.heads[network.rows].astype(np.int32)}
+    )
+    graph = (cugraph.MultiGraph if edges.multigraph else cugraph.Graph)(directed=edges.directed)
+    graph.from_cudf_edgelist(
+        frame,
+        source="src",
+        destination="dst",
+        renumber=False,
+        vertices=cudf.Series(np.arange(size, dtype=np.int32)),
+    )
+    scores = cugraph.betweenness_centrality(
+        graph, k=cudf.Series(sources.astype(np.int32)), normalized=True, endpoints=True
+    ).to_pandas()
+    return np.bincount(scores["vertex"], scores["betweenness_centrality"], size) * len(sources) * (size - 1.0)
+
+
+def _compare(ours: Array, theirs: Array, tolerance: float, judge: str, name: Callable[[int], str]) -> float:
+    """The largest relative error."""
+    floor = 1e-12 * np.abs(theirs).max(initial=0) + 1e-300
+    errors = np.nan_to_num(np.abs(ours - theirs) / np.maximum(np.abs(theirs), floor), nan=np.inf)
+    if wrong := int((errors > tolerance).sum()):
+        worst = np.argsort(-errors, kind="stable")[: min(wrong, _NAMED)]
+        details = "; ".join(f"{name(i)} has {ours[i]:.12g}, not {theirs[i]:.12g}" for i in worst)
+        raise VerificationError(
+            f"{wrong} score(s) on the sampled sources differ from those of {judge}. The worst: {details}"
+        )
+    return float(errors.max(initial=0))

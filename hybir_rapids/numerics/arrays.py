@@ -1,0 +1,46 @@
+"""Array types and small array idioms."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
+DType: TypeAlias = np.dtype[Any]
+
+# Unsigned, so that Numba emits no check for negative indices.
+INDEX = np.uint32
+CACHE_LINE = 64
+
+
+def offsets_of(sizes: Array, dtype: Any = INDEX) -> Array:
+    """Where each run starts, when runs of these sizes are laid end to end; then the total."""
+    offsets = np.zeros(len(sizes) + 1, dtype)
+    np.cumsum(sizes, out=offsets[1:], dtype=dtype)
+    return offsets
+
+
+def owners_of(offsets: Array) -> Array:
+    """The run that each element belongs to."""
+    return np.repeat(np.arange(len(offsets) - 1, dtype=INDEX), np.diff(offsets))
+
+
+def positions_in(chosen: Array, size: int) -> Array:
+    """For each of 0..size-1, its position in `chosen`, or -1."""
+    positions = np.full(size, -1, np.int32)
+    positions[chosen] = np.arange(len(chosen), dtype=np.int32)
+    return positions
+
+
+def aligned(size: int, dtype: Any) -> Array:
+    """An uninitialised array that starts on a cache line, so that no vector straddles two."""
+    size_in_bytes = size * np.dtype(dtype).itemsize
+    raw = np.empty(size_in_bytes + CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % CACHE_LINE
+    return raw[start : start + size_in_bytes].view(dtype)
+
+
+def bytes_in(value: object) -> int:
+    """The size of the arrays in an array or in nested tuples."""
+    if isinstance(value, tuple):
+        return sum(map(bytes_in, value))
+    return value.nbytes if isinstance(value, np.ndarray) else 0

@@ -1,0 +1,58 @@
+"""Numba's options, in one place.
+
+Kernels compile on first use, for the types they are used with, and are cached on disk.
+"""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def _cached(function: Function, **options: bool) -> Function:
+    try:
+        return cast(Function, numba.njit(cache=True, **_COMMON, **options)(function))
+    except RuntimeError:  # Numba found no folder that it may write to.
+        return cast(Function, numba.njit(**_COMMON, **options)(function))
+
+
+def builder(function: Function) -> Function:
+    """Set-up code, called from Python. It may allocate."""
+    return _cached(function)
+
+
+def kernel(function: Function) -> Function:
+    """Hot code, called from Python. It cannot allocate, so it counts no references."""
+    return _cached(function, _nrt=False)
+
+
+def step(function: Function) -> Function:
+    """A piece of a kernel or builder, inlined into it."""
+    options = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**_COMMON, **options)(function))
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Says once why the first job is slow. Loading from the cache raises no event."""
+
+    said = False
+
+    def on_start(self, compilation: Any) -> None:
+        module = compilation.data["dispatcher"].py_func.__module__ or ""
+        if not self.said and module.startswith("hybir_rapids."):
+            self.said = True
+            logging.getLogger("hybir_rapids").warning(
+                "hybir_rapids: compiling the kernels that this job needs; they are kept for next time"
+            )
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

@@ -1,0 +1,124 @@
+"""What ran, and why."""
+
+import html
+import json
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from dask.utils import format_bytes
+
+from hybir_rapids.strategies.plan import Plan
+
+
+@dataclass(frozen=True)
+class Report:
+    """What ran, and why. It prints as text, shows as a table in notebooks, and has `to_json`."""
+
+    vertices: int
+    #: Distinct, and without self-loops.
+    edges: int
+    sources: int
+    directed: bool
+    strategy: str
+    solver: str
+    #: For each part: its vertices, arcs, border, and devices.
+    parts: list[dict[str, Any]]
+    border: int
+    #: The reasons for the plan, and every fallback.
+    notes: list[str]
+    #: The length of one tick, and whether every length is a whole number of them.
+    tick: float
+    exact_lengths: bool
+    refinement_rounds: int
+    exchanges: int
+    bytes_exchanged: int
+    #: By device: the share of the batches' time in which it worked.
+    busy: dict[str, float]
+    #: By phase.
+    seconds: dict[str, float]
+    #: Edges times sources, over the seconds of the whole call.
+    teps: float
+    #: With `verify=True`: the judge, why it judged, the sources sampled, and the largest relative error.
+    verification: dict[str, Any] | None
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self), indent=2)
+
+    def __str__(self) -> str:
+        return as_text(self._rows())
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        cells = (
+            f'<tr><th>{html.escape(name)}</th><td style="text-align:left">{html.escape(text)}</td></tr>'
+            for name, text in self._rows()
+        )
+        return f"<table>{''.join(cells)}</table>"
+
+    def _rows(self) -> list[tuple[str, str]]:
+        rows = [("graph", describe_graph(self.vertices, self.edges, self.directed, self.sources))]
+        rows += plan_rows(self.strategy, self.solver, self.parts, self.notes)
+        if self.tick != 1 or not self.exact_lengths:
+            rows.append(
+                ("lengths", f"{'exact in' if self.exact_lengths else 'rounded to'} ticks of {self.tick:.6g}")
+            )
+        if self.exchanges:
+            rounds = f"; up to {self.refinement_rounds} refinement rounds" if self.refinement_rounds else ""
+            rows.append(
+                (
+                    "border",
+                    f"{self.border:,} vertices; {self.exchanges:,} exchanges, {format_bytes(self.bytes_exchanged)}{rounds}",
+                )
+            )
+        rows.append(("busy", ", ".join(f"{device} {share:.0%}" for device, share in self.busy.items())))
+        phases = ", ".join(f"{phase} {seconds:.2f}" for phase, seconds in self.seconds.items())
+        rows.append(("time", f"{sum(self.seconds.values()):.2f} s ({phases}); {self.teps:.3g} TEPS"))
+        if check := self.verification:
+            rows.append(
+                (
+                    "verified",
+                    f"by {check['judge']} on {check['sources']} sources, to a relative {check['error']:.1e} ({check['reason']})",
+                )
+            )
+        return rows
+
+
+def describe_graph(vertices: int, edges: int, directed: bool, sources: int) -> str:
+    return f"{vertices:,} vertices, {edges:,} {'' if directed else 'un'}directed edges, {sources:,} sources"
+
+
+def describe_parts(plan: Plan, slots: dict[str, int]) -> list[dict[str, Any]]:
+    return [
+        {
+            "vertices": part.interior,
+            "arcs": len(part.arcs.heads),
+            "border": len(part.border),
+            "devices": {site: slots[site] for site in place.sites},
+        }
+        for part, place in zip(plan.cut.parts, plan.places, strict=True)
+    ]
+
+
+def plan_rows(
+    strategy: str, solver: str, parts: list[dict[str, Any]], notes: list[str]
+) -> list[tuple[str, str]]:
+    rows = [("plan", f"{strategy}, with the {solver} solver")]
+    for number, part in enumerate(parts):
+        devices = ", ".join(
+            name if slots == 1 else f"{name} x {slots}" for name, slots in part["devices"].items()
+        )
+        if len(parts) == 1:
+            rows.append(("core", f"{part['vertices']:,} vertices once trees are folded, on {devices}"))
+        else:
+            rows.append(
+                (
+                    f"part {number}",
+                    f"{part['vertices']:,} vertices and {part['border']:,} on the border, on {devices}",
+                )
+            )
+    return rows + [("" if i else "why", note) for i, note in enumerate(notes)]
+
+
+def as_text(rows: list[tuple[str, str]]) -> str:
+    return "\n".join(f"{name:<9} {text}" for name, text in rows)

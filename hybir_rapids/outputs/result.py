@@ -1,0 +1,93 @@
+"""Scores as frames of the kind that came in."""
+
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hybir_rapids.graph.network import Network
+from hybir_rapids.inputs.graph import EdgeList
+from hybir_rapids.numerics.arrays import Array
+from hybir_rapids.outputs.report import Report
+
+SCORE = "betweenness_centrality"
+
+
+class Result:
+    """Vertex and edge scores from one pass, and the report. Frames are cuDF's if the input was."""
+
+    def __init__(
+        self, _edges: EdgeList, _network: Network, _by_vertex: Array, _by_row: Array, _report: Report
+    ) -> None:
+        self._edges, self._network, self._by_vertex, self._by_row = _edges, _network, _by_vertex, _by_row
+        #: What ran, and why.
+        self.report = _report
+
+    @cached_property
+    def vertices(self) -> Any:
+        """Columns: vertex, betweenness_centrality."""
+        return self._frame(self._ids("vertex", np.arange(len(self._by_vertex))), self._by_vertex)
+
+    @cached_property
+    def edges(self) -> Any:
+        """Columns: src, dst, betweenness_centrality. An undirected edge has one row, with src <= dst."""
+        rows, scores = self._distinct_edges()
+        tails, heads = self._edges.tails[rows], self._edges.heads[rows]
+        if not self._edges.directed:
+            tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
+        return self._frame(self._ids("src", tails) | self._ids("dst", heads), scores)
+
+    @property
+    def rows(self) -> Array:
+        """The score of each input row's edge, in the input's order: `frame["score"] = result.rows`.
+
+        Repeats of an edge all show its score, but a repeat that is longer than another shows 0.
+        """
+        return self._by_row.copy()
+
+    def plot(self, path: str | PathLike[str], coordinates: Any = None) -> None:
+        """Draw the edges by score where the vertices have coordinates, else the ranked scores.
+
+        Args:
+            path: The picture's file. Its ending gives the format.
+            coordinates: A frame with columns vertex, x and y. By default, those of the graph.
+        """
+        from hybir_rapids.outputs.plot import draw
+
+        draw(path, self._edges, self._by_vertex, self._by_row, coordinates)
+
+    def __repr__(self) -> str:
+        return f"<Result: {len(self._by_vertex):,} vertices; see .vertices, .edges and .report>"
+
+    def _distinct_edges(self) -> tuple[Array, Array]:
+        """Each edge's first row, and its score."""
+        edges, network = self._edges, self._network
+        if edges.multigraph:
+            return np.arange(len(edges.tails)), self._by_row
+        arc_count = len(network.arcs.heads)
+        edge_of_row = edges.tails.astype(np.int64) + arc_count  # for self-loops
+        edge_of_row[network.rows] = network.row_to_arcs.min(axis=0)
+        first, scores = (
+            np.full(arc_count + len(edges.ids), len(edge_of_row)),
+            np.zeros(arc_count + len(edges.ids)),
+        )
+        np.minimum.at(first, edge_of_row, np.arange(len(edge_of_row)))
+        np.maximum.at(scores, edge_of_row, self._by_row)
+        rows = np.flatnonzero(first[edge_of_row] == np.arange(len(edge_of_row)))
+        return rows, scores[edge_of_row[rows]]
+
+    def _ids(self, name: str, vertices: Array) -> dict[str, Any]:
+        ids = self._edges.ids.take(vertices)
+        if isinstance(ids, pd.MultiIndex):
+            return {f"{level}_{name}": ids.get_level_values(level) for level in range(ids.nlevels)}
+        return {name: ids}
+
+    def _frame(self, ids: dict[str, Any], scores: Array) -> Any:
+        frame = pd.DataFrame(ids | {SCORE: scores})
+        if not self._edges.rapids:
+            return frame
+        import cudf
+
+        return cudf.from_pandas(frame)

@@ -1,0 +1,95 @@
+"""Variable partitioning: how fast each site is, and what share of the graph keeps it busy."""
+
+import time
+
+import numpy as np
+
+from hybir_rapids.graph.core import Core
+from hybir_rapids.graph.loads import Demand
+from hybir_rapids.graph.parts import first_vertices
+from hybir_rapids.numerics.arrays import Array
+from hybir_rapids.numerics.counts import WIDE, CountOverflowError, NARROW
+from hybir_rapids.numerics.labels import infinity
+from hybir_rapids.pools.interface import Pool
+from hybir_rapids.pools.steps import Held, Place, Seat, Site, Step
+from hybir_rapids.solvers.recipe import Recipe
+from hybir_rapids.solvers.sweep.dissection import dissect
+from hybir_rapids.strategies.replicated import solve
+from hybir_rapids.strategies.resident import Resident
+
+#: What a GPU is taken to be worth, in cores, where it is not timed.
+ASSUMED_CORES_PER_GPU = 8
+_SAMPLE_VERTICES = 40_000
+_SAMPLE_BYTES_PER_ARC = 400
+_SAMPLE_SECONDS = 0.15
+
+
+def assumed_speeds(sites: list[Site]) -> Array:
+    return np.array(
+        [site.slots * (ASSUMED_CORES_PER_GPU if site.device.runs_cuda else 1) for site in sites], float
+    )
+
+
+def timed_speeds(core: Core, sites: list[Site], by_sweep: bool, pool: Pool) -> Array:
+    """Sources a second on each site, on one region of the graph that fits them all."""
+    key = ("speeds", by_sweep, *((site.name, site.slots) for site in sites))
+    if key not in core.kept:
+        fitting = np.searchsorted(
+            core.arcs.offsets, min(min(s.memory for s in sites) // _SAMPLE_BYTES_PER_ARC, 2**31)
+        )
+        part = first_vertices(core, min(max(int(fitting), 2), _SAMPLE_VERTICES, core.arcs.vertex_count))
+        found = dissect(part, 40 * len(part.arcs.heads)) if by_sweep else None
+        recipe, ones = Recipe(part, found[0] if found else None), np.ones(part.interior)
+        demand = Demand(ones, ones, infinity(core.arcs.lengths.dtype) - 1, symmetric=False, on_arcs=False)
+
+        def rates(counts: np.dtype[np.generic]) -> list[float]:
+            sample = Held(Resident(recipe.layout(counts), demand))
+            steps = [Step(Place((site.name,)), _rate, (sample, recipe.order)) for site in sites]
+            return pool.retrying(lambda: pool.compute(*steps))
+
+        try:
+            measured = rates(NARROW)
+        except CountOverflowError:
+            measured = rates(WIDE)
+        core.kept[key] = np.array(measured) * [site.slots for site in sites]
+    return np.array(core.kept[key])
+
+
+def _rate(seat: Seat, sample: Resident, order: Array) -> float:
+    """Batches grow until one takes long enough to time, since a GPU needs many lanes."""
+    solve(seat, sample, order[:1])  # This one compiles and uploads.
+    lanes = 16
+    while True:
+        start = time.perf_counter()
+        solve(seat, sample, order[:lanes])
+        seconds = time.perf_counter() - start
+        if seconds > _SAMPLE_SECONDS or lanes >= len(order):
+            return min(lanes, len(order)) / seconds
+        lanes *= 2
+
+
+def part_work(shares: Array, at_home: float, symmetric: bool) -> Array:
+    """Each part's work, where a source costs `at_home` times as much in its own part as in another."""
+    visitors = 1 - np.cumsum(shares) if symmetric else 1 - shares
+    return np.asarray(shares * (at_home * shares + visitors))
+
+
+def balanced_shares(speeds: Array, at_home: float, symmetric: bool) -> Array:
+    """The shares at which all sites finish together."""
+    shares = speeds / speeds.sum()
+    for _ in range(100):
+        shares *= (speeds / part_work(shares, at_home, symmetric)) ** 0.3
+        shares /= shares.sum()
+    return np.asarray(shares)
+
+
+def capped(shares: Array, capacities: Array) -> Array:
+    """Move what exceeds a site's capacity to the others, if between them they can hold it all."""
+    if capacities.sum() < 1:
+        return shares
+    for _ in shares:
+        full = shares >= capacities
+        if full.all() or not (shares > capacities).any():
+            break
+        shares = np.where(full, capacities, shares * (1 - capacities[full].sum()) / shares[~full].sum())
+    return shares

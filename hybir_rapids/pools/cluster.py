@@ -1,0 +1,184 @@
+"""A `distributed` cluster."""
+
+import logging
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Any
+
+import distributed
+
+from hybir_rapids.execution import Execution
+from hybir_rapids.pools.crew import Crew
+from hybir_rapids.pools.interface import Pool, WorkerLostError
+from hybir_rapids.pools.steps import CPU, Done, Held, Place, Seat, Step, perform
+from hybir_rapids.solvers.interface import Allowance, HaltedError
+
+_PATIENCE = 0.2
+
+
+@dataclass(frozen=True)
+class _Call:
+    """Opaque, so that Dask looks neither into the arguments nor at what they might mean."""
+
+    key: str
+    seat: Seat | None
+    function: Callable[..., Any]
+    #: The arguments, with `...` wherever Dask supplies one.
+    arguments: tuple[Any, ...]
+    #: If it runs beside a GPU worker's one thread: how many such calls may run there at once.
+    spare_cores: int
+
+    def __call__(self, *supplied: Any) -> Done:
+        rest = iter(supplied)
+        arguments = [next(rest) if given is ... else given for given in self.arguments]
+        if not self.spare_cores:
+            return perform(self.key, self.seat, self.function, *arguments)
+        distributed.secede()
+        with _spare_cores(self.spare_cores):
+            return perform(self.key, self.seat, self.function, *arguments)
+
+
+@cache
+def _spare_cores(count: int) -> threading.Semaphore:
+    return threading.Semaphore(count)
+
+
+@dataclass
+class _Submission:
+    futures: dict[str, Any] = field(default_factory=dict)
+    workers: set[str] = field(default_factory=set)
+    sites: Counter[str] = field(default_factory=Counter)
+
+
+class ClusterPool(Pool):
+    """All that it puts on the cluster is a future, so nothing outlives the job or its client."""
+
+    def __init__(self, client: Any, execution: Execution) -> None:
+        if not client.nthreads():
+            logging.getLogger("hybir_rapids").warning("hybir_rapids: waiting for the cluster's first worker")
+            client.submit(int, pure=False).result()  # A task also wakes an adaptive cluster.
+        self._client, self._crew = client, Crew(client, execution)
+        sites = self._crew.sites()
+        super().__init__(
+            sites,
+            [] if sites[:-1] or execution.devices == "cpu" else ["no GPU: the cluster has no GPU worker"],
+        )
+        self._seats = {site.name: Seat(site.name, site.device, Allowance(site.memory)) for site in sites}
+        self._sent: dict[Held, dict[tuple[str, ...], Any]] = {}
+        self._in_flight: Counter[str] = Counter()
+        self._lock = threading.RLock()
+
+    def compute(self, *steps: Step) -> list[Any]:
+        return self._values(self._run(steps, self._client.gather))
+
+    def keep(self, step: Step) -> Any:
+        return self._run((step,), list)[0]
+
+    def pin(self, place: Place) -> Place:
+        site, workers = self._choose(place)
+        return replace(place, sites=(site,), worker=workers[0])
+
+    def slots(self) -> dict[str, int]:
+        return super().slots() | {CPU: max(sum(self._crew.cpu_threads().values()), 1)}
+
+    def close(self) -> None:
+        super().close()
+        with self._lock:
+            self._sent.clear()
+
+    def _run(self, steps: tuple[Step, ...], fetch: Callable[[list[Any]], Any]) -> Any:
+        submission = _Submission()
+        try:
+            futures = [self._submit(step, submission) for step in steps]
+            self._wait(futures, submission.workers)
+            for future in futures:
+                if future.status != "finished":
+                    future.result(_PATIENCE)
+            return fetch(futures)
+        except (CancelledError, distributed.KilledWorker, OSError) as error:
+            if self._client.status != "running":
+                raise
+            time.sleep(_PATIENCE)
+            self._crew.members(fresh=True)
+            raise WorkerLostError from error
+        finally:
+            with self._lock:
+                self._in_flight -= submission.sites
+            submission.futures.clear()
+            futures = []  # A traceback would keep them, and their tasks, alive.
+            future = None
+
+    def _wait(self, futures: list[Any], workers: set[str]) -> None:
+        """Dask would wait for ever on a task that is bound to a dead worker."""
+        while True:
+            try:
+                distributed.wait(futures, _PATIENCE)
+            except TimeoutError:
+                if self.halt[0]:
+                    raise HaltedError from None
+                if not workers <= self._crew.members().keys():
+                    raise WorkerLostError from None
+            else:
+                return
+
+    def _submit(self, step: Step, submission: _Submission) -> Any:
+        if step.key not in submission.futures:
+            site, workers = self._choose(step.place, submission.sites) if step.place else ("", ())
+            submission.workers.update(workers)
+            supplied = []
+            for given in step.arguments:
+                if isinstance(given, Step):
+                    supplied.append(self._submit(given, submission))
+                elif isinstance(given, Held):
+                    supplied.append(self._send(given, workers))
+                elif isinstance(given, distributed.Future):
+                    supplied.append(given)
+            arguments = tuple(
+                ... if isinstance(a, Step | Held | distributed.Future) else a for a in step.arguments
+            )
+            spare = (
+                self._crew.cpu_threads().get(workers[0], 1)
+                if site == CPU and self._crew.drives_gpu(workers[0])
+                else 0
+            )
+            call = _Call(step.key, self._seats.get(site), step.function, arguments, spare)
+            submission.futures[step.key] = self._client.submit(
+                call, *supplied, key=step.key, workers=list(workers) or None
+            )
+        return submission.futures[step.key]
+
+    def _choose(self, place: Place, taken: Counter[str] | None = None) -> tuple[str, tuple[str, ...]]:
+        """The least loaded site of the place, and its workers. CPUs stand in for a lost GPU."""
+        while not self.halt[0]:
+            workers = {site: found for site in place.sites if (found := self._crew.addresses(site, place))}
+            if not workers and (found := self._crew.addresses(CPU, replace(place, worker=None))):
+                self.note("a GPU worker was lost, and CPU workers took over its part")
+                workers = {CPU: found}
+            if workers:
+                slots = self.slots()
+                with self._lock:
+                    site = min(workers, key=lambda name: self._in_flight[name] / slots[name])
+                    if taken is not None:
+                        self._in_flight[site] += 1
+                        taken[site] += 1
+                return site, workers[site]
+            time.sleep(_PATIENCE)
+        raise HaltedError
+
+    def _send(self, held: Held, workers: tuple[str, ...]) -> Any:
+        with self._lock:
+            if self.halt[0]:
+                raise HaltedError
+            sent = self._sent.setdefault(held, {})
+            if workers not in sent or sent[workers].status != "finished":
+                for outdated in [others for others in sent if set(others) & set(workers)]:
+                    del sent[outdated]
+                (sent[workers],) = self._client.scatter(
+                    [Done(held.value, {})], list(workers), broadcast=True, hash=False
+                )
+            return sent[workers]

@@ -1,0 +1,59 @@
+"""Dask's threaded scheduler, in this process. The kernels release the GIL."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+import dask.threaded
+from dask.task_spec import DataNode, Task, TaskRef
+
+from hybir_rapids.pools.interface import Pool
+from hybir_rapids.pools.steps import Done, Held, Site, Seat, Step, perform
+from hybir_rapids.solvers.interface import Allowance
+
+# Threads start on demand, and most only wait for a device.
+_MOST_THREADS = 4096
+
+
+class ThreadPool(Pool):
+    def __init__(self, sites: list[Site], notes: list[str]) -> None:
+        super().__init__(sites, notes)
+        self._seats = {s.name: Seat(s.name, s.device, Allowance(s.memory, self.halt)) for s in sites}
+        self._free = self.slots()
+        self._freed = threading.Condition()
+        self._threads = ThreadPoolExecutor(_MOST_THREADS, "hybir")
+
+    def compute(self, *steps: Step) -> list[Any]:
+        tasks: dict[str, Task] = {}
+
+        def add(given: Any) -> Any:
+            if not isinstance(given, Step):
+                return DataNode(None, given.value if isinstance(given, Held) else given)
+            if given.key not in tasks:
+                tasks[given.key] = Task(given.key, partial(self._perform, given), *map(add, given.arguments))
+            return TaskRef(given.key)
+
+        keys = [add(step).key for step in steps]
+        return self._values(list(dask.threaded.get(tasks, keys, pool=self._threads)))
+
+    def keep(self, step: Step) -> Held:
+        return Held(self.compute(step)[0])
+
+    def close(self) -> None:
+        super().close()
+        self._threads.shutdown(wait=False)
+
+    def _perform(self, step: Step, *arguments: Any) -> Done:
+        if step.place is None:
+            return perform(step.key, None, step.function, *arguments)
+        sites = step.place.sites
+        with self._freed:
+            site = self._freed.wait_for(lambda: next((name for name in sites if self._free[name]), ""))
+            self._free[site] -= 1
+        try:
+            return perform(step.key, self._seats[site], step.function, *arguments)
+        finally:
+            with self._freed:
+                self._free[site] += 1
+                self._freed.notify_all()

@@ -1,0 +1,1 @@
+"""Solvers traverse one part on one device. They know nothing of Dask, frames or other parts."""

@@ -1,0 +1,1 @@
+"""The sweep on a CPU: lanes go in SIMD tiles, and cells depth first, so that the work stays in cache."""

@@ -1,0 +1,147 @@
+"""The falling runs: labels on the way down the tree of cells, and loads on the way back up."""
+
+from typing import NamedTuple
+
+from hybir_rapids.graph.arcs import Arcs, arc_label, arcs_of
+from hybir_rapids.numerics.arrays import Array
+from hybir_rapids.numerics.counts import per_path, plus, too_many
+from hybir_rapids.numerics.jit import kernel, step
+from hybir_rapids.numerics.labels import Label, load_over, then
+from hybir_rapids.numerics.lanes import bits_of, filled, total, where, write
+from hybir_rapids.solvers.sweep.cpu.climb import Climb, climb_row
+from hybir_rapids.solvers.sweep.cpu.merging import (
+    Classes,
+    Frame,
+    Reach,
+    Stack,
+    bring_insiders,
+    hand_back,
+    merge_outsiders,
+    row_of,
+)
+from hybir_rapids.solvers.sweep.cpu.tiles import Rows, own_range, read, read_label, rim_of, write_label
+from hybir_rapids.solvers.sweep.layout import Cells
+from hybir_rapids.solvers.sweep.solver import Flows
+
+
+class Terrain(NamedTuple):
+    cells: Cells
+    falls: Arcs
+    targets: Array
+    reach: Reach
+
+
+@step
+def _pull_label(rows: Rows, first: int, falls: Arcs, vertex: int, risen: Label) -> Label:
+    """The shortest of the paths that rise to the vertex and those that fall to it."""
+    distance = risen.distance
+    for arc in arcs_of(falls, vertex):
+        fallen = read(rows.distance, first + falls.heads[arc]) + falls.lengths[arc]
+        distance = where(fallen < distance, fallen, distance)
+    count = where(risen.distance == distance, risen.count, 0)
+    for arc in arcs_of(falls, vertex):
+        paths = then(read_label(rows, first + falls.heads[arc]), arc_label(falls, arc))
+        count = where(paths.distance == distance, plus(count, paths.count), count)
+    return Label(distance, count)
+
+
+@step
+def _label_tile(terrain: Terrain, climb: Climb, rows: Rows, frame: Frame, tile: int) -> None:
+    start, end = own_range(terrain.cells, frame.cell)
+    first, risen_first = (
+        row_of(frame, tile),
+        climb_row(terrain.cells, climb, frame.cell, frame.first_inside + tile),
+    )
+    for row in range(first, first + frame.height):
+        write(rows.load, row, filled(read(rows.load, row), 0.0))
+    sample = read_label(rows, first)
+    no_path = Label(filled(sample.distance, terrain.reach.infinity), filled(sample.count, 0))
+    for vertex in range(end - 1, start - 1, -1):
+        risen = read_label(climb.rows, risen_first + vertex - start) if tile < frame.inside else no_path
+        write_label(
+            rows, first + frame.rim + vertex - start, _pull_label(rows, first, terrain.falls, vertex, risen)
+        )
+
+
+@step
+def _load_tile(terrain: Terrain, climb: Climb, stack: Stack, frame: Frame, tile: int, flows: Flows) -> int:
+    """Send each own vertex's load back up. Returns the bits of the lanes with too many paths."""
+    start, end = own_range(terrain.cells, frame.cell)
+    first, risen_first = (
+        row_of(frame, tile),
+        climb_row(terrain.cells, climb, frame.cell, frame.first_inside + tile),
+    )
+    weights, limits = (
+        read(stack.weights, frame.first_tile + tile),
+        read(stack.limits, frame.first_tile + tile),
+    )
+    rows, falls, overflowed = stack.rows, terrain.falls, 0
+    for vertex in range(start, end):
+        row = first + frame.rim + vertex - start
+        label = read_label(rows, row)
+        counted = (label.distance > 0) & (label.distance <= terrain.reach.cutoff)
+        overflowed |= bits_of(counted & too_many(label.count))
+        passing = where(counted, read(rows.load, row), 0.0)
+        flows.vertices[vertex] += total(passing)
+        load = passing + where(limits > vertex, weights * terrain.targets[vertex], 0.0)
+        load_per_path = where(counted, per_path(label.count, load), 0)
+        for arc in arcs_of(falls, vertex):
+            above = first + falls.heads[arc]
+            paths = then(read_label(rows, above), arc_label(falls, arc))
+            load = load_over(paths, label.distance, load_per_path)
+            write(rows.load, above, read(rows.load, above) + load)
+            flows.falls[arc] += total(load)
+        if tile < frame.inside:
+            row = risen_first + vertex - start
+            write(climb.rows.load, row, load_over(read_label(climb.rows, row), label.distance, load_per_path))
+    return overflowed
+
+
+@step
+def _enter(terrain: Terrain, climb: Climb, stack: Stack, classes: Classes, parent: Frame, cell: int) -> Frame:
+    cells = terrain.cells
+    rim = cells.rim_rows[rim_of(cells, cell)]
+    start, end = own_range(cells, cell)
+    inside = climb.end_tiles[cell] - climb.first_tiles[cell]
+    place = len(rim) + end - start, len(rim), row_of(parent, parent.tiles), parent.first_tile + parent.tiles
+    frame = Frame(cell, inside, *place, climb.first_tiles[cell], inside)
+    bring_insiders(stack, parent, frame, rim)
+    if len(rim) == 0 or inside == parent.tiles:
+        return frame
+    merged = merge_outsiders(
+        stack, parent, frame, rim, cells.starts[cells.firsts[cell]], classes, terrain.reach
+    )
+    return Frame(cell, inside + merged, *place, climb.first_tiles[cell], inside)
+
+
+@step
+def _frame_at(stack: Stack, depth: int) -> Frame:
+    f = stack.frames[depth]
+    return Frame(f[0], f[1], f[2], f[3], f[4], f[5], f[6], f[7])
+
+
+@kernel
+def descend(
+    terrain: Terrain, climb: Climb, stack: Stack, classes: Classes, flows: Flows, halt: Array
+) -> bool:
+    """Walk all cells below the root's frame. Returns whether the counts held."""
+    cells = terrain.cells
+    depth, cell, overflowed = 0, len(cells.parents) - 2, 0
+    while (cell >= 0 or depth > 0) and not (overflowed or halt[0]):
+        frame = _frame_at(stack, depth)
+        if cell >= 0 and cells.parents[cell] == frame.cell:
+            child = _enter(terrain, climb, stack, classes, frame, cell)
+            if child.tiles == 0:
+                cell = cells.firsts[cell] - 1
+                continue
+            for tile in range(child.tiles):
+                _label_tile(terrain, climb, stack.rows, child, tile)
+            depth, cell = depth + 1, cell - 1
+            for i, value in enumerate(child):
+                stack.frames[depth, i] = value
+        else:
+            for tile in range(frame.tiles):
+                overflowed |= _load_tile(terrain, climb, stack, frame, tile, flows)
+            depth -= 1
+            hand_back(stack, _frame_at(stack, depth), frame, cells.rim_rows[rim_of(cells, frame.cell)])
+    return not overflowed

@@ -1,0 +1,105 @@
+"""Sizes passes to the memory allowed, and sets out the kernels' scratch."""
+
+import numpy as np
+
+from hybir_rapids.numerics.arrays import INDEX, Array, offsets_of
+from hybir_rapids.numerics.counts import CountOverflowError
+from hybir_rapids.numerics.labels import Label, constant_labels, infinity
+from hybir_rapids.solvers.sweep.cpu.climb import Climb, rise, send_back
+from hybir_rapids.solvers.sweep.cpu.descent import Terrain, descend
+from hybir_rapids.solvers.sweep.cpu.merging import Classes, Frame, Reach, Stack
+from hybir_rapids.solvers.sweep.cpu.tiles import Rows
+from hybir_rapids.solvers.sweep.layout import TILE
+from hybir_rapids.solvers.sweep.solver import Flows, Outcome, Pass, SweepSolver
+
+
+class CpuSweep(SweepSolver):
+    def _sweep(self, lanes: Pass, outcome: Outcome, flows: Flows) -> None:
+        layout = self.layout
+        # Gathers address a frame's rows with 32 bits.
+        fitting = min(
+            layout.footprint(on_gpu=False).lanes_in(self.allowance.memory), 2**31 // (layout.descent_rows + 1)
+        )
+        size = max(fitting // TILE, 1) * TILE
+        for start in range(0, len(lanes.sources), size):
+            some = slice(start, start + size)
+            self._sweep_once(lanes.cut(some), outcome.cut(some), flows)
+            self.allowance.check()
+
+    def _sweep_once(self, lanes: Pass, outcome: Outcome, flows: Flows) -> None:
+        layout = self.layout
+        climb = self._prepare_climb(lanes.sources[lanes.sources < layout.interior])
+        rise(layout.cells, layout.rises, climb)
+        on_border = Rows(*(field[climb.first_rows[-2] * TILE :] for field in climb.rows))
+        if lanes.seeds is not None:
+            self._descend(lanes, lanes.seeds, climb, flows, outcome.entered)
+        elif lanes.leaving is not None:
+            _to_tiles(lanes.leaving, on_border.load, 0)
+        else:
+            _from_tiles(on_border.distance, outcome.exits.distance)
+            _from_tiles(on_border.count, outcome.exits.count)
+            return
+        self.allowance.check()
+        send_back(layout.cells, layout.rises, climb, flows)
+
+    def _prepare_climb(self, sources: Array) -> Climb:
+        layout, cells = self.layout, self.layout.cells
+        first, end = layout.lanes_within(sources)
+        first_tiles = first // TILE
+        end_tiles = np.where(end > first, -(-end // TILE), first_tiles)
+        first_rows = offsets_of((end_tiles - first_tiles) * np.diff(cells.starts), np.int64)
+        return Climb(
+            sources,
+            first_tiles,
+            end_tiles,
+            first_rows,
+            Rows.empty(int(first_rows[-1]), layout.distances, layout.counts),
+            constant_labels(layout.distances, layout.counts),
+            cone=np.empty(len(cells.parents), INDEX),
+            vertex_to_row=np.empty(len(layout.order), INDEX),
+        )
+
+    def _descend(self, lanes: Pass, seeds: Label, climb: Climb, flows: Flows, entered: Array) -> None:
+        layout, count = self.layout, len(lanes.sources)
+        tiles, depth = -(-count // TILE), int(layout.depths.max()) + 1
+        size = tiles * TILE
+        stack = Stack(
+            np.empty((depth, len(Frame._fields)), np.int64),
+            Rows.empty(tiles * layout.descent_rows, layout.distances, layout.counts),
+            weights=np.zeros(depth * size),
+            limits=np.zeros(depth * size, np.int32),
+            places=np.empty(depth * size, np.int32),
+        )
+        stack.frames[0] = Frame(len(layout.depths) - 1, tiles, layout.border, 0, 0, 0, 0, tiles)
+        stack.weights[:count], stack.limits[:count] = lanes.weights, self.limits(lanes.sources)
+        _to_tiles(seeds.distance, stack.rows.distance, infinity(layout.distances))
+        _to_tiles(seeds.count, stack.rows.count, 0)
+        stack.rows.load[: size * layout.border] = 0
+
+        def scratch(size: int) -> tuple[Array, Array, Label]:
+            forms = Label(np.empty(size, layout.distances), np.empty(size, layout.counts))
+            return np.empty(size, np.int64), np.zeros(size, np.int32), forms
+
+        tile_keys, tile_classes, tile_forms = scratch(TILE)
+        classes = Classes(np.empty(4 * size, np.int32), *scratch(size), tile_keys, tile_forms, tile_classes)
+        terrain = Terrain(
+            layout.cells, layout.falls, self.targets, Reach(self.demand.cutoff, infinity(layout.distances))
+        )
+        if not descend(terrain, climb, stack, classes, flows, self.allowance.halt):
+            raise CountOverflowError
+        _from_tiles(stack.rows.load, entered)
+
+
+def _to_tiles(by_lane: Array, rows: Array, padding: int) -> None:
+    """Write a lanes x border matrix to the first rows."""
+    count, border = by_lane.shape
+    tiles = -(-count // TILE)
+    padded = np.pad(by_lane, ((0, tiles * TILE - count), (0, 0)), constant_values=padding)
+    rows[: padded.size].reshape(tiles, border, TILE)[:] = padded.reshape(tiles, TILE, border).swapaxes(1, 2)
+
+
+def _from_tiles(rows: Array, by_lane: Array) -> None:
+    count, border = by_lane.shape
+    tiles = -(-count // TILE)
+    tiled = rows[: tiles * border * TILE].reshape(tiles, border, TILE)
+    by_lane[:] = tiled.swapaxes(1, 2).reshape(tiles * TILE, border)[:count]

@@ -1,0 +1,44 @@
+"""Tiles of lanes, and the rows that hold their labels and loads."""
+
+from typing import NamedTuple
+
+from hybir_rapids.numerics.arrays import Array, DType, aligned
+from hybir_rapids.numerics.jit import step
+from hybir_rapids.numerics.labels import Label
+from hybir_rapids.numerics.lanes import reader, write
+from hybir_rapids.solvers.sweep.layout import TILE, Cells
+
+read = reader(TILE)
+
+
+class Rows(NamedTuple):
+    """A row is one vertex for one tile. A tile's rows in one cell are contiguous."""
+
+    distance: Array
+    count: Array
+    load: Array
+
+    @classmethod
+    def empty(cls, rows: int, distances: DType, counts: DType) -> "Rows":
+        return cls(*(aligned(rows * TILE, dtype) for dtype in (distances, counts, float)))
+
+
+@step
+def read_label(rows: Rows, row: int) -> Label:
+    return Label(read(rows.distance, row), read(rows.count, row))
+
+
+@step
+def write_label(rows: Rows, row: int, label: Label) -> None:
+    write(rows.distance, row, label.distance)
+    write(rows.count, row, label.count)
+
+
+@step
+def own_range(cells: Cells, cell: int) -> tuple[int, int]:
+    return cells.starts[cell] + 0, cells.starts[cell + 1] + 0
+
+
+@step
+def rim_of(cells: Cells, cell: int) -> slice:
+    return slice(cells.rim_offsets[cell], cells.rim_offsets[cell + 1])

@@ -1,0 +1,169 @@
+"""The arrays that the sweep runs on, on CPUs and GPUs alike. Vertices go by rank."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hybir_rapids.graph.arcs import Arcs
+from hybir_rapids.graph.parts import Part
+from hybir_rapids.numerics.arrays import INDEX, Array, DType, bytes_in, offsets_of, owners_of, positions_in
+from hybir_rapids.numerics.counts import CountOverflowError, within_limit
+from hybir_rapids.numerics.jit import builder
+from hybir_rapids.solvers.interface import Footprint, Layout
+from hybir_rapids.solvers.sweep.dissection import Dissection
+from hybir_rapids.solvers.sweep.shortcuts import Shortcuts, Unpacking, eliminate
+
+#: The lanes that a CPU sweeps in one instruction stream.
+TILE = 16
+
+
+class Cells(NamedTuple):
+    """A cell's rim is the higher vertices that shortcuts fall from, into it or its descendants.
+
+    While lanes are in a cell, each has a row for every rim vertex, then one for every own vertex.
+    """
+
+    starts: Array
+    parents: Array
+    #: The first cell of each cell's subtree.
+    firsts: Array
+    rim_offsets: Array
+    #: For each rim vertex, its row in the parent cell.
+    rim_rows: Array
+    of_vertex: Array
+
+
+@dataclass(frozen=True, eq=False)
+class SweepLayout(Layout):
+    order: Array
+    rank: Array
+    cells: Cells
+    depths: Array
+    #: From each vertex up to higher ones.
+    rises: Arcs
+    #: Into each vertex from higher ones; `heads` holds their rows in the vertex's cell.
+    falls: Arcs
+    rise_to_shortcut: Array
+    fall_to_shortcut: Array
+    unpacking: Unpacking
+    #: The shortcuts between border vertices, as tails, heads and numbers, and their labels.
+    across: tuple[Array, Array, Array]
+    across_labels: tuple[Array, Array]
+    shortcut_count: int
+    #: The most rows that one lane holds, in the climb and in the descent.
+    climb_rows: int
+    descent_rows: int
+
+    def lanes_within(self, sources: Array) -> tuple[Array, Array]:
+        """For each cell, where the sorted sources in its subtree start and end."""
+        starts = self.cells.starts
+        return np.searchsorted(sources, starts[self.cells.firsts]), np.searchsorted(sources, starts[1:])
+
+    def footprint(self, on_gpu: bool) -> Footprint:
+        flows = 8 * (len(self.rises.heads) + len(self.falls.heads) + 3 * len(self.order))
+        fixed = bytes_in((self.cells, self.rises, self.falls)) + flows + 256 * len(self.depths)
+        row = self.distances.itemsize + 16
+        if on_gpu:  # It holds all cells at once; this is for lanes that never merge.
+            rows = self.climb_rows + len(self.order) + len(self.cells.rim_rows) + 3 * len(self.depths)
+            return Footprint(fixed, row * rows, 1)
+        fixed += bytes_in(self.unpacking) + 8 * (self.shortcut_count + len(self.unpacking.arc_share))
+        return Footprint(
+            fixed, row * (self.climb_rows + self.descent_rows + int(self.depths.max()) + 4), TILE
+        )
+
+
+def lay_out(part: Part, dissection: Dissection, counts: DType) -> SweepLayout:
+    order, starts, parents = dissection
+    shortcuts, useful, unpacking = eliminate(part, order, counts)
+    labels = shortcuts.labels
+    if not within_limit(labels.count[useful]):
+        raise CountOverflowError
+    number = offsets_of(useful)
+    rises, rise_numbers = _one_way(shortcuts, useful, 0)
+    falls, fall_numbers = _one_way(shortcuts, useful, 1) if part.directed else (rises, rise_numbers)
+    firsts, rim_offsets, rim_rows, fall_rows = _find_rims(starts, parents, falls.offsets, falls.heads)
+    owned = np.diff(starts).astype(np.int64)
+    tails, heads, across = _across(shortcuts, useful)
+    return SweepLayout(
+        part.interior,
+        len(part.border),
+        labels.distance.dtype,
+        counts,
+        order=order,
+        rank=positions_in(order, len(order)),
+        cells=Cells(starts, parents, firsts, rim_offsets, rim_rows, owners_of(starts)),
+        depths=_sums_from_root(parents, np.ones_like(owned)) - 1,
+        rises=rises,
+        falls=falls._replace(heads=fall_rows),
+        rise_to_shortcut=number[rise_numbers],
+        fall_to_shortcut=number[fall_numbers],
+        unpacking=unpacking,
+        across=(tails, heads, number[across]),
+        across_labels=(labels.distance[across], labels.count[across]),
+        shortcut_count=int(number[-1]),
+        climb_rows=int(_sums_from_root(parents, owned).max()),
+        descent_rows=int(_sums_from_root(parents, owned + np.diff(rim_offsets)).max()),
+    )
+
+
+def _one_way(shortcuts: Shortcuts, useful: Array, way: int) -> tuple[Arcs, Array]:
+    """The useful shortcuts of interior vertices that go one way, and their numbers."""
+    kept = useful[way :: shortcuts.ways].copy()
+    kept[shortcuts.offsets[shortcuts.interior] :] = False
+    numbers = np.flatnonzero(kept) * shortcuts.ways + way
+    labels = (field[numbers] for field in shortcuts.labels)
+    return Arcs(offsets_of(kept)[shortcuts.offsets], shortcuts.heads[kept], *labels), numbers
+
+
+def _across(shortcuts: Shortcuts, useful: Array) -> tuple[Array, Array, Array]:
+    offsets, ways = shortcuts.offsets[shortcuts.interior :], shortcuts.ways
+    pairs = np.arange(offsets[0], offsets[-1], dtype=np.int64)
+    low, high = owners_of(offsets), shortcuts.heads[pairs] - shortcuts.interior
+    numbers = np.concatenate([pairs * ways, (pairs + 1) * ways - 1])
+    kept = useful[numbers]
+    return np.concatenate([low, high])[kept], np.concatenate([high, low])[kept], numbers[kept]
+
+
+@builder
+def _sums_from_root(parents: Array, values: Array) -> Array:
+    sums = values.copy()
+    for cell in range(len(parents) - 2, -1, -1):
+        sums[cell] += sums[parents[cell]]
+    return sums
+
+
+@builder
+def _find_rims(
+    starts: Array, parents: Array, offsets: Array, heads: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Each cell's first descendant and rim, and the row of each shortcut's higher end."""
+    firsts = np.arange(len(parents))
+    rim_offsets = np.zeros(len(parents) + 1, INDEX)
+    rims = [INDEX(0) for _ in range(0)]  # A rim lists vertices until its parent makes them rows.
+    fall_rows = np.empty_like(heads)
+    listed_by, row_of = np.full(starts[-1], -1), np.zeros(starts[-1], INDEX)
+    for cell in range(len(parents)):
+        start, end = starts[cell], starts[cell + 1]
+        entries = [np.int64(0) for _ in range(0)]
+        child = cell - 1
+        while child >= 0 and parents[child] == cell:
+            for entry in range(rim_offsets[child], rim_offsets[child + 1]):
+                entries.append(np.int64(entry))
+            firsts[cell] = firsts[child]
+            child = firsts[child] - 1
+
+        arcs = np.int64(offsets[end] - offsets[start])
+        for i in range(arcs + len(entries)):
+            vertex = heads[offsets[start] + i] if i < arcs else rims[entries[i - arcs]]
+            if vertex >= end and listed_by[vertex] != cell:
+                listed_by[vertex], row_of[vertex] = cell, len(rims) - rim_offsets[cell]
+                rims.append(vertex)
+        rim_offsets[cell + 1] = len(rims)
+        for vertex in range(start, end):
+            row_of[vertex] = len(rims) - rim_offsets[cell] + vertex - start
+        for arc in range(offsets[start], offsets[end]):
+            fall_rows[arc] = row_of[heads[arc]]
+        for entry in entries:
+            rims[entry] = row_of[rims[entry]]
+    return firsts, rim_offsets, np.array(rims), fall_rows

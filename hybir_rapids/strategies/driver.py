@@ -1,0 +1,58 @@
+"""Keeps enough batches in flight that no device waits, and adds each one up exactly once."""
+
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+
+from hybir_rapids.graph.loads import Demand
+from hybir_rapids.pools.interface import Pool
+from hybir_rapids.strategies.interface import Strategy
+from hybir_rapids.strategies.partitioned import Partitioned
+from hybir_rapids.strategies.plan import Batch, Plan
+from hybir_rapids.strategies.replicated import Replicated
+from hybir_rapids.strategies.synchronous import Synchronous
+from hybir_rapids.strategies.tally import Harvest, Tally
+
+_STRATEGIES = {"partitioned": Partitioned, "replicated": Replicated, "synchronous": Synchronous}
+_MOST_IN_FLIGHT = 1024
+_PATIENCE = 0.1
+
+
+def strategy_for(plan: Plan, demand: Demand, pool: Pool) -> Strategy:
+    return _STRATEGIES[plan.strategy](plan, demand, pool)  # type: ignore[abstract]
+
+
+def run_batches(strategy: Strategy, tally: Tally, after_each: Callable[[Batch], None]) -> None:
+    """Run what the tally lacks. However this ends, the tally holds whole batches only.
+
+    The adding has a thread of its own, because Ctrl-C could stop the main thread halfway through.
+    """
+    with ThreadPoolExecutor(1, "hybir-tally") as thread:
+        try:
+            driving = thread.submit(_drive, strategy, tally, after_each)
+            while not wait([driving], _PATIENCE).done:
+                pass
+            driving.result()
+        except BaseException:
+            strategy.pool.halt[0] = 1
+            raise
+
+
+def _drive(strategy: Strategy, tally: Tally, after_each: Callable[[Batch], None]) -> None:
+    pool, sites = strategy.pool, strategy.plan.sites
+    waiting = strategy.plan.batches((strategy.demand.sources > 0) & ~tally.done)[::-1]
+    running: dict[Future[Harvest], Batch] = {}
+    # These threads only wait: each hands one batch's tasks to Dask.
+    waiters = ThreadPoolExecutor(_MOST_IN_FLIGHT, "hybir-batch")
+    try:
+        while (waiting or running) and not pool.halt[0]:
+            slots = pool.slots()
+            room = max(strategy.batches_per_slot * sum(slots[site] for site in sites), 1)
+            while waiting and len(running) < room:
+                batch = waiting.pop()
+                running[waiters.submit(strategy.run, batch)] = batch
+            for finished in wait(running, _PATIENCE, FIRST_COMPLETED).done:
+                batch = running.pop(finished)
+                tally.add(finished.result(), batch)
+                after_each(batch)
+    finally:
+        waiters.shutdown(wait=False, cancel_futures=True)

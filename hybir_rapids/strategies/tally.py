@@ -1,0 +1,82 @@
+"""Partial sums: of one batch, and of the job so far."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hybir_rapids.graph.loads import Loads
+from hybir_rapids.numerics.arrays import Array, offsets_of
+from hybir_rapids.strategies.plan import Batch, Plan
+
+
+@dataclass
+class Traffic:
+    """What crossed between devices. An exchange is one message to or from a part."""
+
+    exchanges: int = 0
+    bytes: int = 0
+    refinement_rounds: int = 0
+    wide_sources: int = 0
+
+    def add(self, more: "Traffic") -> None:
+        self.exchanges += more.exchanges
+        self.bytes += more.bytes
+        self.refinement_rounds = max(self.refinement_rounds, more.refinement_rounds)
+        self.wide_sources += more.wide_sources
+
+
+@dataclass
+class Harvest:
+    """What one batch yields."""
+
+    #: A part's number, and loads in its numbering.
+    by_part: list[tuple[int, Loads]]
+    on_border: Array | float = 0.0
+    #: Positions in `Tally.passing`, and their loads.
+    passing: tuple[Array, Array] | None = None
+    traffic: Traffic = field(default_factory=Traffic)
+
+
+@dataclass
+class Tally:
+    """The sums of the sources that are `done`, in the core's numbering."""
+
+    plan: Plan
+    done: Array
+    loads: Loads
+    #: The parts' matrices, end to end, of loads that only pass through and are not routed yet.
+    passing: Array
+    traffic: Traffic = field(default_factory=Traffic)
+    #: Set while the sums hold part of a batch, and so must not be saved.
+    adding: bool = False
+
+    @classmethod
+    def empty(cls, plan: Plan, on_arcs: bool) -> "Tally":
+        passing = np.zeros(matrix_offsets(plan)[-1] if plan.strategy == "partitioned" else 0)
+        return cls(
+            plan, np.zeros(plan.core.arcs.vertex_count, bool), Loads.none(plan.core.arcs, on_arcs), passing
+        )
+
+    def add(self, harvest: Harvest, batch: Batch | None = None) -> None:
+        cut, self.adding = self.plan.cut, True
+        for index, loads in harvest.by_part:
+            part, whole = cut.parts[index], slice(None)
+            self.loads.add(
+                loads, *((whole, whole) if len(cut.parts) == 1 else (part.vertices, part.arc_origin))
+            )
+        self.loads.vertices[cut.border] += harvest.on_border
+        if harvest.passing:
+            self.passing[harvest.passing[0]] += harvest.passing[1]
+        if batch:
+            self.done[batch.vertices] = True
+        self.traffic.add(harvest.traffic)
+        self.adding = False
+
+    def passing_through(self, index: int) -> Array:
+        """A view of one part's matrix."""
+        offsets, size = matrix_offsets(self.plan), len(self.plan.cut.parts[index].border)
+        return self.passing[offsets[index] : offsets[index + 1]].reshape(size, size)
+
+
+def matrix_offsets(plan: Plan) -> Array:
+    return offsets_of(np.array([len(part.border) ** 2 for part in plan.cut.parts]), np.int64)

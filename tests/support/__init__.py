@@ -1,0 +1,1 @@
+"""Oracles, graphs and devices that the tests share."""
