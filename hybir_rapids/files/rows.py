@@ -46,7 +46,7 @@ class Rows:
         return pyarrow.csv.read_csv(
             pa.BufferReader(self.body),
             pyarrow.csv.ReadOptions(column_names=names),
-            pyarrow.csv.ParseOptions(self.delimiter, newlines_in_values=types is None),
+            pyarrow.csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=types is None),
             pyarrow.csv.ConvertOptions(column_types=given, null_values=[""], true_values=[], false_values=[]),
         )
 
