@@ -1,24 +1,29 @@
 """The two things asked of METIS, with its traps kept out."""
 
+import pickle
+import subprocess
+import sys
+import tempfile
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
-import pymetis
 
+from hybir_rapids.errors import DeviceError
+from hybir_rapids.graph import metis_call
 from hybir_rapids.graph.arcs import Neighbours
 from hybir_rapids.numerics.arrays import Array
 
-
-def _adjacency(graph: Neighbours) -> pymetis.CSRAdjacency:
-    return pymetis.CSRAdjacency(graph.offsets.astype(np.int64), graph.heads.astype(np.int64))
+# pymetis holds the GIL, which would stall Ctrl-C and Dask's heartbeats. So from about a second's
+# worth of arcs, it runs in a process of its own.
+_ARCS_FOR_A_PROCESS = 800_000
 
 
 def nested_dissection(graph: Neighbours) -> Array:
     """The vertices in an order that puts small separators last."""
     if not len(graph.heads):  # METIS kills the process on an empty graph.
         return np.arange(len(graph.offsets) - 1)
-    order, _ = pymetis.nested_dissection(_adjacency(graph), options=pymetis.Options(seed=0))
-    return np.asarray(order)
+    return _call(graph, None)
 
 
 def partition(graph: Neighbours, shares: Sequence[float]) -> Array:
@@ -29,10 +34,20 @@ def partition(graph: Neighbours, shares: Sequence[float]) -> Array:
     if len(used) < 2 or not len(graph.heads):
         return np.searchsorted(np.cumsum(shares)[:-1] * size, np.arange(size), "right").astype(np.int32)
     weights = np.asarray(shares)[used]
-    found = pymetis.part_graph(
-        len(used),
-        _adjacency(graph),
-        tpwgts=(weights / weights.sum()).tolist(),
-        options=pymetis.Options(seed=0),
-    )
-    return used[np.asarray(found.vertex_part)].astype(np.int32)
+    return np.asarray(used[_call(graph, (weights / weights.sum()).tolist())], np.int32)
+
+
+def _call(graph: Neighbours, shares: list[float] | None) -> Array:
+    if len(graph.heads) < _ARCS_FOR_A_PROCESS or not sys.executable:
+        return np.asarray(metis_call.call(*graph, shares))
+    with tempfile.TemporaryDirectory() as folder:
+        answer = Path(folder, "answer.npy")
+        request = pickle.dumps((*graph, shares, str(answer)))
+        ended = subprocess.run(
+            [sys.executable, "-P", metis_call.__file__], input=request, capture_output=True, check=False
+        )
+        if ended.returncode:
+            raise DeviceError(
+                f"METIS ended with status {ended.returncode}, perhaps for lack of memory: {ended.stderr[-300:]!r}"
+            )
+        return np.asarray(np.load(answer))

@@ -4,6 +4,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from hybir_rapids.numerics.jit import kernel
+
 Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
 DType: TypeAlias = np.dtype[Any]
 
@@ -29,6 +31,13 @@ def positions_in(chosen: Array, size: int) -> Array:
     positions = np.full(size, -1, np.int32)
     positions[chosen] = np.arange(len(chosen), dtype=np.int32)
     return positions
+
+
+@kernel
+def add_at(sums: Array, positions: Array, values: Array) -> None:
+    """`np.add.at`, without the GIL."""
+    for i, position in enumerate(positions):
+        sums[position] += values[i]
 
 
 def aligned(size: int, dtype: Any) -> Array:

@@ -8,7 +8,7 @@ from hybir_rapids.graph.core import Core
 from hybir_rapids.graph.loads import Demand
 from hybir_rapids.graph.parts import first_vertices
 from hybir_rapids.numerics.arrays import Array
-from hybir_rapids.numerics.counts import WIDE, CountOverflowError, NARROW
+from hybir_rapids.numerics.counts import NARROW, WIDE, CountOverflowError
 from hybir_rapids.numerics.labels import infinity
 from hybir_rapids.pools.interface import Pool
 from hybir_rapids.pools.steps import Held, Place, Seat, Site, Step

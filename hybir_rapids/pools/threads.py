@@ -9,7 +9,7 @@ import dask.threaded
 from dask.task_spec import DataNode, Task, TaskRef
 
 from hybir_rapids.pools.interface import Pool
-from hybir_rapids.pools.steps import Done, Held, Site, Seat, Step, perform
+from hybir_rapids.pools.steps import Done, Held, Seat, Site, Step, perform
 from hybir_rapids.solvers.interface import Allowance
 
 # Threads start on demand, and most only wait for a device.

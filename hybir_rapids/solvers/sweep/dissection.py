@@ -9,12 +9,11 @@ from hybir_rapids.graph.arcs import Neighbours, group_by, neighbours_of
 from hybir_rapids.graph.parts import Part
 from hybir_rapids.numerics.arrays import INDEX, Array, positions_in
 from hybir_rapids.numerics.jit import builder, step
-import os
 
 # A subtree becomes a cell if it is this much smaller than the cell around it, and has enough
 # shortcuts for each vertex of its rim that merging lanes there can pay.
-_SHRINK = float(os.environ.get("SHRINK", 2.0))
-_SHORTCUTS_PER_RIM_VERTEX = float(os.environ.get("ALPHA", 20))
+_SHRINK = 2
+_SHORTCUTS_PER_RIM_VERTEX = 10
 
 
 class Dissection(NamedTuple):

@@ -54,10 +54,10 @@ class Unpacking(NamedTuple):
     arc_to_shortcut: Array
     arc_share: Array
 
-    def apply(self, shortcut_loads: Array, vertex_loads: Array) -> Array:
+    def apply(self, shortcut_loads: Array, vertex_loads: Array, on_arcs: bool) -> Array:
         """Add the loads on vertices that shortcuts skip, and return the loads on arcs."""
         _unpack(self.splits, shortcut_loads, vertex_loads)
-        return np.asarray(shortcut_loads[self.arc_to_shortcut] * self.arc_share)
+        return shortcut_loads.take(self.arc_to_shortcut) * self.arc_share if on_arcs else np.zeros(0)
 
 
 def eliminate(part: Part, order: Array, counts: DType) -> tuple[Shortcuts, Array, Unpacking]:

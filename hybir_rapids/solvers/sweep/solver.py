@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hybir_rapids.graph.loads import Demand, Loads
-from hybir_rapids.numerics.arrays import Array
+from hybir_rapids.numerics.arrays import Array, add_at
 from hybir_rapids.numerics.labels import Label, no_paths, pick
 from hybir_rapids.solvers.interface import NO_SOURCE, Allowance, Lanes, Solver
 from hybir_rapids.solvers.sweep.layout import SweepLayout
@@ -51,7 +51,6 @@ class SweepSolver(Solver):
     def __init__(self, layout: SweepLayout, demand: Demand, allowance: Allowance) -> None:
         super().__init__(demand, allowance)
         self.layout = layout
-        # With a symmetric demand, a pair is counted twice from its higher end and not from its lower.
         self.targets = demand.targets[layout.order]
 
     @abstractmethod
@@ -69,6 +68,7 @@ class SweepSolver(Solver):
         return self._in_rank_order(Pass(sources, np.ones(len(sources))))[0].exits
 
     def spread(self, lanes: Lanes) -> tuple[Loads, Array]:
+        # A symmetric pair is counted twice from its higher end, and not from its lower.
         twice = self.demand.symmetric & (lanes.sources != NO_SOURCE)
         outcome, flows = self._in_rank_order(Pass(lanes.sources, lanes.weights * (1 + twice), lanes.seeds))
         return self._unpack(flows), outcome.entered
@@ -105,10 +105,10 @@ class SweepSolver(Solver):
     def _unpack(self, flows: Flows, passing: Array | None = None) -> Loads:
         layout = self.layout
         loads = np.zeros(layout.shortcut_count + 1)
-        loads[layout.rise_to_shortcut] = flows.rises
-        np.add.at(loads, layout.fall_to_shortcut, flows.falls)
+        add_at(loads, layout.rise_to_shortcut, flows.rises)
+        add_at(loads, layout.fall_to_shortcut, flows.falls)
         if passing is not None:
             tails, heads, shortcuts = layout.across
-            np.add.at(loads, shortcuts, passing[tails, heads])
-        arc_loads = layout.unpacking.apply(loads, flows.vertices)
-        return Loads(flows.vertices[layout.rank], arc_loads if self.demand.on_arcs else arc_loads[:0].copy())
+            add_at(loads, shortcuts, passing[tails, heads])
+        arc_loads = layout.unpacking.apply(loads, flows.vertices, self.demand.on_arcs)
+        return Loads(flows.vertices.take(layout.rank), arc_loads)

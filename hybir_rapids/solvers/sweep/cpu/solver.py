@@ -2,18 +2,25 @@
 
 import numpy as np
 
+from hybir_rapids.graph.loads import Demand
 from hybir_rapids.numerics.arrays import INDEX, Array, offsets_of
 from hybir_rapids.numerics.counts import CountOverflowError
 from hybir_rapids.numerics.labels import Label, constant_labels, infinity
+from hybir_rapids.solvers.interface import Allowance
+from hybir_rapids.solvers.sweep.cpu.arena import Arena, Arenas
 from hybir_rapids.solvers.sweep.cpu.climb import Climb, rise, send_back
 from hybir_rapids.solvers.sweep.cpu.descent import Terrain, descend
 from hybir_rapids.solvers.sweep.cpu.merging import Classes, Frame, Reach, Stack
 from hybir_rapids.solvers.sweep.cpu.tiles import Rows
-from hybir_rapids.solvers.sweep.layout import TILE
+from hybir_rapids.solvers.sweep.layout import TILE, SweepLayout
 from hybir_rapids.solvers.sweep.solver import Flows, Outcome, Pass, SweepSolver
 
 
 class CpuSweep(SweepSolver):
+    def __init__(self, layout: SweepLayout, demand: Demand, allowance: Allowance) -> None:
+        super().__init__(layout, demand, allowance)
+        self._arenas = Arenas.shared()
+
     def _sweep(self, lanes: Pass, outcome: Outcome, flows: Flows) -> None:
         layout = self.layout
         # Gathers address a frame's rows with 32 bits.
@@ -23,16 +30,17 @@ class CpuSweep(SweepSolver):
         size = max(fitting // TILE, 1) * TILE
         for start in range(0, len(lanes.sources), size):
             some = slice(start, start + size)
-            self._sweep_once(lanes.cut(some), outcome.cut(some), flows)
+            with self._arenas.borrow() as arena:
+                self._sweep_once(lanes.cut(some), outcome.cut(some), flows, arena)
             self.allowance.check()
 
-    def _sweep_once(self, lanes: Pass, outcome: Outcome, flows: Flows) -> None:
+    def _sweep_once(self, lanes: Pass, outcome: Outcome, flows: Flows, arena: Arena) -> None:
         layout = self.layout
-        climb = self._prepare_climb(lanes.sources[lanes.sources < layout.interior])
+        climb = self._prepare_climb(lanes.sources[lanes.sources < layout.interior], arena)
         rise(layout.cells, layout.rises, climb)
         on_border = Rows(*(field[climb.first_rows[-2] * TILE :] for field in climb.rows))
         if lanes.seeds is not None:
-            self._descend(lanes, lanes.seeds, climb, flows, outcome.entered)
+            self._descend(lanes, lanes.seeds, climb, flows, outcome.entered, arena)
         elif lanes.leaving is not None:
             _to_tiles(lanes.leaving, on_border.load, 0)
         else:
@@ -42,7 +50,7 @@ class CpuSweep(SweepSolver):
         self.allowance.check()
         send_back(layout.cells, layout.rises, climb, flows)
 
-    def _prepare_climb(self, sources: Array) -> Climb:
+    def _prepare_climb(self, sources: Array, arena: Arena) -> Climb:
         layout, cells = self.layout, self.layout.cells
         first, end = layout.lanes_within(sources)
         first_tiles = first // TILE
@@ -53,19 +61,21 @@ class CpuSweep(SweepSolver):
             first_tiles,
             end_tiles,
             first_rows,
-            Rows.empty(int(first_rows[-1]), layout.distances, layout.counts),
+            arena.rows("climb", int(first_rows[-1]), layout),
             constant_labels(layout.distances, layout.counts),
             cone=np.empty(len(cells.parents), INDEX),
             vertex_to_row=np.empty(len(layout.order), INDEX),
         )
 
-    def _descend(self, lanes: Pass, seeds: Label, climb: Climb, flows: Flows, entered: Array) -> None:
+    def _descend(
+        self, lanes: Pass, seeds: Label, climb: Climb, flows: Flows, entered: Array, arena: Arena
+    ) -> None:
         layout, count = self.layout, len(lanes.sources)
         tiles, depth = -(-count // TILE), int(layout.depths.max()) + 1
         size = tiles * TILE
         stack = Stack(
             np.empty((depth, len(Frame._fields)), np.int64),
-            Rows.empty(tiles * layout.descent_rows, layout.distances, layout.counts),
+            arena.rows("descent", tiles * layout.descent_rows, layout),
             weights=np.zeros(depth * size),
             limits=np.zeros(depth * size, np.int32),
             places=np.empty(depth * size, np.int32),

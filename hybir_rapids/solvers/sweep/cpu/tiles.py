@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from hybir_rapids.numerics.arrays import Array, DType, aligned
+from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.numerics.jit import step
 from hybir_rapids.numerics.labels import Label
 from hybir_rapids.numerics.lanes import reader, write
@@ -17,10 +17,6 @@ class Rows(NamedTuple):
     distance: Array
     count: Array
     load: Array
-
-    @classmethod
-    def empty(cls, rows: int, distances: DType, counts: DType) -> "Rows":
-        return cls(*(aligned(rows * TILE, dtype) for dtype in (distances, counts, float)))
 
 
 @step

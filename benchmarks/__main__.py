@@ -1,0 +1,32 @@
+"""python -m benchmarks [SUITE [GRAPH ...]]: all suites, or one, perhaps on some graphs only."""
+
+import sys
+
+from benchmarks import gpu, graphs, parallel, scale, speed
+from benchmarks.measuring import machine
+
+SUITES = {
+    "exact": speed.exact,
+    "avx2": speed.avx2,
+    "rivals": speed.rivals,
+    "everyday": speed.everyday,
+    "choices": speed.choices,
+    "workers": parallel.workers,
+    "balance": parallel.balance,
+    "paper": parallel.paper,
+    "scale": scale.growth,
+    "gpu": gpu.beside_cugraph,
+}
+
+if __name__ == "__main__":
+    chosen, names = sys.argv[1:2] or list(SUITES), sys.argv[2:]
+    if chosen[0] not in SUITES:
+        sys.exit(f"{__doc__}\nThe suites are {', '.join(SUITES)}.")
+    if not graphs.FOLDER.is_dir():
+        sys.exit(
+            f"The graphs are other people's data, and belong in {graphs.FOLDER}: see docs/benchmarks.md."
+        )
+    print(machine())
+    for suite in chosen:
+        print(f"\n## {suite}\n\n{SUITES[suite].__doc__}")
+        SUITES[suite](names)

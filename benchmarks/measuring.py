@@ -1,0 +1,79 @@
+"""Clocks, memory, checks and tables."""
+
+import multiprocessing
+import platform
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+
+import llvmlite.binding
+import numpy as np
+import psutil
+
+
+def timed(work, patience=2.0, most=7):
+    """The best time of a few runs, as many as fit in `patience` seconds; and the last result."""
+    times = []
+    while not times or (sum(times) < patience and len(times) < most):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def check(found, expected, rtol=1e-9):
+    np.testing.assert_allclose(found, expected, rtol=rtol, atol=1e-14 * np.max(expected))
+
+
+def in_new_process(function, *arguments):
+    """The function's result, and the peak resident bytes of its process and that one's children."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        process = psutil.Process(pool.submit(_process_id).result())
+        peak, over = [0], threading.Event()
+
+        def watch():
+            while not over.wait(0.1):
+                with suppress(psutil.Error):
+                    peak.append(sum(one.memory_info().rss for one in [process, *process.children()]))
+
+        watcher = threading.Thread(target=watch)
+        watcher.start()
+        try:
+            return pool.submit(function, *arguments).result(), max(*peak, pool.submit(_own_peak).result())
+        finally:
+            over.set()
+            watcher.join()
+
+
+def _process_id():
+    return psutil.Process().pid
+
+
+def _own_peak():
+    with suppress(OSError), open("/proc/self/status") as status:
+        return next(1024 * int(line.split()[1]) for line in status if line.startswith("VmHWM"))
+    return 0
+
+
+def machine():
+    features = llvmlite.binding.get_host_cpu_features()
+    vectors = next((name for name in ("avx512f", "avx2", "neon") if features.get(name)), "none known")
+    memory = psutil.virtual_memory().total / 2**30
+    return f"{platform.machine()} {llvmlite.binding.get_host_cpu_name()}, {psutil.cpu_count()} cores, {memory:.0f} GiB, vectors: {vectors}"
+
+
+def figure(value):
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 100 <= value < 1e7 else f"{value:.3g}"
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+class Table:
+    """Prints each row as it comes, in Markdown."""
+
+    def __init__(self, *columns):
+        print("\n| " + " | ".join(columns) + " |\n|" + "---|" * len(columns), flush=True)
+
+    def add(self, *values):
+        print("| " + " | ".join(map(figure, values)) + " |", flush=True)

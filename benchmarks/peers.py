@@ -1,0 +1,70 @@
+"""Other libraries, each on one thread, with its graph built beforehand and not timed."""
+
+import time
+
+import igraph
+import numpy as np
+
+from benchmarks.measuring import timed
+
+
+class Igraph:
+    def __init__(self, sample):
+        self.sample = sample
+        self.graph = igraph.Graph(
+            n=sample.size, edges=sample.frame[["src", "dst"]].to_numpy(), directed=sample.directed
+        )
+        self.weights = sample.weight and sample.frame[sample.weight].tolist()
+
+    def scores(self, sources=None, cutoff=None):
+        chosen = {} if sources is None else {"sources": sources.tolist()}
+        return np.array(self.graph.betweenness(weights=self.weights, cutoff=cutoff, **chosen))
+
+    def exact(self, longest):
+        """Seconds for all sources, projected if over `longest`; the sources that ran, if not all; their scores."""
+        sources = self.sample.some_sources(100)
+        seconds, scores = timed(lambda: self.scores(sources), 0.5, 3)
+        # A call has a fixed cost, which must not be projected.
+        fixed, _ = timed(lambda: self.scores(sources[:1]), 0.5, 3)
+        projected = (seconds - fixed) / (len(sources) - 1) * self.sample.size
+        if projected > longest:
+            return projected, sources, scores
+        seconds, scores = timed(self.scores, 1.0, 3)
+        return seconds, None, scores
+
+
+def networkit_seconds(sample, sources):
+    """For all sources, projected from its estimator on `sources` of them, which runs the same searches."""
+    import networkit as nk
+
+    nk.setNumberOfThreads(1)
+    graph = nk.Graph(sample.size, weighted=bool(sample.weight), directed=sample.directed)
+    for row in sample.frame.to_numpy().tolist():
+        graph.addEdge(*row)
+    if sources >= sample.size:
+        return timed(lambda: nk.centrality.Betweenness(graph).run(), 0.5, 3)[0]
+    return (
+        timed(lambda: nk.centrality.EstimateBetweenness(graph, sources, False, False).run(), 0, 1)[0]
+        / sources
+        * sample.size
+    )
+
+
+def rustworkx_seconds(sample):
+    """It takes neither lengths nor a sample of sources."""
+    import rustworkx as rx
+
+    graph = rx.PyDiGraph() if sample.directed else rx.PyGraph()
+    graph.extend_from_edge_list(list(map(tuple, sample.frame[["src", "dst"]].to_numpy().tolist())))
+    return timed(lambda: rx.betweenness_centrality(graph, parallel_threshold=2**31), 0.5, 3)[0]
+
+
+def networkx_seconds(sample, sources):
+    import networkx as nx
+
+    graph = nx.from_pandas_edgelist(
+        sample.frame, "src", "dst", sample.weight, nx.DiGraph if sample.directed else nx.Graph
+    )
+    start = time.perf_counter()
+    nx.betweenness_centrality(graph, sources, weight=sample.weight, seed=0, backend="networkx")
+    return (time.perf_counter() - start) / sources * sample.size

@@ -1,0 +1,213 @@
+"""One worker beside one thread of each peer."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+import pyarrow.csv
+
+from benchmarks import chart, graphs, peers
+from benchmarks.measuring import Table, check, in_new_process, timed
+from hybir_rapids import Execution, read_graph
+
+TARGETS = {
+    "NY": 700, "FLA": 3000, "NE": 3000, "bremen_time": 400, "delaunay_n15": 20, "rgg_n_2_15_s0": 20, "4elt": 20,
+    "PGPgiantcompo": 40, "MIT8": 10, "astro-ph": 10, "wiki-Vote": 10, "wing": 4,
+}  # fmt: skip
+
+
+def _warm_up():
+    for name in ("power", "rome99", "chesapeake"):
+        for solver in ("sweep", "frontier"):
+            graphs.load(name).score(Execution(solver=solver, devices="cpu", workers=1))
+
+
+def _exact(name):
+    """Our seconds and scores."""
+    sample = graphs.load(name)
+    _warm_up()
+    return timed(sample.score)
+
+
+def _check_renumbered(sample, scores):
+    """For scores that no peer can wait for: they must not depend on how the vertices are numbered."""
+    shuffle = np.random.default_rng(1).permutation(sample.size)
+    frame = sample.frame.assign(src=shuffle[sample.frame["src"]], dst=shuffle[sample.frame["dst"]])
+    check(graphs.Sample("", frame, sample.directed).score(Execution(devices="cpu"))[shuffle], scores)
+
+
+def exact(names):
+    """The whole exact call, set-up included, beside igraph."""
+    table = Table(
+        "graph",
+        "vertices",
+        "ours, s",
+        "igraph, s",
+        "times faster",
+        "target",
+        "TEPS",
+        "peak MB",
+        "k = 100: times faster",
+    )
+    ratios = {}
+    for name in names or TARGETS:
+        sample = graphs.load(name)
+        (seconds, scores), peak = in_new_process(_exact, name)
+        peer = peers.Igraph(sample)
+        theirs, sources, expected = peer.exact(longest=60)
+        if sources is None:
+            check(scores, expected)
+        else:
+            for solver in ("frontier", "sweep") if name != "wing" else ("frontier",):
+                check(sample.score(Execution(solver=solver, devices="cpu"), sources=sources), expected)
+            _check_renumbered(sample, scores)
+        hundred = sample.some_sources(100)
+        (ours_100, found), (theirs_100, expected) = (
+            timed(partial(sample.score, sources=hundred), 1),
+            timed(partial(peer.scores, hundred), 1),
+        )
+        check(found, expected)
+        ratios[name] = theirs / seconds
+        shown = f"{theirs:,.0f} (projected)" if sources is not None else theirs
+        teps = len(sample.frame) * sample.size / seconds
+        table.add(
+            name,
+            sample.size,
+            seconds,
+            shown,
+            ratios[name],
+            TARGETS.get(name, ""),
+            teps,
+            peak / 1e6,
+            theirs_100 / ours_100,
+        )
+    if not names:
+        chart.draw(ratios)
+
+
+def rivals(names):
+    """Every graph of over 1,000 vertices: how many times faster we are than each peer. * is projected."""
+    _warm_up()
+    table = Table("graph", "ours, s", "igraph", "NetworKit", "rustworkx", "NetworkX")
+    for name in names or graphs.names_over(1000):
+        sample = graphs.load(name)
+        seconds, scores = timed(sample.score, 0.5)
+        peer = peers.Igraph(sample)
+        sources = sample.some_sources(int(np.clip(5e6 / len(sample.frame), 4, sample.size)))
+        whole = len(sources) == sample.size
+        igraph, expected = timed(partial(peer.scores, None if whole else sources), 0.3, 3)
+        check(scores if whole else sample.score(sources=sources), expected)
+        igraph *= sample.size / len(sources)
+        rustworkx = (
+            peers.rustworkx_seconds(sample) / seconds if igraph < 8 and not sample.weight else "not run"
+        )
+        networkit = peers.networkit_seconds(sample, len(sources))
+        networkx = peers.networkx_seconds(sample, max(len(sources) // 30, 2))
+        mark = "" if whole else "*"
+        table.add(
+            sample.name,
+            seconds,
+            f"{igraph / seconds:,.1f}{mark}",
+            f"{networkit / seconds:,.1f}{mark}",
+            rustworkx,
+            f"{networkx / seconds:,.0f}*",
+        )
+
+
+def avx2(_):
+    """NY with the kernels compiled for AVX2 alone."""
+    only_avx2 = {
+        "NUMBA_CPU_NAME": "haswell",
+        "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+popcnt,+lzcnt",
+    }
+    with (
+        tempfile.TemporaryDirectory() as cache,
+        mock.patch.dict(os.environ, only_avx2, NUMBA_CACHE_DIR=cache),
+    ):
+        (seconds, scores), _ = in_new_process(_exact, "NY")
+    check(scores, graphs.load("NY").score(Execution(devices="cpu")))
+    theirs = peers.Igraph(graphs.load("NY")).exact(longest=60)[0]
+    Table("graph", "ours with AVX2, s", "igraph, projected, s", "times faster").add(
+        "NY", seconds, theirs, theirs / seconds
+    )
+
+
+def everyday(_):
+    """A cutoff, a large CSV file, and a new process."""
+    table, sample = Table("job", "ours, s", "peer", "peer, s", "peer / ours"), graphs.load("NY")
+    _warm_up()
+    ours, found = timed(partial(sample.score, cutoff=20), 5, 3)
+    theirs, expected = timed(partial(peers.Igraph(sample).scores, cutoff=20))
+    check(found, expected)
+    table.add("NY with a cutoff of 20 hops", ours, "igraph", theirs, theirs / ours)
+
+    with tempfile.TemporaryDirectory() as folder:
+        path, random = Path(folder, "edges.csv"), np.random.default_rng(0)
+        frame = pd.DataFrame(random.integers(10**6, size=(10**7, 2)), columns=["src", "dst"])
+        pyarrow.csv.write_csv(
+            pyarrow.table(frame.assign(length=random.integers(1, 10**5, 10**7) / 100)), path
+        )
+        (ours, graph), (theirs, rows) = (
+            timed(partial(read_graph, path), 5),
+            timed(partial(pyarrow.csv.read_csv, path), 5),
+        )
+        np.testing.assert_array_equal(graph._edges.ids[graph._edges.heads], rows["dst"])
+        table.add(
+            "reading and numbering 10 million CSV rows", ours, "pyarrow, reading only", theirs, theirs / ours
+        )
+
+    def process(code):
+        return timed(partial(subprocess.run, [sys.executable, "-c", code], check=True), 20, 5)[0]
+
+    karate = "import networkx as nx, pandas; G = nx.karate_club_graph(); "
+    ours = process(
+        karate
+        + "import hybir_rapids as h; s = h.hybrid_betweenness_centrality(nx.to_pandas_edgelist(G)); assert round(s.iloc[0, 1], 4) == 0.4376"
+    )
+    theirs = process(karate + "nx.betweenness_centrality(G)")
+    table.add(
+        "the karate club in a new process", ours, "NetworkX, with pandas imported", theirs, theirs / ours
+    )
+
+
+def choices(names):
+    """`auto` over the best forced choice, with two workers. A choice that cannot win is given up early."""
+    _warm_up()
+    table = Table("graph", "k = 10", "k = 100", "k = 1,000", "exact")
+    forced = [
+        (strategy, solver) for strategy in ("replicated", "partitioned") for solver in ("frontier", "sweep")
+    ]
+    for name in names or TARGETS:
+        sample, cells, history = graphs.load(name), [], {}
+        for count in (10, 100, 1000, None):
+            question = {} if count is None else {"sources": sample.some_sources(count)}
+            auto, expected = timed(
+                partial(sample.score, Execution(devices="cpu", workers=2), **question), 0.5
+            )
+            times = {}
+            for choice in forced:
+                if _cannot_win(choice, history, auto, (count or sample.size)):
+                    continue
+                times[choice], found = timed(
+                    partial(sample.score, Execution(*choice, "cpu", 2), **question), 0.5
+                )
+                history[choice] = (count, times[choice])
+                check(found, expected)
+            best = min(times, key=times.get)
+            cells.append(f"{auto / times[best]:.2f} ({best[1]}{', cut' * (best[0] == 'partitioned')})")
+        table.add(name, *cells)
+
+
+def _cannot_win(choice, history, auto, count):
+    """More sources never take less time, and searches take a quarter of their proportion at least."""
+    if choice not in history:
+        return False
+    before, seconds = history[choice]
+    at_least = seconds * (max(count / before / 4, 1) if choice[1] == "frontier" and before >= 1000 else 1)
+    return at_least > 2 * auto and at_least > 1

@@ -1,0 +1,51 @@
+"""Rows that outlast a batch, since fresh pages would cost a fifth of a large sweep's time."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from hybir_rapids.numerics.arrays import Array, aligned
+from hybir_rapids.solvers.interface import Layout
+from hybir_rapids.solvers.sweep.cpu.tiles import Rows
+from hybir_rapids.solvers.sweep.layout import TILE
+
+
+class Arena:
+    """One thread's rows."""
+
+    def __init__(self) -> None:
+        self._bytes: dict[tuple[str, int], Array] = {}
+
+    def rows(self, purpose: str, count: int, layout: Layout) -> Rows:
+        """With whatever was left in them."""
+        fields = []
+        for field, dtype in enumerate((layout.distances, layout.counts, np.dtype(float))):
+            key, size = (purpose, field), count * TILE * dtype.itemsize
+            if key not in self._bytes or len(self._bytes[key]) < size:
+                self._bytes[key] = aligned(size, np.uint8)
+            fields.append(self._bytes[key][:size].view(dtype))
+        return Rows(*fields)
+
+
+class Arenas:
+    """All solvers in a process share them, and they go with the last of those."""
+
+    _shared: "WeakValueDictionary[None, Arenas]" = WeakValueDictionary()
+
+    def __init__(self) -> None:
+        self._idle: list[Arena] = []
+
+    @classmethod
+    def shared(cls) -> "Arenas":
+        return cls._shared.setdefault(None, cls())
+
+    @contextmanager
+    def borrow(self) -> Iterator[Arena]:
+        try:
+            arena = self._idle.pop()
+        except IndexError:
+            arena = Arena()
+        yield arena
+        self._idle.append(arena)

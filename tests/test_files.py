@@ -1,0 +1,254 @@
+"""Every format; text as people save it; and files that are broken."""
+
+import bz2
+import contextlib
+import gzip
+import io
+import lzma
+import random
+import zipfile
+
+import networkx as nx
+import pandas as pd
+import pyarrow as pa
+import pytest
+
+from hybir_rapids import InputError, betweenness, read_graph
+from tests.support.graphs import shared
+
+EDGES = [(1, 2, 1.5), (2, 3, 2.25), (1, 3, 4), (3, 4, 1)]
+CSV = "src,dst,weight\n1,2,1.5\n2,3,2.25\n1,3,4\n3,4,1\n"
+BARE = CSV.partition("\n")[2]
+NAMED = "src,dst,weight\nZürich,Genève,1.5\nGenève,New York,2\n"
+SPACED = BARE.replace(",", " ")
+GRAPHML = "\n".join(nx.generate_graphml(nx.DiGraph([(u, v, {"weight": float(w)}) for u, v, w in EDGES])))
+FORMATS = {
+    "a.csv": (CSV, False),
+    "snap.txt": ("# Directed graph\n# Nodes: 4 Edges: 4\n# FromNodeId\tToNodeId\n" + BARE.replace(",", "\t"), True),
+    "out.konect": ("% asym posweighted\n% 4 4 4\n" + SPACED, True),
+    "a.mtx": ("%%MatrixMarket matrix coordinate real general\n% note\n4 4 4\n" + SPACED, True),
+    "a.gr": ("c note\np sp 4 4\n" + "".join(f"a {line}\n" for line in SPACED.splitlines()), True),
+    "a.tntp": ("<NUMBER OF NODES> 4\n<NUMBER OF LINKS> 4\n<END OF METADATA>\n~ a b ;\n" + "".join(f"\t{u}\t{v}\t9\t{w}\t;\n" for u, v, w in EDGES), True),
+    "a.graphml": (GRAPHML, True),
+}
+METIS, PACE = "% note\n4 3 1\n2 5 3 7\n1 5 3 1\n1 7 2 1\n\n", "p tw 4 2\n1 2\nc note\n2 3\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, name="edges.csv", **options):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_graph(tmp_path / name, **options)
+
+    return read
+
+
+def rows_of(graph, weight="weight"):
+    edges = graph._edges
+    edges.network(weight)
+    lengths = edges.lengths(next(name for name in edges.columns if name.lower() == weight))
+    return list(zip(edges.ids[edges.tails], edges.ids[edges.heads], lengths, strict=True))
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_every_format_in_every_dress(read, name):
+    text, directed = FORMATS[name]
+    for content in (text, text.replace("\n", "\r\n"), text.rstrip(), text.encode("utf-8-sig"), text.encode("utf-16")):
+        graph = read(content, name)
+        found = [(int(u), int(v), w) for u, v, w in rows_of(graph, "length" if "tntp" in name else "weight")]
+        assert (sorted(found), graph.directed) == (sorted(EDGES), directed)
+
+
+def test_metis_and_pace_keep_isolated_vertices(read):
+    graph = read(METIS, "a.graph")
+    assert rows_of(graph) == [(1, 2, 5), (1, 3, 7), (2, 3, 1)] and graph.number_of_vertices() == 4
+    assert repr(read(PACE, "a.gr")) == "<Graph: undirected, 4 vertices, 2 edges>"
+    assert read(METIS, "a.graph", directed=True).number_of_edges() == 6
+
+
+def test_the_two_sides_of_a_konect_graph_stay_apart(read):
+    assert rows_of(read("% bip\n1 1 2\n")) == [("L1", "R1", 2)]
+
+
+def test_parquet_files_and_folders(tmp_path):
+    frame = pd.DataFrame(EDGES, columns=["a", "b", "weight"], index=[7, 3, 9, 1])
+    frame[:2].to_parquet(tmp_path / "0.parquet")
+    frame[2:].to_parquet(tmp_path / "1.parquet")
+    assert rows_of(read_graph(tmp_path)) == EDGES
+    assert rows_of(read_graph(tmp_path / "1.parquet", source="b", destination="a")) == [(3, 1, 4), (4, 3, 1)]
+
+
+def zipped(data):
+    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("edges.csv", data)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress, zipped, lambda data: pa.compress(data, "zstd", asbytes=True)])
+def test_compressed_files(read, compress):
+    assert rows_of(read(compress(CSV.encode()))) == EDGES
+    with pytest.raises(InputError, match=r"line \d+: the compressed file is damaged or cut off"):
+        read(compress(CSV.encode())[:-9])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        BARE,
+        CSV.upper(),
+        CSV.replace(",", "\t"),
+        CSV.replace(",", "|"),
+        CSV.replace(",", " , "),
+        CSV.replace(",", "   "),
+        CSV.replace(",", ";").replace(".", ","),
+        BARE.replace(",", "\t").replace(".", ","),
+        BARE.replace(",", " ").replace(".", ","),
+        CSV.replace("1.5", '"1,5"').replace("2.25", '"2,25"'),
+        "sep=;\n" + CSV.replace(",", ";"),
+        "Roads of the town\n\n" + CSV,
+        "Roads, 2020\n" + CSV,
+        "Roads,,\n,,\n" + CSV.replace("src,dst", "u,v") + ",,\n",
+        "Roads of town\n" + CSV.replace("src,dst", "u,v").replace(",", " "),
+        "Roads\n" + BARE,
+        "#" + CSV,
+        "# made by hand\n" + BARE + "# the end\n",
+        CSV.replace("\n", "\n\n"),
+        CSV.replace("\n", "\r"),
+        CSV.replace("\n", ",\n"),
+        "".join(",".join(f'"{cell}"' for cell in line.split(",")) + "\n" for line in CSV.splitlines()),
+        pd.DataFrame(EDGES, columns=["a", "b", "weight"]).to_csv(),
+        pd.DataFrame(EDGES, columns=["From", "To", "weight"]).iloc[:, ::-1].to_csv(index=False),
+        CSV.encode("utf-16-le"),
+        CSV.encode("utf-16-be"),
+        CSV.encode("utf-32"),
+        ("Straßen\n" + CSV).encode("cp1252"),
+    ],
+    ids=lambda content: repr(content[:28]),
+)
+def test_text_as_people_save_it(read, content):
+    assert rows_of(read(content)) == EDGES
+
+
+@pytest.mark.parametrize(
+    ("content", "ids"),
+    [
+        ("007,7\n7,8\n", ["007", "7", "8"]),
+        ("1,2\n2,02\n", ["02", "1", "2"]),
+        ("src,dst\n0,-0\n", ["-0", "0"]),
+        ("src,dst\n0x10,16\n", ["0x10", "16"]),
+        ("src,dst\nNA,null\nnull,true\n", ["NA", "null", "true"]),
+        ("src,dst\n#a,#b\n#b,%c\n", ["#a", "#b", "%c"]),
+        ("a b\nb c\n", ["a", "b", "c"]),
+        ('src,dst\n"a, b","say ""c"""\n', ["a, b", 'say "c"']),
+        ("src,dst\n1,99999999999999999999\n", ["1", "99999999999999999999"]),
+        ("src,dst\n", []),
+    ],
+)
+def test_ids_stay_as_the_file_has_them(read, content, ids):
+    assert betweenness(read(content)).vertices["vertex"].tolist() == ids
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "option", "first"),
+    [
+        (NAMED.encode("cp1252"), "line 2: .*--encoding", {"encoding": "cp1252"}, ("Zürich", "Genève", 1.5)),
+        ("src;dst;weight\n1;2;1,250\n", "line 2: '1,250'.*--decimal", {"decimal": ","}, (1, 2, 1.25)),
+        ("src;dst;weight\n1;2;1.250\n", "line 2: '1.250'.*--decimal", {"decimal": ","}, (1, 2, 1250)),
+        ("here,there,weight\n", None, {"header": True}, None),
+        ("a b 0,5\nb c 1,5\n", "line 1: .*--delimiter", {"delimiter": "space"}, ("a", "b", 0.5)),
+        (BARE * 2 + "4,x,1\n", "line 9: 'x'.*--text-ids", {"text_ids": True}, ("1", "2", 1.5)),
+    ],
+)
+def test_an_ambiguous_file_names_the_flag_that_settles_it(read, content, message, option, first):
+    if message:
+        with pytest.raises(InputError, match=message):
+            rows_of(read(content))
+    assert next(iter(rows_of(read(content, **option))), None) == first
+
+
+def test_a_first_row_that_could_be_a_header(read):
+    with pytest.raises(InputError, match=r"line 1: .*--header or --no-header"):
+        read("here,there\na,b\n")
+    assert [read("here,there\na,b\n", header=header).number_of_edges() for header in (True, False)] == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("a.csv", "", "no edges"),
+        ("a.csv", CSV + "\n4,5", "line 7: 2 field"),
+        ("a.csv", "1,2\n" + BARE, "line 1: 2 field"),
+        ("a.csv", CSV.replace("2,3,", "2,,"), "line 3: '' is no vertex id"),
+        ("a.csv", CSV.replace("2.25", "far"), "line 3: 'far' is not a number"),
+        ("a.csv", CSV.replace("2.25", ""), "line 3: '' is not a number"),
+        ("a.csv", CSV + CSV, "line 6: 'src' stands among"),
+        ("a.csv", CSV.replace("2,3", '"2,3'), "line 3"),
+        ("a.csv", CSV.replace("3,4", "3\0,4"), "line 5: a NUL"),
+        ("a.txt", FORMATS["snap.txt"][0][:-6], "line 6: the file ends after 3 of its 4"),
+        ("a.gr", FORMATS["a.gr"][0][:-8], "line 5: the file ends after 3 of its 4"),
+        ("a.gr", PACE + "3 4\n", "line 5: the header promises 2"),
+        ("a.gr", PACE.replace("2 3", "2 5"), "line 4: '5' is not a vertex"),
+        ("a.gr", "p sp 2 1\nb 1 2 3\n", "line 2: 'b'"),
+        ("a.mtx", FORMATS["a.mtx"][0].replace("4 4 4", "4 5 4"), "line 3: .*square"),
+        ("a.mtx", FORMATS["a.mtx"][0].replace("real", "complex"), "line 1: "),
+        ("a.graph", METIS.replace("1 5 3 1", "1 5 x 1"), "line 4: expected only whole numbers"),
+        ("a.graph", METIS.replace("1 5 3 1", "1 5 4 1"), "line 4: .*does not list it in return"),
+        ("a.graph", METIS.replace("1 5 3 1", "1 6 3 1"), "line 3: .*another weight"),
+        ("a.graph", METIS[:-9], "line 4: .*cut off"),
+        ("a.tntp", FORMATS["a.tntp"][0][:-6], "line 8"),
+        ("a.graphml", GRAPHML[:-40], r"line \d+: the XML is malformed or cut off"),
+        ("a.graphml", '<!DOCTYPE g [<!ENTITY a "b">]>' + GRAPHML, "line 1: .*entity"),
+        ("a.parquet", "PAR1", "a.parquet"),
+        ("a.gr", "p sp 99999999999 1\n", "line 1: the header claims 99,999,999,999 vertices.*limits"),
+        ("a.graph", "3 99999999999\n", "line 1: the header claims"),
+        ("a.mtx", "%\n99999999999 99999999999 0\n", "line 2: the header claims"),
+        ("a.tntp", "<NUMBER OF NODES> 99999999999\n", "line 1: the header claims"),
+    ],
+    ids=lambda value: repr(value[-14:]),
+)
+def test_a_broken_file_gets_its_line(read, name, content, message):
+    with pytest.raises(InputError, match=message):
+        rows_of(read(content, name))
+
+
+def test_a_header_that_claims_more_than_memory_is_refused(read, monkeypatch):
+    monkeypatch.setattr("hybir_rapids.files.rows.host_memory", lambda: 10**9)
+    with pytest.raises(InputError, match="claims 900,000,000 vertices, which need"):
+        read("p tw 900000000 0\n", "a.gr")
+
+
+def test_every_published_graph_loads_with_no_flags():
+    for row in pd.read_csv(shared("graphs/INDEX.tsv"), sep="\t").itertuples():
+        graph = read_graph(shared(f"graphs/{row.file}"))
+        assert (graph.number_of_vertices(), graph.number_of_edges()) == (row.vertices, row.edges), row.file
+        if not row.file.endswith((".csv", ".parquet")):  # These cannot say.
+            assert graph.directed == (row.directed == "yes"), row.file
+
+
+def test_negative_values_are_refused_only_as_lengths():
+    graph = read_graph(shared("graphs/LFAT5.mtx"))
+    assert len(betweenness(graph).vertices) == 14
+    with pytest.raises(InputError, match=r"edge \(4, 1\).*-94.2528"):
+        betweenness(graph, weight="weight")
+
+
+SPLINTERS = [*(bytes([byte]) for byte in b'\n\r\t ,;"#%-.0159acpe~<>\0\xff\xc3'), b"", b"9" * 25, b"1e999", b"nan", b"\xef\xbb\xbf", b"\xc2\xa0", b"\xd9\xa3"]
+
+
+@pytest.mark.parametrize("name", [*FORMATS, "b.csv", "c.csv", "b.graph", "b.gr"])
+def test_fuzzing_gives_a_result_or_our_own_error(read, name):
+    others = {"b.csv": NAMED, "c.csv": "Title\n" + BARE.replace(",", ";").replace(".", ","), "b.graph": METIS, "b.gr": PACE}
+    original, rng, loaded = (others.get(name) or FORMATS[name][0]).encode(), random.Random(name), 0
+    for _ in range(400):
+        data = original
+        for _ in range(rng.choice([1, 1, 2, 6])):
+            at = rng.randrange(len(data) + 1)
+            piece = rng.choice(SPLINTERS) if rng.random() < 0.8 else data[rng.randrange(len(data) + 1) :][:12]
+            data = data[:at] + piece + data[at + rng.choice([0, 0, 1, 1, 5, len(data)]) :]
+        with contextlib.suppress(InputError):
+            edges = read(data, name)._edges
+            loaded += 1
+            assert max([*edges.tails, *edges.heads], default=-1) < len(edges.ids), data
+            for column in edges.columns:
+                assert len(edges.lengths(column)) == len(edges.tails), data
+    assert 0 < loaded < 400

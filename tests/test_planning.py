@@ -1,0 +1,98 @@
+"""What the planner picks, and how it keeps within memory."""
+
+import time
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from hybir_rapids import DeviceError, Execution, betweenness
+from hybir_rapids.graph import metis
+from hybir_rapids.planning import balance, planner, solvers
+from hybir_rapids.solvers.sweep import layout
+from tests.support.graphs import SCORE, assert_close, grid
+
+
+def streets(width, height=None):
+    return grid(width, height).sample(frac=0.75, random_state=0)
+
+
+def test_the_solver_follows_the_graph_and_the_sources():
+    assert betweenness(streets(100)).report.solver == "sweep"
+    assert betweenness(streets(100), k=5).report.solver == "frontier"
+    assert "many sources at once" in str(betweenness(nx.gnm_random_graph(600, 9000, seed=0)).report)
+
+
+def test_a_fill_that_does_not_fit_is_never_allocated(monkeypatch):
+    monkeypatch.setattr(solvers, "host_memory", lambda: 100_000)
+    monkeypatch.setattr(layout, "eliminate", None)
+    assert "the sweep would need too many shortcuts" in str(betweenness(streets(100)).report)
+    with pytest.raises(DeviceError, match="shortcuts need more"):
+        betweenness(streets(100), execution=Execution(solver="sweep"))
+
+
+def test_more_parts_are_cut_until_each_fits():
+    frame = streets(20, 400)
+    result = betweenness(frame, k=range(4000, 4001), execution=Execution(memory_limit="250kB", workers=2))
+    assert result.report.strategy == "partitioned" and len(result.report.parts) > 3
+    assert_close(result.vertices[SCORE], betweenness(frame, k=[4000]).vertices[SCORE])
+
+
+def test_a_border_too_large_for_matrices_goes_level_by_level():
+    graph = nx.random_regular_graph(8, 3000, seed=0)
+    result = betweenness(graph, k=[1, 2, 3], execution=Execution(memory_limit="600kB", workers=4))
+    assert result.report.strategy == "synchronous"
+    assert_close(result.vertices[SCORE], betweenness(graph, k=[1, 2, 3]).vertices[SCORE])
+
+
+def test_a_job_that_cannot_fit_is_refused_with_both_sizes():
+    with pytest.raises(DeviceError, match=r"needs [\d.]+ kiB for a part on cpu, which has 1.95 kiB"):
+        betweenness(nx.random_regular_graph(8, 3000, seed=0), execution=Execution(memory_limit=2000, workers=1))
+
+
+def test_a_gpu_beside_cpus_takes_a_part_if_the_cut_is_small(add_host_device):
+    add_host_device()
+    report = betweenness(streets(8, 150), k=60, execution=Execution(workers=1)).report
+    assert report.strategy == "partitioned" and [list(part["devices"]) for part in report.parts] == [["host 0"], ["cpu"]]
+    assert "too short to time" in str(report)
+    assert betweenness(nx.gnm_random_graph(300, 1500, seed=0), k=20).report.strategy == "replicated"
+
+
+def test_gpu_share_sets_the_cut(add_host_device):
+    add_host_device()
+    parts = betweenness(grid(8, 150), k=4, execution=Execution(gpu_share=0.3)).report.parts
+    assert parts[0]["vertices"] == pytest.approx(360, abs=30)
+    assert list(betweenness(grid(5), execution=Execution(gpu_share=0)).report.busy) == ["cpu"]
+    assert list(betweenness(grid(5), execution=Execution(gpu_share=1)).report.busy) == ["host 0"]
+
+
+def test_a_slow_device_is_timed_and_given_less(add_host_device, monkeypatch):
+    device = add_host_device()
+    launch = device.launch
+    monkeypatch.setattr(device, "launch", lambda *given: time.sleep(0.05) or launch(*given))
+    monkeypatch.setattr(planner, "_WORTH_TIMING", 0)
+    betweenness(grid(8, 150), k=4, execution=Execution("replicated", "frontier", "cpu"))
+    report = betweenness(grid(8, 150), k=4, execution=Execution("partitioned", "frontier", workers=1)).report
+    assert "(timed)" in str(report) and report.parts[0]["vertices"] < report.parts[1]["vertices"]
+
+
+@pytest.mark.parametrize("symmetric", [False, True])
+def test_balanced_shares_end_together(symmetric):
+    for seed in range(20):
+        speeds = np.random.default_rng(seed).uniform(1, 30, 2 + seed % 4)
+        shares = balance.balanced_shares(speeds, 2.5, symmetric)
+        times = balance.part_work(shares, 2.5, symmetric) / speeds
+        assert_close(times, np.full(len(speeds), times[0]), 1e-3)
+
+
+def test_shares_move_off_a_full_device():
+    assert_close(balance.capped(np.array([0.6, 0.3, 0.1]), np.array([0.2, 0.5, 1])), [0.2, 0.5, 0.3])
+
+
+def test_metis_in_its_own_process_gives_the_same_plan(monkeypatch):
+    execution = Execution("partitioned", "sweep")
+    here = betweenness(grid(15), execution=execution)
+    monkeypatch.setattr(metis, "_ARCS_FOR_A_PROCESS", 0)
+    there = betweenness(grid(15), execution=execution)
+    assert there.report.parts == here.report.parts
+    assert_close(there.rows, here.rows)
