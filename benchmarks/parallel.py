@@ -11,7 +11,6 @@ from benchmarks.measuring import Table, check, timed
 from hybir_rapids import Execution, Graph
 from hybir_rapids.devices import discovery
 from hybir_rapids.devices.cpu import Cpu
-from hybir_rapids.planning import balance as balancing
 
 
 def _scores(result):
@@ -71,10 +70,9 @@ def balance(names):
             sources = sample.some_sources(count)
             expected = sample.score(sources=sources)
             for label, share in (("timed", None), ("equal", 0.5)):
-                with mock.patch.object(balancing, "ASSUMED_CORES_PER_GPU", 1):
-                    result = sample.run(
-                        Execution("partitioned", "frontier", workers=1, gpu_share=share), sources=sources
-                    )
+                result = sample.run(
+                    Execution("partitioned", "frontier", workers=1, gpu_share=share), sources=sources
+                )
                 check(_scores(result), expected)
                 report = result.report
                 slowed = report.parts[0]["vertices"] / sum(part["vertices"] for part in report.parts)

@@ -11,28 +11,46 @@ import pytest
 
 from tests.support.graphs import assert_close
 
-SUITES = [f"networkx.algorithms.centrality.tests.test_betweenness_centrality{ending}" for ending in ("", "_subset")]
+SUITES = [
+    f"networkx.algorithms.centrality.tests.test_betweenness_centrality{ending}" for ending in ("", "_subset")
+]
 
 
 def test_networkxs_own_tests(tmp_path):
     """Those that do not pass are exactly those that the manual explains."""
     environment = os.environ | {"NETWORKX_TEST_BACKEND": "hybir", "NETWORKX_FALLBACK_TO_NX": "False"}
     command = [sys.executable, "-m", "pytest", "-q", "-rfxE", "-p", "no:cacheprovider", "--pyargs", *SUITES]
-    output = subprocess.run(command, env=environment, cwd=tmp_path, capture_output=True, text=True, check=False).stdout
+    output = subprocess.run(
+        command, env=environment, cwd=tmp_path, capture_output=True, text=True, check=False
+    ).stdout
     manual = (Path(__file__).parents[1] / "docs" / "networkx.md").read_text()
-    assert set(re.findall(r"^(?:FAILED|XFAIL|ERROR) \S*::(test_\w+)", output, re.M)) == set(re.findall(r"`(test_\w+)`", manual)), output[-3000:]
+    assert set(re.findall(r"^(?:FAILED|XFAIL|ERROR) \S*::(test_\w+)", output, re.M)) == set(
+        re.findall(r"`(test_\w+)`", manual)
+    ), output[-3000:]
     assert int(re.search(r"(\d+) passed", output)[1]) > 80
 
 
 def assert_same(function, graph, *arguments, **keywords):
-    ours, theirs = (function(graph, *arguments, **keywords, backend=backend) for backend in ("hybir", "networkx"))
+    ours, theirs = (
+        function(graph, *arguments, **keywords, backend=backend) for backend in ("hybir", "networkx")
+    )
     assert ours.keys() == theirs.keys()
     assert_close([ours[key] for key in theirs], list(theirs.values()))
 
 
 @pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph])
 def test_the_same_answers_as_networkx(kind):
-    graph = kind([("a", 1, {"w": 2}), (1, (2, 3)), ("a", (2, 3), {"w": 3}), ((2, 3), 4), (1, "a", {"w": 2}), ("a", 1, {"w": 5}), (4, 4)])
+    graph = kind(
+        [
+            ("a", 1, {"w": 2}),
+            (1, (2, 3)),
+            ("a", (2, 3), {"w": 3}),
+            ((2, 3), 4),
+            (1, "a", {"w": 2}),
+            ("a", 1, {"w": 5}),
+            (4, 4),
+        ]
+    )
     for weight in (None, "w"):
         assert_same(nx.betweenness_centrality, graph, 3, weight=weight, seed=1)
         assert_same(nx.edge_betweenness_centrality, graph, weight=weight)

@@ -15,7 +15,13 @@ from tests.support.graphs import SCORE, assert_close, grid
 
 STORED = Path(__file__).with_name("checkpoints")
 FRAME = grid(16).loc[lambda frame: frame.index % 5 != 2]
-PLANS = [("replicated", "sweep"), ("replicated", "frontier"), ("partitioned", "sweep"), ("partitioned", "frontier"), ("synchronous", "frontier")]
+PLANS = [
+    ("replicated", "sweep"),
+    ("replicated", "frontier"),
+    ("partitioned", "sweep"),
+    ("partitioned", "frontier"),
+    ("synchronous", "frontier"),
+]
 each_plan = pytest.mark.parametrize(("strategy", "solver"), PLANS)
 
 
@@ -48,7 +54,9 @@ def test_a_stopped_job_resumes_with_other_workers(tmp_path, strategy, solver):
     assert (result.report.strategy, result.report.solver) == (strategy, solver)
     assert_close(result.vertices[SCORE], expected.vertices[SCORE], 1e-12)
     assert_close(result.rows, expected.rows, 1e-12)
-    assert_close(betweenness(FRAME, execution=Execution(checkpoint=tmp_path / "sums")).rows, expected.rows, 1e-12)
+    assert_close(
+        betweenness(FRAME, execution=Execution(checkpoint=tmp_path / "sums")).rows, expected.rows, 1e-12
+    )
     assert [path.name for path in tmp_path.iterdir()] == ["sums"]
 
 
@@ -63,13 +71,19 @@ def test_checkpoints_of_version_1_open_whole(tmp_path, strategy, solver):
 
 def test_a_sample_with_no_seed_resumes(tmp_path):
     stop_midway(Execution(workers=1, checkpoint=tmp_path / "sums"), k=200)
-    assert_close(assert_resumes(tmp_path / "sums", k=200).rows, betweenness(FRAME, k=200, random_state=0).rows)
+    assert_close(
+        assert_resumes(tmp_path / "sums", k=200).rows, betweenness(FRAME, k=200, random_state=0).rows
+    )
 
 
 def test_a_checkpoint_moves_between_cpus_and_a_device(tmp_path, add_host_device):
     stop_midway(Execution("partitioned", "sweep", "cpu", workers=1, checkpoint=tmp_path / "sums"))
     add_host_device()
-    assert_close(assert_resumes(tmp_path / "sums").rows, betweenness(FRAME, execution=Execution(devices="cpu")).rows, 1e-12)
+    assert_close(
+        assert_resumes(tmp_path / "sums").rows,
+        betweenness(FRAME, execution=Execution(devices="cpu")).rows,
+        1e-12,
+    )
 
 
 def assert_refused(path, message, frame=FRAME, **question):

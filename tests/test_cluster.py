@@ -25,7 +25,14 @@ PLANS = [("replicated", "sweep"), ("partitioned", "sweep"), ("partitioned", "fro
 
 
 def start_cluster(**settings):
-    return LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, memory_limit="4GB", **settings)
+    return LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        memory_limit="4GB",
+        **settings,
+    )
 
 
 @pytest.fixture(scope="module")
@@ -114,15 +121,35 @@ def test_a_worker_added_in_mid_job(cluster, client, monkeypatch, small_batches, 
 
 def test_the_client_killed_and_resumed(client, tmp_path):
     FRAME.to_csv(tmp_path / "edges.csv", index=False)
-    words = ["run", str(tmp_path / "edges.csv"), "--checkpoint", str(tmp_path / "sums"), "-o", str(tmp_path / "scores.csv")]
-    words += ["--scheduler", client.scheduler.address, "--strategy", "partitioned", "--solver", "sweep", "--report", str(tmp_path / "report")]
+    words = [
+        "run",
+        str(tmp_path / "edges.csv"),
+        "--checkpoint",
+        str(tmp_path / "sums"),
+        "-o",
+        str(tmp_path / "scores.csv"),
+    ]
+    words += [
+        "--scheduler",
+        client.scheduler.address,
+        "--strategy",
+        "partitioned",
+        "--solver",
+        "sweep",
+        "--report",
+        str(tmp_path / "report"),
+    ]
     with subprocess.Popen([sys.executable, "-m", "tests.support.slow_command", *words]) as job:
         wait_until((tmp_path / "sums").exists)
         job.kill()
     assert not (tmp_path / "scores.csv").exists()
     assert main([*words, "--workers", "1"]) == 0
     assert "resumed from the checkpoint" in (tmp_path / "report").read_text()
-    assert_close(pd.read_csv(tmp_path / "scores.csv", float_precision="round_trip")[SCORE], undisturbed().vertices[SCORE], 1e-12)
+    assert_close(
+        pd.read_csv(tmp_path / "scores.csv", float_precision="round_trip")[SCORE],
+        undisturbed().vertices[SCORE],
+        1e-12,
+    )
 
 
 def test_two_jobs_do_not_disturb_each_other(client, small_batches):
@@ -155,12 +182,16 @@ def test_a_worker_is_sent_only_its_own_parts_and_only_once(client, monkeypatch):
     expected = betweenness(frame, k=60, random_state=0).rows
 
     def watched(values, workers, **settings):
-        sent.extend((id(done.value), tuple(workers)) for done in values if type(done.value).__name__ == "Resident")
+        sent.extend(
+            (id(done.value), tuple(workers)) for done in values if type(done.value).__name__ == "Resident"
+        )
         return scatter(values, workers, **settings)
 
     monkeypatch.setattr(client, "scatter", watched)
     monkeypatch.setattr(Option, "batch_size", 4)
-    result = betweenness(frame, k=60, random_state=0, execution=Execution(client=client, memory_limit="200kB"))
+    result = betweenness(
+        frame, k=60, random_state=0, execution=Execution(client=client, memory_limit="200kB")
+    )
     assert_close(result.rows, expected, 1e-12)
     assert len(sent) == len(dict(sent)) == len(result.report.parts) > 2
     assert sorted({workers for _, workers in sent}) == [(address,) for address in sorted(client.nthreads())]

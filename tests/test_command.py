@@ -45,8 +45,24 @@ def test_scores_go_to_standard_output_and_the_report_to_standard_error(hybir, cl
 
 
 def test_files_out(hybir, club, tmp_path):
-    hybir("run", club, "--edges", "--directed", "-k", 9, "--seed", 3, "-o", tmp_path / "out.parquet", "--report", tmp_path / "report.json")
-    pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "out.parquet"), betweenness(karate(), directed=True, k=9, random_state=3).edges)
+    hybir(
+        "run",
+        club,
+        "--edges",
+        "--directed",
+        "-k",
+        9,
+        "--seed",
+        3,
+        "-o",
+        tmp_path / "out.parquet",
+        "--report",
+        tmp_path / "report.json",
+    )
+    pd.testing.assert_frame_equal(
+        pd.read_parquet(tmp_path / "out.parquet"),
+        betweenness(karate(), directed=True, k=9, random_state=3).edges,
+    )
     assert json.loads((tmp_path / "report.json").read_text())["sources"] == 9
 
 
@@ -96,7 +112,10 @@ def ink(path):
 
 
 def test_pictures(hybir, tmp_path):
-    assert "betweenness_centrality" in hybir("demo", "--size", 40, "--verify", "--plot", tmp_path / "map.png").out
+    assert (
+        "betweenness_centrality"
+        in hybir("demo", "--size", 40, "--verify", "--plot", tmp_path / "map.png").out
+    )
     result = betweenness(grid(9))
     points = pd.DataFrame({"vertex": range(81), "x": np.arange(81) // 9, "y": np.arange(81) % 9})
     result.plot(tmp_path / "grid.png", points)
@@ -107,13 +126,23 @@ def test_pictures(hybir, tmp_path):
 
 
 def test_a_street_map_from_osmnx(hybir, tmp_path):
-    hybir("run", shared("graphs/osmnx_piedmont.graphml"), "--weight", "length", "--edges", "--plot", tmp_path / "map.png")
+    hybir(
+        "run",
+        shared("graphs/osmnx_piedmont.graphml"),
+        "--weight",
+        "length",
+        "--edges",
+        "--plot",
+        tmp_path / "map.png",
+    )
     assert ink(tmp_path / "map.png") > 0.04
 
 
 def test_progress_shows_on_long_jobs_in_terminals_only(monkeypatch):
     def shown(terminal, short_job, wanted=None):
-        monkeypatch.setattr(sys, "stderr", stream := type("Stream", (io.StringIO,), {"isatty": lambda _: terminal})())
+        monkeypatch.setattr(
+            sys, "stderr", stream := type("Stream", (io.StringIO,), {"isatty": lambda _: terminal})()
+        )
         monkeypatch.setattr(progress, "_SHORT_JOB_SECONDS", short_job)
         betweenness(grid(5), execution=Execution(progress=wanted))
         return "100%" in stream.getvalue() and "<" in stream.getvalue()
@@ -127,7 +156,12 @@ def test_a_signal_stops_the_job_and_saves_it(hybir, tmp_path, stop):
     grid(40).to_csv(tmp_path / "in.csv", index=False)
     words = ["run", tmp_path / "in.csv", "--checkpoint", tmp_path / "sums", "--workers", "1"]
     restore = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.default_int_handler)}
-    with subprocess.Popen([sys.executable, "-m", "tests.support.slow_command", *words], stderr=subprocess.PIPE, text=True, **restore) as job:
+    with subprocess.Popen(
+        [sys.executable, "-m", "tests.support.slow_command", *words],
+        stderr=subprocess.PIPE,
+        text=True,
+        **restore,
+    ) as job:
         while not (tmp_path / "sums").exists() and job.poll() is None:
             time.sleep(0.05)
         job.send_signal(stop)
@@ -139,7 +173,16 @@ def test_a_signal_stops_the_job_and_saves_it(hybir, tmp_path, stop):
 
 def test_the_first_run_says_that_it_compiles_and_builds_only_what_it_needs(club, tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    runs = [subprocess.run([sys.executable, "-m", "hybir_rapids", "run", club, "--devices", "cpu"], env=environment, capture_output=True, text=True, check=True) for _ in range(2)]
+    runs = [
+        subprocess.run(
+            [sys.executable, "-m", "hybir_rapids", "run", club, "--devices", "cpu"],
+            env=environment,
+            capture_output=True,
+            text=True,
+            check=True,
+        )
+        for _ in range(2)
+    ]
     assert ["compiling" in run.stderr for run in runs] == [True, False]
     built = {path.name.partition(".")[0] for path in (tmp_path / "cache").rglob("*.nbi")}
     assert built and not built & {"descent", "climb", "shortcuts", "overlay", "synchronous"}

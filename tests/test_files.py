@@ -24,11 +24,18 @@ SPACED = BARE.replace(",", " ")
 GRAPHML = "\n".join(nx.generate_graphml(nx.DiGraph([(u, v, {"weight": float(w)}) for u, v, w in EDGES])))
 FORMATS = {
     "a.csv": (CSV, False),
-    "snap.txt": ("# Directed graph\n# Nodes: 4 Edges: 4\n# FromNodeId\tToNodeId\n" + BARE.replace(",", "\t"), True),
+    "snap.txt": (
+        "# Directed graph\n# Nodes: 4 Edges: 4\n# FromNodeId\tToNodeId\n" + BARE.replace(",", "\t"),
+        True,
+    ),
     "out.konect": ("% asym posweighted\n% 4 4 4\n" + SPACED, True),
     "a.mtx": ("%%MatrixMarket matrix coordinate real general\n% note\n4 4 4\n" + SPACED, True),
     "a.gr": ("c note\np sp 4 4\n" + "".join(f"a {line}\n" for line in SPACED.splitlines()), True),
-    "a.tntp": ("<NUMBER OF NODES> 4\n<NUMBER OF LINKS> 4\n<END OF METADATA>\n~ a b ;\n" + "".join(f"\t{u}\t{v}\t9\t{w}\t;\n" for u, v, w in EDGES), True),
+    "a.tntp": (
+        "<NUMBER OF NODES> 4\n<NUMBER OF LINKS> 4\n<END OF METADATA>\n~ a b ;\n"
+        + "".join(f"\t{u}\t{v}\t9\t{w}\t;\n" for u, v, w in EDGES),
+        True,
+    ),
     "a.graphml": (GRAPHML, True),
 }
 METIS, PACE = "% note\n4 3 1\n2 5 3 7\n1 5 3 1\n1 7 2 1\n\n", "p tw 4 2\n1 2\nc note\n2 3\n"
@@ -53,7 +60,13 @@ def rows_of(graph, weight="weight"):
 @pytest.mark.parametrize("name", FORMATS)
 def test_every_format_in_every_dress(read, name):
     text, directed = FORMATS[name]
-    for content in (text, text.replace("\n", "\r\n"), text.rstrip(), text.encode("utf-8-sig"), text.encode("utf-16")):
+    for content in (
+        text,
+        text.replace("\n", "\r\n"),
+        text.rstrip(),
+        text.encode("utf-8-sig"),
+        text.encode("utf-16"),
+    ):
         graph = read(content, name)
         found = [(int(u), int(v), w) for u, v, w in rows_of(graph, "length" if "tntp" in name else "weight")]
         assert (sorted(found), graph.directed) == (sorted(EDGES), directed)
@@ -84,7 +97,16 @@ def zipped(data):
     return file.getvalue()
 
 
-@pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress, zipped, lambda data: pa.compress(data, "zstd", asbytes=True)])
+@pytest.mark.parametrize(
+    "compress",
+    [
+        gzip.compress,
+        bz2.compress,
+        lzma.compress,
+        zipped,
+        lambda data: pa.compress(data, "zstd", asbytes=True),
+    ],
+)
 def test_compressed_files(read, compress):
     assert rows_of(read(compress(CSV.encode()))) == EDGES
     with pytest.raises(InputError, match=r"line \d+: the compressed file is damaged or cut off"):
@@ -232,12 +254,26 @@ def test_negative_values_are_refused_only_as_lengths():
         betweenness(graph, weight="weight")
 
 
-SPLINTERS = [*(bytes([byte]) for byte in b'\n\r\t ,;"#%-.0159acpe~<>\0\xff\xc3'), b"", b"9" * 25, b"1e999", b"nan", b"\xef\xbb\xbf", b"\xc2\xa0", b"\xd9\xa3"]
+SPLINTERS = [
+    *(bytes([byte]) for byte in b'\n\r\t ,;"#%-.0159acpe~<>\0\xff\xc3'),
+    b"",
+    b"9" * 25,
+    b"1e999",
+    b"nan",
+    b"\xef\xbb\xbf",
+    b"\xc2\xa0",
+    b"\xd9\xa3",
+]
 
 
 @pytest.mark.parametrize("name", [*FORMATS, "b.csv", "c.csv", "b.graph", "b.gr"])
 def test_fuzzing_gives_a_result_or_our_own_error(read, name):
-    others = {"b.csv": NAMED, "c.csv": "Title\n" + BARE.replace(",", ";").replace(".", ","), "b.graph": METIS, "b.gr": PACE}
+    others = {
+        "b.csv": NAMED,
+        "c.csv": "Title\n" + BARE.replace(",", ";").replace(".", ","),
+        "b.graph": METIS,
+        "b.gr": PACE,
+    }
     original, rng, loaded = (others.get(name) or FORMATS[name][0]).encode(), random.Random(name), 0
     for _ in range(400):
         data = original

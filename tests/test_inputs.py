@@ -11,7 +11,15 @@ import pytest
 from scipy import sparse
 
 import hybir_rapids
-from hybir_rapids import DeviceError, Execution, Graph, InputError, betweenness, hybrid_betweenness_centrality, hybrid_edge_betweenness_centrality
+from hybir_rapids import (
+    DeviceError,
+    Execution,
+    Graph,
+    InputError,
+    betweenness,
+    hybrid_betweenness_centrality,
+    hybrid_edge_betweenness_centrality,
+)
 from hybir_rapids.graph import metis
 from tests.support.graphs import SCORE, assert_close, grid, karate
 
@@ -52,13 +60,19 @@ def test_ids_of_several_columns():
     frame = pd.DataFrame({"a": [1, 1], "b": ["x", "y"], "c": [1, 2], "d": ["y", "x"]})
     graph = Graph.from_edgelist(frame, ["a", "b"], ["c", "d"], vertices=[(9, "z")])
     result = betweenness(graph, normalized=False)
-    assert result.vertices.to_dict("list") == {"0_vertex": [1, 1, 2, 9], "1_vertex": list("xyxz"), SCORE: [0, 1, 0, 0]}
+    assert result.vertices.to_dict("list") == {
+        "0_vertex": [1, 1, 2, 9],
+        "1_vertex": list("xyxz"),
+        SCORE: [0, 1, 0, 0],
+    }
     assert list(result.edges) == ["0_src", "1_src", "0_dst", "1_dst", SCORE]
     for sources in ([(1, "x")], frame[["a", "b"]][:1]):
         assert betweenness(graph, sources=sources, normalized=False).vertices[SCORE][1] == 0.5
 
 
-@pytest.mark.parametrize("names", [("src", "dst"), ("Source", "Target"), ("source", "destination"), ("from", "to")])
+@pytest.mark.parametrize(
+    "names", [("src", "dst"), ("Source", "Target"), ("source", "destination"), ("from", "to")]
+)
 def test_the_ends_are_found_by_name(names):
     frame = pd.DataFrame({"note": ["p", "q"], names[1]: [1, 2], names[0]: [0, 1]})
     edges = hybrid_edge_betweenness_centrality(frame, directed=True)
@@ -74,7 +88,11 @@ def test_edges_have_one_row_each_and_rows_keep_the_inputs_order():
 
 def test_other_libraries_graphs():
     club = nx.karate_club_graph()
-    streets = nx.MultiDiGraph((u, v, {"weight": str(d["weight"] + extra)}) for u, v, d in club.to_directed().edges(data=True) for extra in (0.5, 0))
+    streets = nx.MultiDiGraph(
+        (u, v, {"weight": str(d["weight"] + extra)})
+        for u, v, d in club.to_directed().edges(data=True)
+        for extra in (0.5, 0)
+    )
     matrix = nx.to_scipy_sparse_array(club)
     for graph in (club, streets, matrix, sparse.csc_matrix(matrix), dd.from_pandas(karate(), npartitions=3)):
         assert_close(hybrid_betweenness_centrality(graph)[SCORE], KARATE)
@@ -90,7 +108,10 @@ def test_sampling_follows_the_seed():
     assert sample(seed=1) == sample(random_state=1) != sample(random_state=2)
     assert_close(hybrid_betweenness_centrality(karate(), 34)[SCORE], KARATE)
     for k in (np.array([3, 4]), pd.Series([3, 4]), {3, 4}, range(3, 5), iter([3, 4])):
-        assert_close(hybrid_betweenness_centrality(karate(), k)[SCORE], hybrid_betweenness_centrality(karate(), [4, 3])[SCORE])
+        assert_close(
+            hybrid_betweenness_centrality(karate(), k)[SCORE],
+            hybrid_betweenness_centrality(karate(), [4, 3])[SCORE],
+        )
 
 
 def test_result_dtype():
@@ -115,7 +136,9 @@ def test_a_graph_keeps_its_order_cut_and_border_matrices(monkeypatch):
     monkeypatch.setattr(metis, "_call", None)
     monkeypatch.setattr("hybir_rapids.strategies.overlay.join", None)
     assert_close(betweenness(graph, execution=execution).vertices[SCORE], first[SCORE])
-    assert_close(betweenness(pickle.loads(pickle.dumps(graph)), execution=execution).vertices[SCORE], first[SCORE])
+    assert_close(
+        betweenness(pickle.loads(pickle.dumps(graph)), execution=execution).vertices[SCORE], first[SCORE]
+    )
 
 
 @pytest.mark.parametrize(
@@ -158,7 +181,15 @@ def test_bad_input_is_named(graph, arguments, message):
 
 @pytest.mark.parametrize(
     "settings",
-    [{"strategy": "fast"}, {"workers": 0}, {"parts": 1.5}, {"gpu_share": 2}, {"memory_limit": "lots"}, {"client": "tcp://x"}, {"checkpoint": 3}],
+    [
+        {"strategy": "fast"},
+        {"workers": 0},
+        {"parts": 1.5},
+        {"gpu_share": 2},
+        {"memory_limit": "lots"},
+        {"client": "tcp://x"},
+        {"checkpoint": 3},
+    ],
     ids=str,
 )
 def test_bad_settings_are_named(settings):

@@ -11,14 +11,26 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hybir_rapids import Execution, Graph, betweenness, hybrid_betweenness_centrality, hybrid_edge_betweenness_centrality, read_graph
+from hybir_rapids import (
+    Execution,
+    Graph,
+    betweenness,
+    hybrid_betweenness_centrality,
+    hybrid_edge_betweenness_centrality,
+    read_graph,
+)
 from hybir_rapids.solvers.sweep.cpu import merging
 from hybir_rapids.numerics.labels import Label
 from hybir_rapids.solvers.sweep.cpu.tiles import Rows
 from hybir_rapids.solvers.sweep.layout import TILE
 from tests.support.graphs import SCORE, assert_close, grid, layers, shared
 
-EXECUTIONS = [Execution(), Execution("partitioned", "sweep"), Execution("partitioned", "frontier"), Execution("synchronous")]
+EXECUTIONS = [
+    Execution(),
+    Execution("partitioned", "sweep"),
+    Execution("partitioned", "frontier"),
+    Execution("synchronous"),
+]
 each_execution = pytest.mark.parametrize("execution", EXECUTIONS, ids=lambda e: f"{e.strategy} {e.solver}")
 
 
@@ -26,7 +38,9 @@ each_execution = pytest.mark.parametrize("execution", EXECUTIONS, ids=lambda e: 
 def test_cases_that_other_libraries_get_wrong(execution):
     for case in json.loads(shared("cases/small.json").read_text()):
         options = dict(case["options"])
-        frame = pd.DataFrame([(u, v, float(Fraction(w))) for u, v, w in case["edges"]], columns=["src", "dst", "w"])
+        frame = pd.DataFrame(
+            [(u, v, float(Fraction(w))) for u, v, w in case["edges"]], columns=["src", "dst", "w"]
+        )
         kinds = {name: options.pop(name, False) for name in ("directed", "multigraph")}
         for name in ("sources", "targets"):
             if isinstance(options.get(name), dict):
@@ -53,12 +67,17 @@ def test_the_expected_results_of_cugraphs_own_tests():
 
 @pytest.mark.parametrize("size", [1, 2, 3, 9])
 def test_the_scale_is_networkxs(size):
-    for directed, normalized, endpoints, k in itertools.product(*[(False, True)] * 3, {None, 1, max(size - 1, 1), size}):
+    for directed, normalized, endpoints, k in itertools.product(
+        *[(False, True)] * 3, {None, 1, max(size - 1, 1), size}
+    ):
         graph = nx.gnm_random_graph(size, 2 * size, seed=size, directed=directed)
         sample = k and nx.utils.create_py_random_state(5).sample(list(graph), k)
         result = betweenness(graph, k=sample, normalized=normalized, endpoints=endpoints)
         asked = {"k": k, "normalized": normalized, "seed": 5}
-        assert_close(result.vertices[SCORE], list(nx.betweenness_centrality(graph, endpoints=endpoints, **asked).values()))
+        assert_close(
+            result.vertices[SCORE],
+            list(nx.betweenness_centrality(graph, endpoints=endpoints, **asked).values()),
+        )
         assert_close(result.rows, list(nx.edge_betweenness_centrality(graph, **asked).values()))
 
 
@@ -71,7 +90,10 @@ def test_a_grid_on_which_integer_counts_wrap(execution):
 @pytest.mark.parametrize("execution", EXECUTIONS[:3], ids=["auto", "sweep", "frontier"])
 def test_layers_whose_counts_pass_float64(execution):
     frame, expected = layers(1030, 2)
-    assert_close(hybrid_betweenness_centrality(frame, directed=True, normalized=False, execution=execution)[SCORE], expected)
+    assert_close(
+        hybrid_betweenness_centrality(frame, directed=True, normalized=False, execution=execution)[SCORE],
+        expected,
+    )
 
 
 def test_a_grid_whose_counts_pass_float64():
@@ -83,19 +105,27 @@ def test_a_grid_whose_counts_pass_float64():
 
 @pytest.mark.parametrize("solver", ["sweep", "frontier"])
 def test_edge_scores_sum_to_the_distances(solver):
-    graph = nx.disjoint_union(nx.connected_watts_strogatz_graph(400, 4, 0.05, seed=1), nx.barabasi_albert_graph(300, 1, seed=1))
+    graph = nx.disjoint_union(
+        nx.connected_watts_strogatz_graph(400, 4, 0.05, seed=1), nx.barabasi_albert_graph(300, 1, seed=1)
+    )
     distances = sum(sum(row.values()) for _, row in nx.all_pairs_shortest_path_length(graph)) / 2
-    assert_close(betweenness(graph, normalized=False, execution=Execution(solver=solver)).rows.sum(), distances)
+    assert_close(
+        betweenness(graph, normalized=False, execution=Execution(solver=solver)).rows.sum(), distances
+    )
 
 
-@pytest.mark.parametrize(("name", "weight"), [("rome99.gr", "weight"), ("power.graph", None), ("netscience.mtx", None)])
+@pytest.mark.parametrize(
+    ("name", "weight"), [("rome99.gr", "weight"), ("power.graph", None), ("netscience.mtx", None)]
+)
 @each_execution
 def test_real_graphs_beside_igraph(name, weight, execution):
     graph = read_graph(shared(f"graphs/{name}"), multigraph=True)
     edges = graph._edges
     peer = igraph.Graph(len(edges.ids), np.c_[edges.tails, edges.heads], directed=edges.directed)
     sources = np.arange(0, len(edges.ids), 100 if execution.strategy == "synchronous" else 1)
-    result = betweenness(graph, weight=weight, normalized=False, sources=edges.ids[sources], execution=execution)
+    result = betweenness(
+        graph, weight=weight, normalized=False, sources=edges.ids[sources], execution=execution
+    )
     asked = {"weights": weight and edges.columns[weight].tolist(), "sources": sources.tolist()}
     assert_close(result.vertices[SCORE], peer.betweenness(**asked))
     assert_close(result.rows, peer.edge_betweenness(**asked))
@@ -114,6 +144,11 @@ def test_lanes_with_equal_keys_merge_only_if_their_labels_match():
     forms = Label(distances.min(axis=0), 1 / counts.sum(axis=0))
     zeros = np.zeros(TILE, np.int32)
     classes = merging.Classes(zeros, zeros, zeros, forms, zeros, forms, zeros)
-    rows, frame = Rows(distances.ravel(), counts.ravel(), counts.ravel()), merging.Frame(0, 1, 2, 0, 0, 0, 0, 0)
-    alike = numba.njit(merging._like_models.py_func)(rows, frame, 0, np.arange(2), classes, merging.Reach(2**30 - 2, 2**30 - 1))
+    rows, frame = (
+        Rows(distances.ravel(), counts.ravel(), counts.ravel()),
+        merging.Frame(0, 1, 2, 0, 0, 0, 0, 0),
+    )
+    alike = numba.njit(merging._like_models.py_func)(
+        rows, frame, 0, np.arange(2), classes, merging.Reach(2**30 - 2, 2**30 - 1)
+    )
     assert alike & 0b1111 == 0b0011

@@ -36,7 +36,9 @@ def test_simple_fractions_are_exact(dtype):
 
 def triangle(lengths):
     """The score of the vertex on the two-edge way round: 1/2 if the two ways tie."""
-    frame = pd.DataFrame({"src": [0, 1, 0, 7][: len(lengths)], "dst": [1, 2, 2, 8][: len(lengths)], "w": lengths})
+    frame = pd.DataFrame(
+        {"src": [0, 1, 0, 7][: len(lengths)], "dst": [1, 2, 2, 8][: len(lengths)], "w": lengths}
+    )
     result = betweenness(frame, weight="w", normalized=False)
     return result.vertices[SCORE][1], result.report
 
@@ -65,7 +67,9 @@ def test_ties(lengths):
     assert triangle(lengths)[0] == 0.5
 
 
-@pytest.mark.parametrize("lengths", [[2**58, 2**58, 2**59 + 1], [1, 1, 2 + 1e-13], [1e-9, 1, 1 + 2e-9], [0, 0, 1e-3]], ids=str)
+@pytest.mark.parametrize(
+    "lengths", [[2**58, 2**58, 2**59 + 1], [1, 1, 2 + 1e-13], [1e-9, 1, 1 + 2e-9], [0, 0, 1e-3]], ids=str
+)
 def test_near_ties_are_not_ties(lengths):
     assert triangle(lengths)[0] == 1
 
@@ -88,5 +92,8 @@ def test_long_paths_do_not_overflow(length, directed):
 
 def test_the_cutoff_ties_as_lengths_do():
     frame = pd.DataFrame({"src": [0, 1], "dst": [1, 2], "w": [0.1, 0.2]})
-    middle = [betweenness(frame, weight="w", normalized=False, cutoff=cutoff).vertices[SCORE][1] for cutoff in (0.3, 0.2999, np.float32(0.3), np.inf)]
+    middle = [
+        betweenness(frame, weight="w", normalized=False, cutoff=cutoff).vertices[SCORE][1]
+        for cutoff in (0.3, 0.2999, np.float32(0.3), np.inf)
+    ]
     assert middle == [1, 0, 1, 1]

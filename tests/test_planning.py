@@ -47,13 +47,18 @@ def test_a_border_too_large_for_matrices_goes_level_by_level():
 
 def test_a_job_that_cannot_fit_is_refused_with_both_sizes():
     with pytest.raises(DeviceError, match=r"needs [\d.]+ kiB for a part on cpu, which has 1.95 kiB"):
-        betweenness(nx.random_regular_graph(8, 3000, seed=0), execution=Execution(memory_limit=2000, workers=1))
+        betweenness(
+            nx.random_regular_graph(8, 3000, seed=0), execution=Execution(memory_limit=2000, workers=1)
+        )
 
 
 def test_a_gpu_beside_cpus_takes_a_part_if_the_cut_is_small(add_host_device):
     add_host_device()
     report = betweenness(streets(8, 150), k=60, execution=Execution(workers=1)).report
-    assert report.strategy == "partitioned" and [list(part["devices"]) for part in report.parts] == [["host 0"], ["cpu"]]
+    assert report.strategy == "partitioned" and [list(part["devices"]) for part in report.parts] == [
+        ["host 0"],
+        ["cpu"],
+    ]
     assert "too short to time" in str(report)
     assert betweenness(nx.gnm_random_graph(300, 1500, seed=0), k=20).report.strategy == "replicated"
 

@@ -29,11 +29,22 @@ def test_right_scores_pass():
     ],
 )
 def test_the_report_says_who_judged_and_why(graph, question, reason):
-    assert re.search(f"by the built-in reference .*{reason}", str(betweenness(graph, verify=True, **question).report))
+    assert re.search(
+        f"by the built-in reference .*{reason}", str(betweenness(graph, verify=True, **question).report)
+    )
 
 
-@pytest.mark.parametrize(("field", "error", "named"), [(0, 1 + 1e-6, "vertex 'v"), (1, 1.01, r"edge \('v"), (0, np.nan, "vertex 'v")])
-@pytest.mark.parametrize(("solver", "execution"), [(CpuFrontier, Execution(solver="frontier", devices="cpu")), (GpuSweep, Execution("partitioned", "sweep"))])
+@pytest.mark.parametrize(
+    ("field", "error", "named"),
+    [(0, 1 + 1e-6, "vertex 'v"), (1, 1.01, r"edge \('v"), (0, np.nan, "vertex 'v")],
+)
+@pytest.mark.parametrize(
+    ("solver", "execution"),
+    [
+        (CpuFrontier, Execution(solver="frontier", devices="cpu")),
+        (GpuSweep, Execution("partitioned", "sweep")),
+    ],
+)
 def test_a_corrupted_solver_is_caught(add_host_device, monkeypatch, solver, execution, field, error, named):
     add_host_device()
     spread = solver.spread

@@ -12,12 +12,12 @@ from rmm.allocators.cupy import rmm_cupy_allocator
 
 from hybir_rapids.devices.gpu import Gpu
 from hybir_rapids.numerics.arrays import Array
-from hybir_rapids.solvers.gpu import Program
+from hybir_rapids.solvers.gpu import BLOCK, COMPILER_OPTIONS, Program
 
 
 class CudaGpu(Gpu):
     kind = "gpu"
-    block = 256
+    block = BLOCK
 
     def __init__(self, index: int) -> None:
         self.identity = self.index = index
@@ -63,7 +63,7 @@ def as_struct(words: Array) -> Array:
 
 @cache
 def _module(program: Program) -> Any:
-    return cupy.RawModule(code=program.source(), options=("--std=c++17",))
+    return cupy.RawModule(code=program.source(), options=COMPILER_OPTIONS)
 
 
 @cache

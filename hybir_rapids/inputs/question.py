@@ -96,7 +96,9 @@ def _weights(edges: EdgeList, given: Any, role: str) -> Array:
     """For each vertex: 1 if it is listed, or its weight in a mapping; with nothing given, 1 for all."""
     if given is None:
         return np.ones(len(edges.ids))
-    weights = np.zeros(len(edges.ids))
+    weights, given = np.zeros(len(edges.ids)), to_host(given)
+    if isinstance(given, pd.Series) and given.dtype.kind == "f" and edges.ids.dtype.kind != "f":
+        raise InputError(f"{role}: a Series lists vertex ids; if these are weights by id, pass its to_dict()")
     numbers = _numbers(edges, given, role, "a collection of vertex ids, or a mapping from ids to weights")
     if not isinstance(given, Mapping):
         weights[numbers] = 1

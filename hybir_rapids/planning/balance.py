@@ -1,6 +1,7 @@
 """Variable partitioning: how fast each site is, and what share of the graph keeps it busy."""
 
-import time
+from functools import partial
+from timeit import repeat, timeit
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from hybir_rapids.strategies.resident import Resident
 ASSUMED_CORES_PER_GPU = 8
 _SAMPLE_VERTICES = 40_000
 _SAMPLE_BYTES_PER_ARC = 400
-_SAMPLE_SECONDS = 0.15
+_SAMPLE_SECONDS, _REPEATS = 0.04, 5
 
 
 def assumed_speeds(sites: list[Site]) -> Array:
@@ -60,11 +61,9 @@ def _rate(seat: Seat, sample: Resident, order: Array) -> float:
     solve(seat, sample, order[:1])  # This one compiles and uploads.
     lanes = 16
     while True:
-        start = time.perf_counter()
-        solve(seat, sample, order[:lanes])
-        seconds = time.perf_counter() - start
-        if seconds > _SAMPLE_SECONDS or lanes >= len(order):
-            return min(lanes, len(order)) / seconds
+        run = partial(solve, seat, sample, order[:lanes])
+        if timeit(run, number=1) > _SAMPLE_SECONDS or lanes >= len(order):
+            return min(lanes, len(order)) / min(repeat(run, number=1, repeat=_REPEATS))
         lanes *= 2
 
 

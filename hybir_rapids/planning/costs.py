@@ -30,7 +30,7 @@ def _size(part: Part) -> tuple[int, int]:
 
 def single_search(part: Part, work: Workload) -> float:
     vertices, arcs = _size(part)
-    cost = 15 * vertices + 2.2 * arcs if part.plain else 45 * vertices + 4 * arcs
+    cost = 11 * vertices + 2.2 * arcs if part.plain else 45 * vertices + 4 * arcs
     return (cost * work.coverage + 100) * _NANOSECOND
 
 
@@ -38,10 +38,10 @@ def search_in_lanes(part: Part, work: Workload) -> float:
     """By source. The lanes of a group meet a vertex at several levels, and each meeting costs."""
     vertices, arcs = _size(part)
     meetings = min(work.levels / 3 + 1, 0.9 * BALL)
-    if work.density > 0.5:
-        meetings = min(meetings, 2 + 60 * vertices / max(arcs, 1))
-    elif work.coverage < 1:
+    if work.coverage < 1:  # Within a cutoff, even neighbouring sources share little.
         meetings = BALL
+    elif work.density > 0.5:
+        meetings = min(meetings, 2 + 60 * vertices / max(arcs, 1))
     return meetings / min(work.sources + 1, BALL) * (45 * vertices + 3 * arcs) * work.coverage * _NANOSECOND
 
 
@@ -67,7 +67,7 @@ def sweep(part: Part, fill: Fill, work: Workload) -> float:
     cost = (0.27 * fill.shortcuts + 0.8 * vertices) * _NANOSECOND
     if fill.shortcuts < 10 * vertices and work.density > 0.5:
         cost *= min((vertices / 15_000) ** -0.65, 1)
-    climb = 0.5 * (2 * fill.triangles) ** (2 / 3) / 4 * _NANOSECOND
+    climb = max((2 * fill.triangles) ** (2 / 3) / 16, 12 * vertices**0.5) * _NANOSECOND
     return cost * work.coverage * (0.5 if work.symmetric else 1) + climb
 
 

@@ -106,6 +106,7 @@ class Option:
         seconds = max(self.part_seconds, 1e-9)
         if self.solver == "sweep":  # More lanes merge better, but leave the cache.
             size = int(np.clip(self.cut.part_of.size // 48, 2048, 16384))
+            size *= 2 if len(self.cut.border) else 1  # A batch is then unpacked more often.
         else:
             size = int(sources * _BATCH_SECONDS / seconds)
         if slots > 1:  # Enough batches to end together, while each is worth a task.

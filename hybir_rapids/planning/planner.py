@@ -20,13 +20,13 @@ from hybir_rapids.planning import balance, solvers
 from hybir_rapids.planning.costs import Workload
 from hybir_rapids.planning.options import AT_HOME, Option
 from hybir_rapids.pools.interface import Pool
-from hybir_rapids.pools.steps import Place, Site
+from hybir_rapids.pools.steps import CPU, Place, Site
 from hybir_rapids.solvers.recipe import Recipe
 from hybir_rapids.strategies.plan import Plan
 
 _MOST_PARTS = 256
 # A job shorter than this many seconds of one core does not time its devices.
-_WORTH_TIMING = 5.0
+_WORTH_TIMING = 3.0
 # A cut is small if its border costs less than this share of the work within the parts.
 _SMALL_BORDER = 0.5
 
@@ -172,7 +172,7 @@ class Planner:
             tried, capacities = division, capacities / 1.6
 
     def _site_shares(self, sites: list[Site], strategy: str) -> Array:
-        gpus, share = np.array([site.device.runs_cuda for site in sites]), self.execution.gpu_share
+        gpus, share = np.array([site.name != CPU for site in sites]), self.execution.gpu_share
         if len(sites) == 1:
             return np.ones(1)
         if share is not None and gpus.any() and not gpus.all():
@@ -286,5 +286,5 @@ def _workload(core: Core, demand: Demand) -> Workload:
     levels, coverage = core.levels, 1.0
     if demand.cutoff < infinity(core.arcs.lengths.dtype) - 1 and len(core.arcs.heads):
         hops = demand.cutoff / float(core.arcs.lengths.mean())
-        coverage = min((hops + 1) / levels * 2, 1) ** 2  # as on a map
+        coverage = min((hops + 1) / levels * 1.4, 1) ** 2  # as on a map
     return Workload(sources, sources / max(vertices, 1), demand.symmetric, levels, coverage)

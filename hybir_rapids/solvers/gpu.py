@@ -14,7 +14,8 @@ from hybir_rapids.numerics.arrays import Array, DType
 from hybir_rapids.numerics.counts import WIDE
 from hybir_rapids.solvers.interface import Allowance, Layout
 
-WARP = 32
+WARP, BLOCK = 32, 256
+COMPILER_OPTIONS = ("--std=c++17",)
 
 _PACKAGE = Path(__file__).parents[1]
 #: In a wheel the kernels are inside the package; in a checkout, beside it.

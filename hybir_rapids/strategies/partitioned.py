@@ -147,7 +147,8 @@ def _settle(_: Seat, hub: _Hub, home: int, exits: Label) -> overlay.Settled:
 
 
 def _seeds(settled: overlay.Settled, columns: Array) -> Label:
-    return pick(settled.labels, np.s_[:, columns])
+    whole = len(columns) == settled.by_distance.shape[1]
+    return settled.labels if whole else pick(settled.labels, np.s_[:, columns])
 
 
 def _spread(seat: Seat, part: Resident, sources: Array, weights: Array, seeds: Label) -> tuple[Loads, Array]:

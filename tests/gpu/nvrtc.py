@@ -8,19 +8,27 @@ from cuda.bindings import nvrtc
 from hybir_rapids.solvers.gpu import BLOCK, COMPILER_OPTIONS, Program
 
 ARCHITECTURES = ["sm_75", "sm_80", "sm_90", "sm_120"]
-PROGRAMS = [Program(*variant, BLOCK) for variant in itertools.product(("frontier.cu", "sweep.cu"), *[(False, True)] * 2)]
+PROGRAMS = [
+    Program(*variant, BLOCK)
+    for variant in itertools.product(("frontier.cu", "sweep.cu"), *[(False, True)] * 2)
+]
 
 
 def compile_for(program, architecture):
     """By kernel: registers for each thread, and bytes spilled."""
     _, handle = nvrtc.nvrtcCreateProgram(program.source().encode(), program.file.encode(), 0, [], [])
-    options = [option.encode() for option in (*COMPILER_OPTIONS, f"--gpu-architecture={architecture}", "--ptxas-options=-v")]
+    options = [
+        option.encode()
+        for option in (*COMPILER_OPTIONS, f"--gpu-architecture={architecture}", "--ptxas-options=-v")
+    ]
     (status,) = nvrtc.nvrtcCompileProgram(handle, len(options), options)
     log = b" " * nvrtc.nvrtcGetProgramLogSize(handle)[1]
     nvrtc.nvrtcGetProgramLog(handle, log)
     nvrtc.nvrtcDestroyProgram(handle)
     assert status == nvrtc.nvrtcResult.NVRTC_SUCCESS and b"warning" not in log, log.decode()
-    found = re.findall(r"entry function '(\w+)'.*?(\d+) bytes spill stores.*?Used (\d+) registers", log.decode(), re.S)
+    found = re.findall(
+        r"entry function '(\w+)'.*?(\d+) bytes spill stores.*?Used (\d+) registers", log.decode(), re.S
+    )
     return {kernel: (int(registers), int(spilled)) for kernel, spilled, registers in found}
 
 
@@ -32,4 +40,6 @@ if __name__ == "__main__":
             usage.setdefault(f"{program.file}: {kernel}", {}).setdefault(architecture, []).append(used)
     for kernel, by_architecture in sorted(usage.items()):
         cells = [f"{used[0][0]} ({max(used)[0]})" for used in by_architecture.values()]
-        print(f"| {kernel} | {' | '.join(cells)} | {max(s for used in by_architecture.values() for _, s in used)} |")
+        print(
+            f"| {kernel} | {' | '.join(cells)} | {max(s for used in by_architecture.values() for _, s in used)} |"
+        )

@@ -13,14 +13,19 @@ each_solver = pytest.mark.parametrize("solver", ["frontier", "sweep"])
 
 
 def assert_like_the_cpu(graph, execution, **question):
-    result, expected = betweenness(graph, execution=execution, **question), betweenness(graph, execution=Execution(devices="cpu"), **question)
+    result, expected = (
+        betweenness(graph, execution=execution, **question),
+        betweenness(graph, execution=Execution(devices="cpu"), **question),
+    )
     assert_close(result.vertices[SCORE], expected.vertices[SCORE])
     assert_close(result.rows, expected.rows)
     return result.report
 
 
 @each_solver
-@pytest.mark.parametrize(("name", "weight"), [("rome99.gr", "weight"), ("power.graph", None), ("4elt.graph", None)])
+@pytest.mark.parametrize(
+    ("name", "weight"), [("rome99.gr", "weight"), ("power.graph", None), ("4elt.graph", None)]
+)
 def test_one_part_on_the_device_and_one_on_cpu_workers(add_host_device, name, weight, solver):
     device = add_host_device()
     graph = read_graph(shared(f"graphs/{name}"))
@@ -44,7 +49,9 @@ def test_a_graph_four_times_the_devices_memory(add_host_device, solver):
 @each_solver
 def test_memory_limit_holds_on_a_device_that_has_more(add_host_device, solver):
     device = add_host_device()
-    assert_like_the_cpu(grid(6, 200), Execution(solver=solver, devices="gpu", memory_limit=200_000), k=40, random_state=0)
+    assert_like_the_cpu(
+        grid(6, 200), Execution(solver=solver, devices="gpu", memory_limit=200_000), k=40, random_state=0
+    )
     assert 0 < device.peak <= 200_000
 
 

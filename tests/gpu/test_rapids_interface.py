@@ -15,7 +15,10 @@ from hybir_rapids.inputs.foreign import edge_list_of
 from hybir_rapids.job.verification import cugraph_loads
 from hybir_rapids.solvers.gpu import BLOCK, COMPILER_OPTIONS, Program
 
-pytestmark = [pytest.mark.rapids, pytest.mark.skipif(not find_spec("cugraph"), reason="needs the RAPIDS wheels")]
+pytestmark = [
+    pytest.mark.rapids,
+    pytest.mark.skipif(not find_spec("cugraph"), reason="needs the RAPIDS wheels"),
+]
 
 
 def accepts(function, *arguments, **keywords):
@@ -26,7 +29,9 @@ def accepts(function, *arguments, **keywords):
         line = function.__doc__.strip().splitlines()[0]
         words = line[line.index("(") + 1 : line.rindex(")")].split(", ")
         parameters = [(word.partition("=")[0].partition(":")[0].split()[-1], "=" in word) for word in words]
-        signature = inspect.signature(eval(f"lambda {', '.join(name + '=0' * optional for name, optional in parameters)}: 0"))
+        signature = inspect.signature(
+            eval(f"lambda {', '.join(name + '=0' * optional for name, optional in parameters)}: 0")
+        )
     return bool(signature.bind(*arguments, **keywords))
 
 
@@ -34,7 +39,10 @@ def accepts(function, *arguments, **keywords):
 def test_our_signatures_begin_with_cugraphs(name):
     import cugraph
 
-    theirs, ours = ([(p.name, p.default, p.kind) for p in inspect.signature(function).parameters.values()] for function in (getattr(cugraph, name), getattr(hybir_rapids, f"hybrid_{name}")))
+    theirs, ours = (
+        [(p.name, p.default, p.kind) for p in inspect.signature(function).parameters.values()]
+        for function in (getattr(cugraph, name), getattr(hybir_rapids, f"hybrid_{name}"))
+    )
     assert ours[: len(theirs)] == theirs
 
 
@@ -48,7 +56,9 @@ def test_the_cupy_calls():
     assert accepts(cupy.RawModule.get_function, "self", "rise")
     assert accepts(cupy.empty, 8, np.uint8)
     assert accepts(cupy.ndarray.set, "self", "array") and accepts(cupy.ndarray.get, "self")
-    assert accepts(cupy.cuda.MemoryPointer.memset_async, "self", 0, 8) and hasattr(cupy.cuda.MemoryPointer, "ptr")
+    assert accepts(cupy.cuda.MemoryPointer.memset_async, "self", 0, 8) and hasattr(
+        cupy.cuda.MemoryPointer, "ptr"
+    )
     assert accepts(cupy.cuda.runtime.memGetInfo) and accepts(cupy.cuda.runtime.getDeviceCount)
     assert cupy.cuda.Device(1).id == 1 and hasattr(cupy.cuda.Device, "__enter__")
     assert "__call__(self, grid, block, args" in cupy.RawKernel.__call__.__doc__
@@ -67,7 +77,9 @@ def test_the_rmm_calls_leave_the_global_allocator_alone():
         assert cupy.cuda.get_allocator() is rmm_cupy_allocator
     assert cupy.cuda.get_allocator() == before
     assert accepts(rmm.mr.get_current_device_resource)
-    assert accepts(rmm.mr.PoolMemoryResource.pool_size, "self") and accepts(rmm.mr.StatisticsResourceAdaptor.get_upstream, "self")
+    assert accepts(rmm.mr.PoolMemoryResource.pool_size, "self") and accepts(
+        rmm.mr.StatisticsResourceAdaptor.get_upstream, "self"
+    )
 
 
 def test_discovery_agrees_with_cupy():

@@ -4,7 +4,12 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from hybir_rapids import Execution, betweenness, hybrid_betweenness_centrality, hybrid_edge_betweenness_centrality
+from hybir_rapids import (
+    Execution,
+    betweenness,
+    hybrid_betweenness_centrality,
+    hybrid_edge_betweenness_centrality,
+)
 from tests.support.graphs import SCORE, assert_close, grid, karate
 
 pytestmark = pytest.mark.gpu
@@ -37,12 +42,18 @@ def test_agreement_with_cugraph(kind, directed):
     frame = cudf.from_pandas(karate().iloc[[*range(78), 0, 5]].astype("int32"))
     graph = getattr(cugraph, kind)(directed=directed)
     graph.from_cudf_edgelist(frame, source="source", destination="target")
-    assert_close(ordered(hybrid_betweenness_centrality(graph)), ordered(cugraph.betweenness_centrality(graph)), 1e-4)
+    assert_close(
+        ordered(hybrid_betweenness_centrality(graph)), ordered(cugraph.betweenness_centrality(graph)), 1e-4
+    )
     theirs = ordered(cugraph.betweenness_centrality(graph, k=[0, 2, 8]))
     for k in (cudf.Series([0, 2, 8]), cupy.array([0, 2, 8])):
         assert_close(ordered(hybrid_betweenness_centrality(graph, k=k)), theirs, 1e-4)
     if kind == "Graph":
-        assert_close(ordered(hybrid_edge_betweenness_centrality(graph)), ordered(cugraph.edge_betweenness_centrality(graph)), 1e-4)
+        assert_close(
+            ordered(hybrid_edge_betweenness_centrality(graph)),
+            ordered(cugraph.edge_betweenness_centrality(graph)),
+            1e-4,
+        )
 
 
 def test_a_cugraph_with_ids_of_several_columns():
@@ -50,7 +61,9 @@ def test_a_cugraph_with_ids_of_several_columns():
     import cugraph
 
     graph = cugraph.Graph()
-    graph.from_cudf_edgelist(cudf.from_pandas(karate().assign(a=7, b=7)), source=["source", "a"], destination=["target", "b"])
+    graph.from_cudf_edgelist(
+        cudf.from_pandas(karate().assign(a=7, b=7)), source=["source", "a"], destination=["target", "b"]
+    )
     assert_close(ordered(hybrid_betweenness_centrality(graph)), KARATE)
 
 
@@ -91,7 +104,9 @@ def test_a_local_cuda_cluster_and_a_multi_gpu_graph():
         comms.initialize(p2p=True)
         try:
             graph = cugraph.Graph()
-            graph.from_dask_cudf_edgelist(dask_cudf.from_cudf(cudf.from_pandas(karate()), npartitions=2), "source", "target")
+            graph.from_dask_cudf_edgelist(
+                dask_cudf.from_cudf(cudf.from_pandas(karate()), npartitions=2), "source", "target"
+            )
             assert_close(ordered(hybrid_betweenness_centrality(graph)), KARATE)
         finally:
             comms.destroy()

@@ -11,7 +11,9 @@ import pytest
 
 from hybir_rapids.solvers.gpu import UDFS
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux" or not shutil.which("g++"), reason="needs g++ on Linux")
+pytestmark = pytest.mark.skipif(
+    sys.platform != "linux" or not shutil.which("g++"), reason="needs g++ on Linux"
+)
 
 
 def work_out(sanitizer, folder, *solvers):
@@ -19,14 +21,28 @@ def work_out(sanitizer, folder, *solvers):
     command = [sys.executable, "-m", "tests.gpu.workout", sanitizer, folder, *solvers]
     if sanitizer != "none":
         names = (f"lib{sanitizer[0]}san.so", "libstdc++.so")
-        found = [subprocess.check_output(["g++", f"-print-file-name={name}"], text=True).strip() for name in names]
+        found = [
+            subprocess.check_output(["g++", f"-print-file-name={name}"], text=True).strip() for name in names
+        ]
         if not Path(found[0]).is_absolute():
             pytest.skip(f"g++ has no {names[0]}")
         # Only the kernels are instrumented, so what Python's own threads do cannot be judged.
         options = "halt_on_error=1:ignore_noninstrumented_modules=1:report_thread_leaks=0"
-        environment |= {"LD_PRELOAD": " ".join(found), "ASAN_OPTIONS": "detect_leaks=0", "TSAN_OPTIONS": options}
+        environment |= {
+            "LD_PRELOAD": " ".join(found),
+            "ASAN_OPTIONS": "detect_leaks=0",
+            "TSAN_OPTIONS": options,
+        }
         command = ["setarch", platform.machine(), "-R", *command]
-    return subprocess.run(command, env=environment, capture_output=True, text=True, cwd=Path(__file__).parents[2], check=False, timeout=400)
+    return subprocess.run(
+        command,
+        env=environment,
+        capture_output=True,
+        text=True,
+        cwd=Path(__file__).parents[2],
+        check=False,
+        timeout=400,
+    )
 
 
 @pytest.mark.parametrize("sanitizer", ["address", "thread"])
@@ -38,9 +54,21 @@ def test_the_kernels_run_clean(sanitizer):
 @pytest.mark.parametrize(
     ("sanitizer", "file", "right", "wrong", "symptom"),
     [
-        ("thread", "frontier.cu", "atomicAdd(&search.loads[tail], share)", "search.loads[tail] += share", "data race"),
+        (
+            "thread",
+            "frontier.cu",
+            "atomicAdd(&search.loads[tail], share)",
+            "search.loads[tail] += share",
+            "data race",
+        ),
         ("none", "teamwork.cuh", "= end;\n    __syncthreads();", "= end;", ""),
-        ("address", "frontier.cu", "vertex < job.terrain.size;", "vertex <= job.terrain.size;", "heap-buffer-overflow"),
+        (
+            "address",
+            "frontier.cu",
+            "vertex < job.terrain.size;",
+            "vertex <= job.terrain.size;",
+            "heap-buffer-overflow",
+        ),
     ],
     ids=["an atomic", "a barrier", "a bound"],
 )

@@ -66,7 +66,12 @@ def test_a_cugraph_with_ids_of_several_columns():
 
 def test_cugraph_judges_where_it_can(monkeypatch):
     def theirs(edges, network, sources):
-        return 2 * betweenness(grid(4), sources=sources, endpoints=True, normalized=False).vertices[SCORE].to_numpy()
+        return (
+            2
+            * betweenness(grid(4), sources=sources, endpoints=True, normalized=False)
+            .vertices[SCORE]
+            .to_numpy()
+        )
 
     monkeypatch.setattr(verification, "_why_not_cugraph", lambda *_: "")
     monkeypatch.setattr(verification, "cugraph_loads", theirs)

@@ -37,8 +37,7 @@ class FrontierLayout(Layout):
             return Footprint(2 * fixed, vertices * (distance + 32) + on_border + 64, 1)
         if self.in_lanes:
             return Footprint(fixed + 4 * arcs * self.directed, vertices * 17, BALL)
-        heap = 0 if self.plain else arcs * (distance + 4)
-        return Footprint(fixed, vertices * (distance + 12) + heap + on_border, 1)
+        return Footprint(fixed, vertices * (distance + 20) + arcs * (distance + 4) + on_border, 1)
 
 
 def lay_out(part: Part, counts: DType, in_lanes: bool) -> FrontierLayout:

@@ -15,7 +15,7 @@ from hybir_rapids.solvers.sweep.dissection import Dissection
 from hybir_rapids.solvers.sweep.shortcuts import Shortcuts, Unpacking, eliminate
 
 #: The lanes that a CPU sweeps in one instruction stream.
-TILE = 16
+TILE = 32
 
 
 class Cells(NamedTuple):

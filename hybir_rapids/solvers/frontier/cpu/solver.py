@@ -10,7 +10,8 @@ from hybir_rapids.numerics.arrays import INDEX, Array, aligned
 from hybir_rapids.numerics.counts import CountOverflowError
 from hybir_rapids.numerics.labels import Label, constant_labels, no_paths
 from hybir_rapids.solvers.frontier.cpu import single
-from hybir_rapids.solvers.frontier.cpu.queue import Heap
+from hybir_rapids.solvers.frontier.cpu.breadth import STRIDE
+from hybir_rapids.solvers.frontier.cpu.state import OVERFLOWED, State, Terrain
 from hybir_rapids.solvers.frontier.cpu.together import WIDTH, Flock, search_together
 from hybir_rapids.solvers.frontier.solver import Border, FrontierSolver, Search
 from hybir_rapids.solvers.interface import NO_SOURCE, Lanes
@@ -18,9 +19,9 @@ from hybir_rapids.solvers.interface import NO_SOURCE, Lanes
 
 class CpuFrontier(FrontierSolver):
     @cached_property
-    def terrain(self) -> single.Terrain:
+    def terrain(self) -> Terrain:
         layout, constants = self.layout, constant_labels(self.layout.distances, self.layout.counts)
-        return single.Terrain(
+        return Terrain(
             layout.arcs,
             layout.plain,
             self.targets,
@@ -33,27 +34,30 @@ class CpuFrontier(FrontierSolver):
     def begin(self, sources: Array, weights: Array) -> Search:
         return _CpuSearch(self, sources, weights)
 
-    def states(self, count: int) -> single.State:
+    def states(self, count: int) -> State:
         layout, size = self.layout, self.layout.arcs.vertex_count
-        pushes = (count, 1 if layout.plain else len(layout.arcs.heads) + 1)
-        return single.State(
+        pairs = (count, len(layout.arcs.heads) + layout.border + STRIDE)
+        return State(
             no_paths((count, size), layout.distances, layout.counts),
+            loads=np.zeros((count, size)),
             order=np.empty((count, size + 1), INDEX),
-            heap=Heap(np.empty(pushes, layout.distances), np.empty(pushes, INDEX)),
+            keys=np.empty(pairs, layout.distances),
+            items=np.empty(pairs, INDEX),
             tally=np.zeros((count, 4), np.int64),
         )
 
     def _traverse(self, lanes: Lanes, leaving: Array | None, border: Border) -> Loads:
         loads, halt = self.no_loads(), self.allowance.halt
         if self.layout.in_lanes and leaving is not None:
-            here = lanes.sources != NO_SOURCE
+            offsets = self.layout.arcs.offsets
+            here = (lanes.sources != NO_SOURCE) & (offsets[lanes.sources + 1] > offsets[lanes.sources])
             lanes = lanes._replace(sources=lanes.sources[here], weights=lanes.weights[here])
             held = search_together(self.terrain, self._inward, self._flock(), lanes, loads, halt)
         else:
             states, by_distance = self.states(1), np.argsort(lanes.seeds.distance)
             leaving = border.entered[:0] if leaving is None else leaving
             single.search_whole(self.terrain, states, lanes, by_distance, leaving, border, loads, halt)
-            held = not states.tally[0, single.OVERFLOWED]
+            held = not states.tally[0, OVERFLOWED]
         self.allowance.check()
         if not held:
             raise CountOverflowError
@@ -61,7 +65,12 @@ class CpuFrontier(FrontierSolver):
 
     @cached_property
     def _inward(self) -> Neighbours:
-        arcs = self.layout.arcs.reversed()[0] if self.layout.directed else self.layout.arcs
+        """The reversed arcs, but for those from vertices that can only be met as sources."""
+        arcs = self.layout.arcs
+        if self.layout.directed:
+            tails, size = arcs.tails(), arcs.vertex_count
+            kept = np.flatnonzero(np.bincount(arcs.heads, minlength=size).take(tails))
+            arcs, _ = arcs.regrouped(kept, arcs.heads[kept], tails[kept], size)
         return Neighbours(arcs.offsets, arcs.heads)
 
     def _flock(self) -> Flock:
@@ -78,7 +87,7 @@ class _CpuSearch(Search):
     def __init__(self, solver: CpuFrontier, sources: Array, weights: Array) -> None:
         self._terrain, self._weights = solver.terrain, weights
         self._states, self._loads = solver.states(len(sources)), solver.no_loads()
-        self._exits, self._turned = solver.no_labels(len(sources)), False
+        self._exits = solver.no_labels(len(sources))
         single.start_each(self._terrain, self._states, sources)
 
     def advance(self, seeds: Label, horizons: Array) -> tuple[Label, Array]:
@@ -86,17 +95,14 @@ class _CpuSearch(Search):
         single.advance_each(
             self._terrain, self._states, seeds, np.argsort(seeds.distance), nearest, self._exits
         )
-        if self._states.tally[:, single.OVERFLOWED].any():
+        if self._states.tally[:, OVERFLOWED].any():
             raise CountOverflowError
         return Label(*(field.copy() for field in self._exits)), nearest
 
     def retreat(self, leaving: Array, floors: Array) -> Array:
-        border = Border(self._exits, np.zeros(leaving.shape))
-        single.retreat_each(
-            self._terrain, self._states, self._weights, leaving, floors, border, self._loads, not self._turned
-        )
-        self._turned = True
-        return border.entered
+        entered = np.zeros(leaving.shape)
+        single.retreat_each(self._terrain, self._states, self._weights, leaving, floors, entered, self._loads)
+        return entered
 
     def loads(self) -> Loads:
         return self._loads

@@ -15,7 +15,7 @@ from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.numerics.counts import as_float, per_path, plus, times, too_many
 from hybir_rapids.numerics.jit import kernel, step
 from hybir_rapids.numerics.lanes import Vector, bits_of, filled, only, reader, total, write
-from hybir_rapids.solvers.frontier.cpu.single import Terrain
+from hybir_rapids.solvers.frontier.cpu.state import Terrain
 from hybir_rapids.solvers.interface import Lanes
 
 WIDTH = BALL
@@ -111,7 +111,7 @@ def _forward(terrain: Terrain, outward: Neighbours, inward: Neighbours, flock: F
             unfinished_arcs -= _degree(inward, vertex) * (flock.seen[vertex] == every_lane)
         levels += 1
         flock.level_starts[levels] = following_end = end
-        if levels <= terrain.cutoff and 4 * level_arcs > unfinished_arcs:
+        if 1 < levels <= terrain.cutoff and 4 * level_arcs > unfinished_arcs:
             following_end = _pull_level(inward, flock, end, every_lane)
         elif levels <= terrain.cutoff:
             following_end = _push_level(outward, flock, start, end)

@@ -75,9 +75,9 @@ def rise(cells: Cells, rises: Arcs, climb: Climb) -> None:
                     continue
                 for arc in arcs_of(rises, vertex):
                     above = climb.vertex_to_row[rises.heads[arc]]
-                    write_label(
-                        rows, above, either(read_label(rows, above), then(label, arc_label(rises, arc)))
-                    )
+                    known, paths = read_label(rows, above), then(label, arc_label(rises, arc))
+                    if bits_of(paths.distance <= known.distance):
+                        write_label(rows, above, either(known, paths))
 
 
 @kernel
@@ -98,9 +98,10 @@ def send_back(cells: Cells, rises: Arcs, climb: Climb, flows: Flows) -> None:
                     for arc in arcs_of(rises, vertex):
                         above = read_label(rows, climb.vertex_to_row[rises.heads[arc]])
                         paths = then(label, arc_label(rises, arc))
-                        load = load_over(paths, above.distance, above.count)
-                        flows.rises[arc] += total(load)
-                        onward += load
+                        if bits_of(paths.distance == above.distance):
+                            load = load_over(paths, above.distance, above.count)
+                            flows.rises[arc] += total(load)
+                            onward += load
                     flows.vertices[vertex] += total(where(label.distance > 0, onward, 0.0))
                 load = turning + onward
                 write(rows.count, row, where(load > 0.0, per_path(label.count, load), 0))

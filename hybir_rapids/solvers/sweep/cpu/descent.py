@@ -88,9 +88,10 @@ def _load_tile(terrain: Terrain, climb: Climb, stack: Stack, frame: Frame, tile:
         for arc in arcs_of(falls, vertex):
             above = first + falls.heads[arc]
             paths = then(read_label(rows, above), arc_label(falls, arc))
-            load = load_over(paths, label.distance, load_per_path)
-            write(rows.load, above, read(rows.load, above) + load)
-            flows.falls[arc] += total(load)
+            if bits_of(paths.distance == label.distance):
+                load = load_over(paths, label.distance, load_per_path)
+                write(rows.load, above, read(rows.load, above) + load)
+                flows.falls[arc] += total(load)
         if tile < frame.inside:
             row = risen_first + vertex - start
             write(climb.rows.load, row, load_over(read_label(climb.rows, row), label.distance, load_per_path))
@@ -136,11 +137,13 @@ def descend(
                 continue
             for tile in range(child.tiles):
                 _label_tile(terrain, climb, stack.rows, child, tile)
+                if cells.firsts[cell] == cell:  # A leaf turns back at once, while the tile is in cache.
+                    overflowed |= _load_tile(terrain, climb, stack, child, tile, flows)
             depth, cell = depth + 1, cell - 1
             for i, value in enumerate(child):
                 stack.frames[depth, i] = value
         else:
-            for tile in range(frame.tiles):
+            for tile in range(0 if cells.firsts[frame.cell] == frame.cell else frame.tiles):
                 overflowed |= _load_tile(terrain, climb, stack, frame, tile, flows)
             depth -= 1
             hand_back(stack, _frame_at(stack, depth), frame, cells.rim_rows[rim_of(cells, frame.cell)])

@@ -15,6 +15,9 @@ from hybir_rapids.solvers.sweep.cpu.tiles import Rows
 from hybir_rapids.solvers.sweep.layout import TILE, SweepLayout
 from hybir_rapids.solvers.sweep.solver import Flows, Outcome, Pass, SweepSolver
 
+# Past this many shortcuts a vertex, rims are too long for many lanes to merge, and short passes win.
+_SHORTCUTS_WHERE_FEW_MERGE, _LANES_IN_CACHE = 7, 256
+
 
 class CpuSweep(SweepSolver):
     def __init__(self, layout: SweepLayout, demand: Demand, allowance: Allowance) -> None:
@@ -27,6 +30,8 @@ class CpuSweep(SweepSolver):
         fitting = min(
             layout.footprint(on_gpu=False).lanes_in(self.allowance.memory), 2**31 // (layout.descent_rows + 1)
         )
+        if len(layout.falls.heads) > _SHORTCUTS_WHERE_FEW_MERGE * layout.interior:
+            fitting = min(fitting, _LANES_IN_CACHE)
         size = max(fitting // TILE, 1) * TILE
         for start in range(0, len(lanes.sources), size):
             some = slice(start, start + size)

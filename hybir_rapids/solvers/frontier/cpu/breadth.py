@@ -1,0 +1,97 @@
+"""Breadth-first search on plain arcs, in flat loops over a level's arcs.
+
+On sparse graphs the usual loop over each vertex's arcs loses most of its time to mispredicted
+branches. Here a level's arcs are listed first, those on shortest paths are kept with no branch,
+and the way back reads that list alone.
+"""
+
+import numpy as np
+
+from hybir_rapids.numerics.arrays import Array
+from hybir_rapids.numerics.counts import plus, too_many
+from hybir_rapids.numerics.jit import step
+from hybir_rapids.solvers.frontier.cpu.state import (
+    LISTED,
+    OVERFLOWED,
+    SETTLED,
+    WAITING,
+    State,
+    Terrain,
+    load_into,
+)
+
+#: Arcs are listed this many at a time, so the list needs as much room to spare.
+STRIDE = 8
+
+
+@step
+def _list_arcs(terrain: Terrain, state: State, level: Array, listed: int) -> int:
+    tails, arcs, offsets = state.keys, state.items, terrain.arcs.offsets
+    for vertex in level:
+        first, degree, done = offsets[vertex], np.int64(offsets[vertex + 1]) - np.int64(offsets[vertex]), 0
+        while True:
+            for i in range(STRIDE):
+                tails[np.uint64(listed + done + i)] = vertex
+            for i in range(STRIDE):
+                arcs[np.uint64(listed + done + i)] = first + done + i
+            done += STRIDE
+            if done >= degree:
+                break
+        listed += degree
+    return listed
+
+
+@step
+def _keep_shortest(
+    terrain: Terrain, state: State, kept: int, listed: int, distance: int, found: int
+) -> tuple[int, int]:
+    """Reach the listed arcs' heads. Returns the new ends of the list and of the queue."""
+    tails, arcs, distances = state.keys, state.items, state.labels.distance
+    for at in range(np.uint64(kept), np.uint64(listed)):
+        arc = arcs[at]
+        head = terrain.arcs.heads[arc]
+        known = distances[head]
+        distances[head] = min(known, distance)
+        state.order[np.uint64(found)] = head
+        tails[np.uint64(kept)], arcs[np.uint64(kept)] = tails[at], arc
+        found += known > distance
+        kept += known >= distance
+    return kept, found
+
+
+@step
+def settle(terrain: Terrain, state: State, horizon: int) -> None:
+    settled, found, kept = (
+        state.tally[SETTLED],
+        state.tally[SETTLED] + state.tally[WAITING],
+        state.tally[LISTED],
+    )
+    (distances, counts), overflowed = state.labels, False
+    while settled < found and distances[state.order[settled]] < horizon:
+        level, distance = state.order[settled:found], distances[state.order[settled]]
+        settled, before = found, kept
+        if distance < terrain.cutoff:
+            kept, found = _keep_shortest(
+                terrain, state, kept, _list_arcs(terrain, state, level, kept), distance + 1, found
+            )
+        for at in range(np.uint64(before), np.uint64(kept)):
+            head = terrain.arcs.heads[state.items[at]]
+            counts[head] = count = plus(counts[head], counts[np.uint32(state.keys[at])])
+            overflowed |= too_many(count)
+    state.tally[SETTLED], state.tally[WAITING], state.tally[LISTED] = settled, found - settled, kept
+    state.tally[OVERFLOWED] |= overflowed
+
+
+@step
+def send_back(terrain: Terrain, state: State, weight: float, floor: int, arc_loads: Array) -> None:
+    listed = state.tally[LISTED]
+    while listed:
+        tail, arc = np.uint32(state.keys[np.uint64(listed - 1)]), state.items[np.uint64(listed - 1)]
+        if floor and state.labels.distance[tail] < floor:
+            break
+        load = load_into(terrain, state, terrain.arcs.heads[arc], state.labels.count[tail], weight)
+        state.loads[tail] += load
+        if len(arc_loads):
+            arc_loads[arc] += load
+        listed -= 1
+    state.tally[LISTED] = listed
