@@ -68,7 +68,7 @@ def load(name):
 
 
 def joined_copies(name, copies, links=4):
-    """A generated road-like graph: copies of a real one on a square grid, with a few links between neighbours."""
+    """A generated graph: copies of a real one on a square grid, with a few links between neighbours."""
     one, random = load(name), np.random.default_rng(0)
     columns, pieces = int(np.ceil(copies**0.5)), []
     for copy in range(copies):

@@ -60,7 +60,10 @@ def machine():
     features = llvmlite.binding.get_host_cpu_features()
     vectors = next((name for name in ("avx512f", "avx2", "neon") if features.get(name)), "none known")
     memory = psutil.virtual_memory().total / 2**30
-    return f"{platform.machine()} {llvmlite.binding.get_host_cpu_name()}, {psutil.cpu_count()} cores, {memory:.0f} GiB, vectors: {vectors}"
+    return (
+        f"{platform.machine()} {llvmlite.binding.get_host_cpu_name()}, "
+        f"{psutil.cpu_count()} cores, {memory:.0f} GiB, vectors: {vectors}"
+    )
 
 
 def figure(value):

@@ -21,7 +21,7 @@ class Igraph:
         return np.array(self.graph.betweenness(weights=self.weights, cutoff=cutoff, **chosen))
 
     def exact(self, longest):
-        """Seconds for all sources, projected if over `longest`; the sources that ran, if not all; their scores."""
+        """Seconds for all sources, projected if over `longest`; the sample then run; and the scores."""
         sources = self.sample.some_sources(100)
         seconds, scores = timed(lambda: self.scores(sources), 0.5, 3)
         # A call has a fixed cost, which must not be projected.

@@ -60,12 +60,14 @@ def growth(copy_counts):
         exponent = np.polyfit(np.log(sizes), np.log(set_up + batches), 1)[0]
         per_vertex, fixed = np.polyfit(sizes, peak, 1)
         print(
-            f"\nTime grows with exponent {exponent:.2f}; memory is {fixed / 1e6:,.0f} MB and {per_vertex:,.0f} bytes a vertex."
+            f"\nTime grows with exponent {exponent:.2f}; "
+            f"memory is {fixed / 1e6:,.0f} MB and {per_vertex:,.0f} bytes a vertex."
         )
         factor = LARGEST_ROAD_NETWORK / sizes[-1]
         last = np.log(batches[-1] / batches[-2]) / np.log(sizes[-1] / sizes[-2])
         print(
             f"Projected for {LARGEST_ROAD_NETWORK:,} vertices, with the last step's exponent of {last:.2f}: "
-            f"{set_up[-1] * factor / 60:.0f} min of set-up, {batches[-1] * factor**last / 60:.0f} min of batches "
+            f"{set_up[-1] * factor / 60:.0f} min of set-up, "
+            f"{batches[-1] * factor**last / 60:.0f} min of batches "
             f"on two workers, {peak[-1] * factor / 1e9:.0f} GB."
         )

@@ -17,8 +17,9 @@ from benchmarks.measuring import Table, check, in_new_process, timed
 from hybir_rapids import Execution, read_graph
 
 TARGETS = {
-    "NY": 700, "FLA": 3000, "NE": 3000, "bremen_time": 400, "delaunay_n15": 20, "rgg_n_2_15_s0": 20, "4elt": 20,
-    "PGPgiantcompo": 40, "MIT8": 10, "astro-ph": 10, "wiki-Vote": 10, "wing": 4,
+    "NY": 700, "FLA": 3000, "NE": 3000, "bremen_time": 400, "delaunay_n15": 20,
+    "rgg_n_2_15_s0": 20, "4elt": 20, "PGPgiantcompo": 40, "MIT8": 10, "astro-ph": 10,
+    "wiki-Vote": 10, "wing": 4,
 }  # fmt: skip
 
 
@@ -167,8 +168,8 @@ def everyday(_):
 
     karate = "import networkx as nx, pandas; G = nx.karate_club_graph(); "
     ours = process(
-        karate
-        + "import hybir_rapids as h; s = h.hybrid_betweenness_centrality(nx.to_pandas_edgelist(G)); assert round(s.iloc[0, 1], 4) == 0.4376"
+        karate + "import hybir_rapids as h; s = h.hybrid_betweenness_centrality(nx.to_pandas_edgelist(G)); "
+        "assert round(s.iloc[0, 1], 4) == 0.4376"
     )
     theirs = process(karate + "nx.betweenness_centrality(G)")
     table.add(

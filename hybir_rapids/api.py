@@ -123,7 +123,8 @@ def hybrid_edge_betweenness_centrality(
 def _result_dtype(given: Any) -> np.dtype[Any]:
     if given not in (np.float32, np.float64, float, "float32", "float64"):
         raise TypeError(f"result_dtype must be np.float32 or np.float64, not {given!r}")
-    return np.dtype(given)
+    dtype: np.dtype[Any] = np.dtype(given)
+    return dtype
 
 
 def _cast(frame: Any, dtype: np.dtype[Any]) -> Any:

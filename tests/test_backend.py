@@ -73,5 +73,6 @@ def test_it_declines_what_it_cannot_do(weight):
 
 
 def test_importing_networkx_stays_light():
-    code = "import sys, networkx as nx; assert 'hybir' in nx.betweenness_centrality.backends and 'numba' not in sys.modules"
+    code = "import sys, networkx as nx; assert 'hybir' in nx.betweenness_centrality.backends; "
+    code += "assert 'numba' not in sys.modules"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

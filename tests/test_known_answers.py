@@ -19,8 +19,8 @@ from hybir_rapids import (
     hybrid_edge_betweenness_centrality,
     read_graph,
 )
-from hybir_rapids.solvers.sweep.cpu import merging
 from hybir_rapids.numerics.labels import Label
+from hybir_rapids.solvers.sweep.cpu import merging
 from hybir_rapids.solvers.sweep.cpu.tiles import Rows
 from hybir_rapids.solvers.sweep.layout import TILE
 from tests.support.graphs import SCORE, assert_close, grid, layers, shared
@@ -138,7 +138,7 @@ def test_scores_over_disjoint_sources_add_up():
 
 
 def test_lanes_with_equal_keys_merge_only_if_their_labels_match():
-    """Four lanes on a rim of two vertices. One is like the first only if shifted by a constant and a factor."""
+    """On a rim of two vertices, only the second lane is the first but for a constant and a factor."""
     distances, counts = np.zeros((2, TILE), np.int32), np.ones((2, TILE))
     distances[:, :4], counts[:, :4] = [[3, 5, 5, 5], [4, 6, 7, 6]], [[1, 2, 2, 2], [3, 6, 6, 6 + 1e-9]]
     forms = Label(distances.min(axis=0), 1 / counts.sum(axis=0))

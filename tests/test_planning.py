@@ -8,7 +8,7 @@ import pytest
 
 from hybir_rapids import DeviceError, Execution, betweenness
 from hybir_rapids.graph import metis
-from hybir_rapids.planning import balance, planner, solvers
+from hybir_rapids.planning import balance, cutting, solvers
 from hybir_rapids.solvers.sweep import layout
 from tests.support.graphs import SCORE, assert_close, grid
 
@@ -75,7 +75,7 @@ def test_a_slow_device_is_timed_and_given_less(add_host_device, monkeypatch):
     device = add_host_device()
     launch = device.launch
     monkeypatch.setattr(device, "launch", lambda *given: time.sleep(0.05) or launch(*given))
-    monkeypatch.setattr(planner, "_WORTH_TIMING", 0)
+    monkeypatch.setattr(cutting, "_WORTH_TIMING", 0)
     betweenness(grid(8, 150), k=4, execution=Execution("replicated", "frontier", "cpu"))
     report = betweenness(grid(8, 150), k=4, execution=Execution("partitioned", "frontier", workers=1)).report
     assert "(timed)" in str(report) and report.parts[0]["vertices"] < report.parts[1]["vertices"]

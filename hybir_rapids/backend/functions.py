@@ -126,7 +126,7 @@ def _sample(graph: Converted, k: int | None, seed: Any) -> list[Any] | None:
 def _pairs(graph: Converted, sources: Iterable[Any], targets: Iterable[Any]) -> dict[str, Any]:
     """NetworkX counts a source as often as it is listed, and passes over unknown targets."""
     return {
-        "sources": Counter(sources),
+        "sources": Counter(iter(sources)),
         "targets": [target for target in targets if target in graph.original],
     }
 

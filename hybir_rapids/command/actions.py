@@ -33,7 +33,8 @@ def perform(arguments: Namespace) -> None:
         elif arguments.command == "verify":
             check = job.verify()
             print(
-                f"{check['judge']} agrees on {check['sources']} sources, to a relative {check['error']:.1e} ({check['reason']})"
+                f"{check['judge']} agrees on {check['sources']} sources, "
+                f"to a relative {check['error']:.1e} ({check['reason']})"
             )
         else:
             _run(job, arguments)

@@ -90,7 +90,7 @@ def _add_question(command: ArgumentParser) -> None:
     add(
         "--sources",
         metavar="IDS",
-        help="only pairs from these: ids between commas, or @FILE with an id and perhaps a weight on each line",
+        help="only pairs from these: ids between commas, or @FILE with id or id,weight on each line",
     )
     add("--targets", metavar="IDS", help="only pairs to these, likewise")
 

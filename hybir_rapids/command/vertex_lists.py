@@ -17,7 +17,7 @@ def parse_vertices(given: str | None, ids: pd.Index) -> dict[Any, float] | None:
         return {_as_id(word, ids): 1.0 for word in next(csv.reader([given]), [])}
     from hybir_rapids.files.text import decode, read_bytes
 
-    path, weights = Path(given[1:]), {}
+    path, weights = Path(given[1:]), dict[Any, float]()
     text = decode(path, read_bytes(path), None)
     for number, _, line in text.lines():
         if not line.strip():

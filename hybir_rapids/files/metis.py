@@ -1,5 +1,7 @@
 """METIS graphs: a header, then a line of neighbours for each vertex."""
 
+from collections.abc import Hashable
+
 import numpy as np
 import pandas as pd
 
@@ -58,12 +60,12 @@ def read_metis(text: Text) -> EdgeList:
             tails[order],
             "an edge has another weight at its other end",
         )
-    columns = {"weight": weights[once]} if stride == 2 else {}
+    columns: dict[Hashable, Array] = {"weight": weights[once]} if stride == 2 else {}
     return EdgeList(
         pd.RangeIndex(1, size + 1),
         tails[once].astype(INDEX),
         heads[once].astype(INDEX),
-        {**columns},
+        columns,
         directed=False,
     )
 

@@ -1,4 +1,4 @@
-"""Formats whose header gives the number of vertices, and whose rows are edges: DIMACS, PACE, Matrix Market, TNTP."""
+"""Formats with a count of vertices, then a row for each edge: DIMACS, PACE, Matrix Market, TNTP."""
 
 import re
 from collections.abc import Hashable, Iterator
@@ -39,7 +39,7 @@ def _edge_list(
 
 
 def read_dimacs(text: Text) -> EdgeList:
-    """`p sp` with `a u v length`; `p edge` with `e u v`; PACE's `p tw` with `u v`; or arcs with no `p` line."""
+    """`p sp` with `a u v length`; `p edge` with `e u v`; PACE's `p tw` with `u v`; or bare `a` lines."""
     line, end, words = next(content_lines(text, "cC"), (1, 0, [""]))
     if words[0].lower() == "a":
         rows = _rows_after(text, 0, 0, b"cC", 4)
@@ -73,7 +73,8 @@ def read_matrix_market(text: Text) -> EdgeList:
     ):
         raise text.error(
             1,
-            f"a graph is a real, integer or pattern coordinate matrix, general or symmetric, not {' '.join(banner)[:80]!r}",
+            f"a graph is a real, integer or pattern coordinate matrix, general or symmetric, "
+            f"not {' '.join(banner)[:80]!r}",
         )
     line, end, words = next(content_lines(text, "%"), (text.last_line(), 0, []))
     size, columns, count = header_numbers(text, line, words, range(3, 4), "ROWS COLUMNS ENTRIES")

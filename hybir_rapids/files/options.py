@@ -20,7 +20,8 @@ class Options:
             len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n\0'
         ):
             raise InputError(
-                f"delimiter must be one ASCII character other than a quote, or tab or space, not {delimiter!r}"
+                f"delimiter must be one ASCII character other than a quote, or tab or space, "
+                f"not {delimiter!r}"
             )
         if self.decimal not in (None, ".", ","):
             raise InputError(f"decimal must be '.' or ',', not {self.decimal!r}")

@@ -57,7 +57,8 @@ class Rows:
         except pa.ArrowInvalid as error:
             for line, cells in self._records():
                 if len(cells) != self.width:
-                    problem = f"{len(cells)} field(s) where {self.width} are expected: {self.delimiter.join(cells)[:80]!r}"
+                    shown = self.delimiter.join(cells)[:80]
+                    problem = f"{len(cells)} field(s) where {self.width} are expected: {shown!r}"
                     raise self.text.error(line, problem) from None
             raise self.text.error(
                 self.first_line, f"the rows from here on cannot be read ({str(error)[:100]!r})"
@@ -147,7 +148,8 @@ def check_claim(text: Text, line: int, vertices: int, edges: int) -> None:
     if vertices * _BYTES_PER_VERTEX > host_memory():
         raise text.error(
             line,
-            f"the header claims {vertices:,} vertices, which need {_BYTES_PER_VERTEX} bytes each; there are {host_memory():,}",
+            f"the header claims {vertices:,} vertices, "
+            f"which need {_BYTES_PER_VERTEX} bytes each; there are {host_memory():,}",
         )
 
 

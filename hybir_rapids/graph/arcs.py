@@ -41,7 +41,7 @@ class Arcs(NamedTuple):
 
 
 @step
-def arcs_of(arcs: Arcs, vertex: int) -> range:
+def arcs_of(arcs: "Arcs | Neighbours", vertex: int) -> range:
     return range(arcs.offsets[vertex], arcs.offsets[vertex + 1])
 
 

@@ -15,15 +15,15 @@ from hybir_rapids.graph.arcs import Neighbours
 from hybir_rapids.numerics.arrays import Array
 
 # pymetis holds the GIL, which would stall Ctrl-C and Dask's heartbeats. So from about a second's
-# worth of arcs, it runs in a process of its own.
-_ARCS_FOR_A_PROCESS = 800_000
+# worth of arcs, it runs in a process of its own; and from fewer, if other calls can then run beside it.
+_ARCS_FOR_A_PROCESS, _ARCS_BESIDE_OTHERS = 800_000, 200_000
 
 
-def nested_dissection(graph: Neighbours) -> Array:
+def nested_dissection(graph: Neighbours, beside_others: bool) -> Array:
     """The vertices in an order that puts small separators last."""
     if not len(graph.heads):  # METIS kills the process on an empty graph.
         return np.arange(len(graph.offsets) - 1)
-    return _call(graph, None)
+    return _call(graph, None, _ARCS_BESIDE_OTHERS if beside_others else _ARCS_FOR_A_PROCESS)
 
 
 def partition(graph: Neighbours, shares: Sequence[float]) -> Array:
@@ -34,11 +34,11 @@ def partition(graph: Neighbours, shares: Sequence[float]) -> Array:
     if len(used) < 2 or not len(graph.heads):
         return np.searchsorted(np.cumsum(shares)[:-1] * size, np.arange(size), "right").astype(np.int32)
     weights = np.asarray(shares)[used]
-    return np.asarray(used[_call(graph, (weights / weights.sum()).tolist())], np.int32)
+    return np.asarray(used[_call(graph, (weights / weights.sum()).tolist(), _ARCS_FOR_A_PROCESS)], np.int32)
 
 
-def _call(graph: Neighbours, shares: list[float] | None) -> Array:
-    if len(graph.heads) < _ARCS_FOR_A_PROCESS or not sys.executable:
+def _call(graph: Neighbours, shares: list[float] | None, arcs_for_a_process: int) -> Array:
+    if len(graph.heads) < arcs_for_a_process or not sys.executable:
         return np.asarray(metis_call.call(*graph, shares))
     with tempfile.TemporaryDirectory() as folder:
         answer = Path(folder, "answer.npy")
@@ -48,6 +48,7 @@ def _call(graph: Neighbours, shares: list[float] | None) -> Array:
         )
         if ended.returncode:
             raise DeviceError(
-                f"METIS ended with status {ended.returncode}, perhaps for lack of memory: {ended.stderr[-300:]!r}"
+                f"METIS ended with status {ended.returncode}, perhaps for lack of memory: "
+                f"{ended.stderr[-300:]!r}"
             )
         return np.asarray(np.load(answer))

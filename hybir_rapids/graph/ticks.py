@@ -76,7 +76,7 @@ def _scale(values: Array, limit: Fraction) -> tuple[Array, Fraction, bool]:
 
     scale = 1
     for denominator in np.unique(denominators[denominators > 0]).tolist():
-        if math.lcm(scale, denominator) <= min(limit, _MOST_TICKS):
+        if math.lcm(scale, denominator) <= min(int(limit), _MOST_TICKS):
             scale = math.lcm(scale, denominator)
     exact = (denominators > 0) & (scale % np.maximum(denominators, 1) == 0)
     finer = 1 if exact.all() else 1 << (int(limit / scale).bit_length() - 1)

@@ -65,8 +65,10 @@ class EdgeList:
         if (bad := bad | (lengths < 0) | ~np.isfinite(lengths)).any():
             row = int(np.argmax(bad))
             raise InputError(
-                f"edge ({self.id_of(self.tails[row])!r}, {self.id_of(self.heads[row])!r}), row {row}, has {name!r} = "
-                f"{given.iloc[row : row + 1].tolist()[0]!r}: a length must be a finite number, and not negative, NaN or missing"
+                f"edge ({self.id_of(self.tails[row])!r}, {self.id_of(self.heads[row])!r}), "
+                f"row {row}, has {name!r} = "
+                f"{given.iloc[row : row + 1].tolist()[0]!r}: "
+                f"a length must be a finite number, and not negative, NaN or missing"
             )
         return np.asarray(lengths)
 
@@ -95,7 +97,8 @@ def _as_numbers(given: pd.Series) -> pd.Series:
 def check_size(vertices: int, edges: int, who: str) -> None:
     if vertices > MOST_VERTICES or edges > MOST_EDGES:
         raise InputError(
-            f"{who} {vertices:,} vertices and {edges:,} edges; the limits are {MOST_VERTICES:,} and {MOST_EDGES:,}"
+            f"{who} {vertices:,} vertices and {edges:,} edges; "
+            f"the limits are {MOST_VERTICES:,} and {MOST_EDGES:,}"
         )
 
 

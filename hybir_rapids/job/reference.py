@@ -43,7 +43,8 @@ def brandes(edges: EdgeList, network: Network, demand: Demand) -> Reference:
     targets = demand.targets.tolist()
     for source in np.flatnonzero(demand.sources).tolist():
         order, distance, count = _search(outgoing, source, demand.cutoff)
-        weight, load, most_paths = float(demand.sources[source]), {}, max(most_paths, *count.values())
+        weight, most_paths = float(demand.sources[source]), max(most_paths, *count.values())
+        load: dict[int, float] = {}
         for vertex in reversed(order):
             passing = 0.0
             for head, length, row in outgoing[vertex]:

@@ -71,7 +71,8 @@ class Job:
         rows.append(
             (
                 "time",
-                f"about {format_time(plan.seconds)}, after {format_time(sum(self.seconds.values()))} of set-up",
+                f"about {format_time(plan.seconds)}, "
+                f"after {format_time(sum(self.seconds.values()))} of set-up",
             )
         )
         rows.append(("memory", f"up to {format_bytes(plan.memory)} for each running task"))

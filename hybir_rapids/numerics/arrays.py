@@ -45,7 +45,7 @@ def aligned(size: int, dtype: Any) -> Array:
     size_in_bytes = size * np.dtype(dtype).itemsize
     raw = np.empty(size_in_bytes + CACHE_LINE, np.uint8)
     start = -raw.ctypes.data % CACHE_LINE
-    return raw[start : start + size_in_bytes].view(dtype)
+    return np.asarray(raw[start : start + size_in_bytes].view(dtype))
 
 
 def bytes_in(value: object) -> int:

@@ -11,11 +11,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
 from hybir_rapids.errors import HybirError
 from hybir_rapids.numerics.arrays import Array, DType
-from hybir_rapids.numerics.lanes import element_of, shaped_like, spread
+from hybir_rapids.numerics.lanes import element_of, intrinsic, shaped_like, spread
 
 Count: TypeAlias = Any
 
@@ -154,7 +153,7 @@ def _unary(name: str, dtype: Any) -> Callable[[Count], Any]:
         return shaped_like(count, dtype)(count), generate
 
     typer.__name__ = name
-    return intrinsic(typer)  # type: ignore[no-any-return]
+    return intrinsic(typer)
 
 
 def _binary(name: str, second_dtype: Any = None) -> Callable[[Count, Any], Count]:
@@ -167,7 +166,7 @@ def _binary(name: str, second_dtype: Any = None) -> Callable[[Count, Any], Count
         return count(count, other), generate
 
     typer.__name__ = name
-    return intrinsic(typer)  # type: ignore[no-any-return]
+    return intrinsic(typer)
 
 
 plus = _binary("plus")

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -36,6 +37,12 @@ def step(function: Function) -> Function:
     """A piece of a kernel or builder, inlined into it."""
     options = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
     return cast(Function, numba.njit(**_COMMON, **options)(function))
+
+
+#: An index cast to this gets no check for being negative.
+unsigned: Callable[[Any], int] = cast(Any, np.uint64)
+#: For arithmetic on unsigned array elements, which Numba would otherwise widen to float.
+signed: Callable[[Any], int] = cast(Any, np.int64)
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

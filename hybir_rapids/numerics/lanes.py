@@ -9,11 +9,16 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import models, register_model
 
 Vector: TypeAlias = Any
+
+_Decorator: TypeAlias = Callable[[Callable[..., Any]], Callable[..., Any]]
+intrinsic: _Decorator = extending.intrinsic
+type_callable: Callable[..., _Decorator] = extending.type_callable
+lower_builtin: Callable[..., _Decorator] = extending.lower_builtin
 
 INT32, INT64 = ir.IntType(32), ir.IntType(64)
 
@@ -106,11 +111,11 @@ def reader(width: int) -> Callable[[Any, Any], Vector]:
         vector = VectorType(array.dtype, width)
 
         def generate(context: Any, code: Any, _: Any, values: Any) -> Any:
-            return code.load(_address(context, code, array, *values, vector), align=4)
+            return code.load(_address(context, code, array, values[0], values[1], vector), align=4)
 
         return vector(array, types.intp), generate
 
-    return read  # type: ignore[no-any-return]
+    return read
 
 
 @intrinsic

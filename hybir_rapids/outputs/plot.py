@@ -76,7 +76,7 @@ def _draw_map(figure: Any, edges: EdgeList, points: Array, scores: Array) -> Non
     (west, south), (east, north) = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
     in_degrees = (
         max(east - west, north - south) < 20
-        and -85 < south
+        and south > -85
         and north < 85
         and max(abs(west), abs(south)) > 20
     )

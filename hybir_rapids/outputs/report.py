@@ -68,7 +68,8 @@ class Report:
             rows.append(
                 (
                     "border",
-                    f"{self.border:,} vertices; {self.exchanges:,} exchanges, {format_bytes(self.bytes_exchanged)}{rounds}",
+                    f"{self.border:,} vertices; {self.exchanges:,} exchanges, "
+                    f"{format_bytes(self.bytes_exchanged)}{rounds}",
                 )
             )
         rows.append(("busy", ", ".join(f"{device} {share:.0%}" for device, share in self.busy.items())))
@@ -78,7 +79,8 @@ class Report:
             rows.append(
                 (
                     "verified",
-                    f"by {check['judge']} on {check['sources']} sources, to a relative {check['error']:.1e} ({check['reason']})",
+                    f"by {check['judge']} on {check['sources']} sources, "
+                    f"to a relative {check['error']:.1e} ({check['reason']})",
                 )
             )
         return rows

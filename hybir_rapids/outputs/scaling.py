@@ -8,7 +8,7 @@ from hybir_rapids.numerics.arrays import Array
 
 
 def with_endpoints(arcs: Arcs, loads: Loads) -> Array:
-    """Load that passes through a vertex is on an arc in and on an arc out; load that starts or ends there, on one."""
+    """Load that passes a vertex is on two of its arcs; load that starts or ends there is on one."""
     size = arcs.vertex_count
     return np.asarray(
         np.bincount(arcs.tails(), loads.arcs, size)

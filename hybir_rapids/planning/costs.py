@@ -5,8 +5,14 @@ Choices rest on their ratios, which carry over to other machines better than the
 
 from typing import NamedTuple
 
+import numpy as np
+
+from hybir_rapids.devices.discovery import host_cores
+from hybir_rapids.graph.core import Core
+from hybir_rapids.graph.loads import Demand
 from hybir_rapids.graph.parts import Cut, Part
 from hybir_rapids.graph.traversal import BALL
+from hybir_rapids.numerics.labels import infinity
 from hybir_rapids.solvers.sweep.dissection import Fill
 
 _NANOSECOND = 1e-9
@@ -22,6 +28,18 @@ class Workload(NamedTuple):
     #: The depth of a search in levels, and the share of the graph that it covers within the cutoff.
     levels: int
     coverage: float
+    #: How many threads the set-up may use.
+    threads: int
+
+
+def workload(core: Core, demand: Demand, workers: int) -> Workload:
+    vertices, sources = core.arcs.vertex_count, int(np.count_nonzero(demand.sources))
+    coverage = 1.0
+    if demand.cutoff < infinity(core.arcs.lengths.dtype) - 1 and len(core.arcs.heads):
+        hops = demand.cutoff / float(core.arcs.lengths.mean())
+        coverage = min((hops + 1) / core.levels * 1.4, 1) ** 2  # as on a map
+    threads = min(workers, host_cores())
+    return Workload(sources, sources / max(vertices, 1), demand.symmetric, core.levels, coverage, threads)
 
 
 def _size(part: Part) -> tuple[int, int]:
@@ -68,7 +86,7 @@ def sweep(part: Part, fill: Fill, work: Workload) -> float:
     if fill.shortcuts < 10 * vertices and work.density > 0.5:
         cost *= min((vertices / 15_000) ** -0.65, 1)
     climb = max((2 * fill.triangles) ** (2 / 3) / 16, 12 * vertices**0.5) * _NANOSECOND
-    return cost * work.coverage * (0.5 if work.symmetric else 1) + climb
+    return float(cost * work.coverage * (0.5 if work.symmetric else 1) + climb)
 
 
 def overlay(cut: Cut) -> float:

@@ -1,10 +1,11 @@
 """One way to run a job, with its time and memory."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from hybir_rapids.devices.discovery import host_memory
 from hybir_rapids.graph.parts import Cut
 from hybir_rapids.graph.traversal import BALL
 from hybir_rapids.planning import costs
@@ -12,6 +13,7 @@ from hybir_rapids.planning.balance import assumed_speeds
 from hybir_rapids.planning.costs import Workload
 from hybir_rapids.planning.solvers import Choice
 from hybir_rapids.pools.steps import Site
+from hybir_rapids.pools.threads import side_by_side
 from hybir_rapids.solvers.interface import Footprint
 
 #: How much more a source costs in its own part: it is searched from three times there.
@@ -23,6 +25,10 @@ _BATCH_SECONDS = 0.25
 _BATCHES_PER_SLOT = 6
 _FEWEST_GPU_LANES = {"frontier": 512, "sweep": 8192}
 _LOCKSTEP_BYTES = 2**31
+
+
+def spare_host_memory() -> int:
+    return host_memory() // 2
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,7 @@ class Option:
     def demands(self) -> list[tuple[Footprint, Site, int]]:
         """For each part on each of its sites: its footprint, the site, and its bytes there."""
         demands = []
+        side_by_side([partial(recipe.footprint, False) for recipe in self.choice.recipes], self.work.threads)
         for recipe, sites in zip(self.choice.recipes, self.sites, strict=True):
             for site in sites:
                 footprint, memory = recipe.footprint(site.device.runs_cuda), site.memory
@@ -65,7 +72,7 @@ class Option:
 
     @property
     def fits(self) -> bool:
-        return self.tightest[0] <= self.tightest[1]
+        return self.matrix_bytes <= spare_host_memory() and self.tightest[0] <= self.tightest[1]
 
     @property
     def matrix_bytes(self) -> int:
@@ -106,7 +113,6 @@ class Option:
         seconds = max(self.part_seconds, 1e-9)
         if self.solver == "sweep":  # More lanes merge better, but leave the cache.
             size = int(np.clip(self.cut.part_of.size // 48, 2048, 16384))
-            size *= 2 if len(self.cut.border) else 1  # A batch is then unpacked more often.
         else:
             size = int(sources * _BATCH_SECONDS / seconds)
         if slots > 1:  # Enough batches to end together, while each is worth a task.

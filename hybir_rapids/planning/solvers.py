@@ -1,11 +1,13 @@
 """Choosing the solver for the parts of a cut."""
 
+from functools import partial
 from typing import NamedTuple
 
 from hybir_rapids.devices.discovery import host_memory
 from hybir_rapids.graph.parts import Part
 from hybir_rapids.planning import costs
 from hybir_rapids.planning.costs import Workload
+from hybir_rapids.pools.threads import side_by_side
 from hybir_rapids.solvers.recipe import Recipe
 from hybir_rapids.solvers.sweep.dissection import Fill, dissect
 
@@ -61,13 +63,18 @@ def resumed_sweep(recipes: tuple[Recipe, ...], work: Workload) -> Choice:
 
 def sweep(parts: tuple[Part, ...], work: Workload, memories: list[int]) -> Choice | None:
     """None if some part's shortcuts would not fit. They are counted before they are allocated."""
-    recipes, set_up, per_source = [], 0.0, []
-    for part, memory in zip(parts, memories, strict=True):
-        if "sweep" not in part.kept:
-            most = min(host_memory() // _HOST_BYTES_PER_SHORTCUT, memory // _DEVICE_BYTES_PER_SHORTCUT, 2**30)
-            if (found := dissect(part, most)) is None:
-                return None
+    threads = min(work.threads, len(parts))
+
+    def order(part: Part, memory: int) -> None:
+        most = min(host_memory() // _HOST_BYTES_PER_SHORTCUT, memory // _DEVICE_BYTES_PER_SHORTCUT, 2**30)
+        if "sweep" not in part.kept and (found := dissect(part, most, beside_others=threads > 1)):
             part.kept["sweep"] = Recipe(part, found[0]), found[1]
+
+    side_by_side([partial(order, *given) for given in zip(parts, memories, strict=True)], threads)
+    recipes, set_up, per_source = [], 0.0, []
+    for part in parts:
+        if "sweep" not in part.kept:
+            return None
         recipe: Recipe = part.kept["sweep"][0]
         fill: Fill = part.kept["sweep"][1]
         recipes.append(recipe)

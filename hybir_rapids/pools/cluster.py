@@ -9,6 +9,7 @@ from concurrent.futures import CancelledError
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
+from weakref import WeakSet
 
 import distributed
 
@@ -71,6 +72,7 @@ class ClusterPool(Pool):
         self._seats = {site.name: Seat(site.name, site.device, Allowance(site.memory)) for site in sites}
         self._sent: dict[Held, dict[tuple[str, ...], Any]] = {}
         self._in_flight: Counter[str] = Counter()
+        self._futures: WeakSet[Any] = WeakSet()
         self._lock = threading.RLock()
 
     def compute(self, *steps: Step) -> list[Any]:
@@ -88,7 +90,13 @@ class ClusterPool(Pool):
 
     def close(self) -> None:
         super().close()
+        self._release()
+
+    def _release(self) -> None:
+        """A traceback may keep futures alive long after the job."""
         with self._lock:
+            for future in list(self._futures):
+                future.release()
             self._sent.clear()
 
     def _run(self, steps: tuple[Step, ...], fetch: Callable[[list[Any]], Any]) -> Any:
@@ -109,15 +117,16 @@ class ClusterPool(Pool):
         finally:
             with self._lock:
                 self._in_flight -= submission.sites
-            submission.futures.clear()
-            futures = []  # A traceback would keep them, and their tasks, alive.
-            future = None
+                self._futures.update(submission.futures.values())
+            if self.halt[0]:
+                self._release()
 
     def _wait(self, futures: list[Any], workers: set[str]) -> None:
         """Dask would wait for ever on a task that is bound to a dead worker."""
         while True:
             try:
-                distributed.wait(futures, _PATIENCE)
+                with self._client.as_current():
+                    distributed.wait(futures, _PATIENCE)
             except TimeoutError:
                 if self.halt[0]:
                     raise HaltedError from None
@@ -181,4 +190,5 @@ class ClusterPool(Pool):
                 (sent[workers],) = self._client.scatter(
                     [Done(held.value, {})], list(workers), broadcast=True, hash=False
                 )
+                self._futures.add(sent[workers])
             return sent[workers]

@@ -1,6 +1,7 @@
 """Dask's threaded scheduler, in this process. The kernels release the GIL."""
 
 import threading
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
@@ -16,6 +17,20 @@ from hybir_rapids.solvers.interface import Allowance
 _MOST_THREADS = 4096
 
 
+def side_by_side(calls: Sequence[Callable[[], object]], threads: int) -> None:
+    """For set-up that has no device."""
+    if min(threads, len(calls)) == 1:
+        for call in calls:
+            call()
+        return
+    tasks = {f"set-up-{i}": Task(f"set-up-{i}", call) for i, call in enumerate(calls)}
+    pool = ThreadPoolExecutor(threads, "hybir-set-up")
+    try:
+        dask.threaded.get(tasks, list(tasks), pool=pool)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
 class ThreadPool(Pool):
     def __init__(self, sites: list[Site], notes: list[str]) -> None:
         super().__init__(sites, notes)
@@ -26,15 +41,7 @@ class ThreadPool(Pool):
 
     def compute(self, *steps: Step) -> list[Any]:
         tasks: dict[str, Task] = {}
-
-        def add(given: Any) -> Any:
-            if not isinstance(given, Step):
-                return DataNode(None, given.value if isinstance(given, Held) else given)
-            if given.key not in tasks:
-                tasks[given.key] = Task(given.key, partial(self._perform, given), *map(add, given.arguments))
-            return TaskRef(given.key)
-
-        keys = [add(step).key for step in steps]
+        keys = [self._add(step, tasks).key for step in steps]
         return self._values(list(dask.threaded.get(tasks, keys, pool=self._threads)))
 
     def keep(self, step: Step) -> Held:
@@ -43,6 +50,14 @@ class ThreadPool(Pool):
     def close(self) -> None:
         super().close()
         self._threads.shutdown(wait=False)
+
+    def _add(self, given: Any, tasks: dict[str, Task]) -> Any:
+        if not isinstance(given, Step):
+            return DataNode(None, given.value if isinstance(given, Held) else given)
+        if given.key not in tasks:
+            arguments = [self._add(argument, tasks) for argument in given.arguments]
+            tasks[given.key] = Task(given.key, partial(self._perform, given), *arguments)
+        return TaskRef(given.key)
 
     def _perform(self, step: Step, *arguments: Any) -> Done:
         if step.place is None:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 from weakref import WeakSet
 
 import numpy as np
@@ -101,7 +101,7 @@ class Buffer:
 class Workbench:
     """One solver's use of a device. The part stays there between batches, unless others need the room."""
 
-    _holding: "WeakSet[Workbench]" = WeakSet()
+    _holding: ClassVar["WeakSet[Workbench]"] = WeakSet()
 
     def __init__(self, driver: Driver, file: str, layout: Layout, allowance: Allowance) -> None:
         self.driver, self.allowance, self.footprint = driver, allowance, layout.footprint(on_gpu=True)

@@ -40,6 +40,5 @@ if __name__ == "__main__":
             usage.setdefault(f"{program.file}: {kernel}", {}).setdefault(architecture, []).append(used)
     for kernel, by_architecture in sorted(usage.items()):
         cells = [f"{used[0][0]} ({max(used)[0]})" for used in by_architecture.values()]
-        print(
-            f"| {kernel} | {' | '.join(cells)} | {max(s for used in by_architecture.values() for _, s in used)} |"
-        )
+        spilled = max(spill for used in by_architecture.values() for _, spill in used)
+        print(f"| {kernel} | {' | '.join(cells)} | {spilled} |")

@@ -1,6 +1,5 @@
 """The GPU solvers' use of a device, seen on the host device."""
 
-import gc
 import re
 
 import pytest
@@ -74,7 +73,6 @@ def test_the_part_stays_between_batches_and_goes_with_the_job(add_host_device, m
         betweenness(grid(20), k=k, execution=Execution(solver=solver, devices="gpu"))
         written.append(device.written)
     assert written[1] < 2.5 * written[0]
-    gc.collect()
     assert device.used == 0
 
 

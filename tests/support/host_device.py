@@ -25,7 +25,8 @@ _compiling = threading.Lock()
 def library(program, folder, sanitizer):
     source = program.source(folder)
     launchers = [
-        f'extern "C" int launch_{name}(void* w, size_t n, unsigned b, unsigned s) {{ return host::launch({name}, w, n, b, s); }}'
+        f'extern "C" int launch_{name}(void* w, size_t n, unsigned b, unsigned s) '
+        f"{{ return host::launch({name}, w, n, b, s); }}"
         for name in re.findall(r"__launch_bounds__\(BLOCK\) (\w+)\(", source)
     ]
     text = "\n".join([f"#define BLOCK {program.block}", SHIM.read_text(), source, *launchers])

@@ -34,11 +34,11 @@ class Fill(NamedTuple):
     triangles: int
 
 
-def dissect(part: Part, most_shortcuts: int) -> tuple[Dissection, Fill] | None:
+def dissect(part: Part, most_shortcuts: int, beside_others: bool = False) -> tuple[Dissection, Fill] | None:
     """None, if the elimination would leave more shortcuts than allowed."""
     size = part.arcs.vertex_count
     graph = neighbours_of(part.arcs, part.directed)
-    interior = metis.nested_dissection(graph.among_first(part.interior))
+    interior = metis.nested_dissection(graph.among_first(part.interior), beside_others)
     order = np.concatenate([interior, np.arange(part.interior, size)]).astype(INDEX)
     parents, degrees = elimination_tree(graph, order, most_shortcuts)
     if degrees.sum() > most_shortcuts:

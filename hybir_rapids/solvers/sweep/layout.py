@@ -9,7 +9,7 @@ from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.graph.parts import Part
 from hybir_rapids.numerics.arrays import INDEX, Array, DType, bytes_in, offsets_of, owners_of, positions_in
 from hybir_rapids.numerics.counts import CountOverflowError, within_limit
-from hybir_rapids.numerics.jit import builder
+from hybir_rapids.numerics.jit import builder, signed
 from hybir_rapids.solvers.interface import Footprint, Layout
 from hybir_rapids.solvers.sweep.dissection import Dissection
 from hybir_rapids.solvers.sweep.shortcuts import Shortcuts, Unpacking, eliminate
@@ -145,15 +145,15 @@ def _find_rims(
     listed_by, row_of = np.full(starts[-1], -1), np.zeros(starts[-1], INDEX)
     for cell in range(len(parents)):
         start, end = starts[cell], starts[cell + 1]
-        entries = [np.int64(0) for _ in range(0)]
+        entries = [signed(0) for _ in range(0)]
         child = cell - 1
         while child >= 0 and parents[child] == cell:
             for entry in range(rim_offsets[child], rim_offsets[child + 1]):
-                entries.append(np.int64(entry))
+                entries.append(signed(entry))
             firsts[cell] = firsts[child]
             child = firsts[child] - 1
 
-        arcs = np.int64(offsets[end] - offsets[start])
+        arcs = signed(offsets[end] - offsets[start])
         for i in range(arcs + len(entries)):
             vertex = heads[offsets[start] + i] if i < arcs else rims[entries[i - arcs]]
             if vertex >= end and listed_by[vertex] != cell:

@@ -8,7 +8,7 @@ from hybir_rapids.graph.arcs import Neighbours, neighbours_of
 from hybir_rapids.graph.parts import Part
 from hybir_rapids.numerics.arrays import INDEX, Array, DType, offsets_of, positions_in
 from hybir_rapids.numerics.counts import per_path
-from hybir_rapids.numerics.jit import kernel, step
+from hybir_rapids.numerics.jit import kernel, signed, step
 from hybir_rapids.numerics.labels import (
     Label,
     either,
@@ -116,7 +116,7 @@ def _seek(shortcuts: Shortcuts, pair: int, head: int) -> int:
 
 @step
 def _pairs_of(shortcuts: Shortcuts, rank: int) -> tuple[int, int]:
-    return np.int64(shortcuts.offsets[rank]), np.int64(shortcuts.offsets[rank + 1])  # type: ignore[return-value]
+    return signed(shortcuts.offsets[rank]), signed(shortcuts.offsets[rank + 1])
 
 
 @kernel

@@ -5,11 +5,9 @@ branches. Here a level's arcs are listed first, those on shortest paths are kept
 and the way back reads that list alone.
 """
 
-import numpy as np
-
 from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.numerics.counts import plus, too_many
-from hybir_rapids.numerics.jit import step
+from hybir_rapids.numerics.jit import signed, step, unsigned
 from hybir_rapids.solvers.frontier.cpu.state import (
     LISTED,
     OVERFLOWED,
@@ -28,12 +26,12 @@ STRIDE = 8
 def _list_arcs(terrain: Terrain, state: State, level: Array, listed: int) -> int:
     tails, arcs, offsets = state.keys, state.items, terrain.arcs.offsets
     for vertex in level:
-        first, degree, done = offsets[vertex], np.int64(offsets[vertex + 1]) - np.int64(offsets[vertex]), 0
+        first, degree, done = offsets[vertex], signed(offsets[vertex + 1]) - signed(offsets[vertex]), 0
         while True:
             for i in range(STRIDE):
-                tails[np.uint64(listed + done + i)] = vertex
+                tails[unsigned(listed + done + i)] = vertex
             for i in range(STRIDE):
-                arcs[np.uint64(listed + done + i)] = first + done + i
+                arcs[unsigned(listed + done + i)] = first + done + i
             done += STRIDE
             if done >= degree:
                 break
@@ -47,13 +45,13 @@ def _keep_shortest(
 ) -> tuple[int, int]:
     """Reach the listed arcs' heads. Returns the new ends of the list and of the queue."""
     tails, arcs, distances = state.keys, state.items, state.labels.distance
-    for at in range(np.uint64(kept), np.uint64(listed)):
+    for at in range(unsigned(kept), unsigned(listed)):
         arc = arcs[at]
         head = terrain.arcs.heads[arc]
         known = distances[head]
         distances[head] = min(known, distance)
-        state.order[np.uint64(found)] = head
-        tails[np.uint64(kept)], arcs[np.uint64(kept)] = tails[at], arc
+        state.order[unsigned(found)] = head
+        tails[unsigned(kept)], arcs[unsigned(kept)] = tails[at], arc
         found += known > distance
         kept += known >= distance
     return kept, found
@@ -74,9 +72,9 @@ def settle(terrain: Terrain, state: State, horizon: int) -> None:
             kept, found = _keep_shortest(
                 terrain, state, kept, _list_arcs(terrain, state, level, kept), distance + 1, found
             )
-        for at in range(np.uint64(before), np.uint64(kept)):
+        for at in range(unsigned(before), unsigned(kept)):
             head = terrain.arcs.heads[state.items[at]]
-            counts[head] = count = plus(counts[head], counts[np.uint32(state.keys[at])])
+            counts[head] = count = plus(counts[head], counts[unsigned(state.keys[at])])
             overflowed |= too_many(count)
     state.tally[SETTLED], state.tally[WAITING], state.tally[LISTED] = settled, found - settled, kept
     state.tally[OVERFLOWED] |= overflowed
@@ -86,7 +84,7 @@ def settle(terrain: Terrain, state: State, horizon: int) -> None:
 def send_back(terrain: Terrain, state: State, weight: float, floor: int, arc_loads: Array) -> None:
     listed = state.tally[LISTED]
     while listed:
-        tail, arc = np.uint32(state.keys[np.uint64(listed - 1)]), state.items[np.uint64(listed - 1)]
+        tail, arc = unsigned(state.keys[unsigned(listed - 1)]), state.items[unsigned(listed - 1)]
         if floor and state.labels.distance[tail] < floor:
             break
         load = load_into(terrain, state, terrain.arcs.heads[arc], state.labels.count[tail], weight)

@@ -1,10 +1,8 @@
 """One source at a time: breadth first on plain arcs, else by Dijkstra's method."""
 
-import numpy as np
-
 from hybir_rapids.graph.loads import Loads
 from hybir_rapids.numerics.arrays import Array
-from hybir_rapids.numerics.jit import kernel, step
+from hybir_rapids.numerics.jit import kernel, step, unsigned
 from hybir_rapids.numerics.labels import Label, label_at, set_label
 from hybir_rapids.solvers.frontier.cpu import breadth, dijkstra
 from hybir_rapids.solvers.frontier.cpu.state import LISTED, OVERFLOWED, SETTLED, WAITING, State, Terrain
@@ -81,8 +79,8 @@ def _collect_and_clear(terrain: Terrain, state: State, vertex_loads: Array, ente
     """A small search is undone in its own order; a large one in the order of memory."""
     no_path, settled, size = label_at(terrain.constants, 0), state.tally[SETTLED], len(state.loads)
     large = 2 * settled > size
-    for i in range(np.uint32(size if large else settled)):
-        vertex = np.uint32(i) if large else state.order[i]
+    for i in range(unsigned(size if large else settled)):
+        vertex = unsigned(i) if large else state.order[i]
         _collect(terrain, state, vertex, vertex_loads, entered)
         set_label(state.labels, vertex, no_path)
         state.loads[vertex] = 0

@@ -6,14 +6,12 @@ same level: in small worlds, and wherever the sources lie close together.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from hybir_rapids.graph.arcs import Neighbours, arcs_of
 from hybir_rapids.graph.loads import Loads
 from hybir_rapids.graph.traversal import BALL
 from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.numerics.counts import as_float, per_path, plus, times, too_many
-from hybir_rapids.numerics.jit import kernel, step
+from hybir_rapids.numerics.jit import kernel, signed, step, unsigned
 from hybir_rapids.numerics.lanes import Vector, bits_of, filled, only, reader, total, write
 from hybir_rapids.solvers.frontier.cpu.state import Terrain
 from hybir_rapids.solvers.interface import Lanes
@@ -43,7 +41,7 @@ def _arcs_to(graph: Neighbours, vertex: int, masks: Array, wanted: int, found: A
     """List the arcs whose heads have a wanted lane. Apart from their use, it takes no branch."""
     size = 0
     for arc in arcs_of(graph, vertex):
-        found[np.uint64(size)] = arc
+        found[unsigned(size)] = arc
         size += masks[graph.heads[arc]] & wanted != 0
     return size
 
@@ -59,7 +57,7 @@ def _push_level(outward: Neighbours, flock: Flock, start: int, end: int) -> int:
             head = outward.heads[arc]
             new = lanes & ~flock.seen[head]
             if new:
-                flock.vertices[np.uint64(size)] = head
+                flock.vertices[unsigned(size)] = head
                 size += flock.following[head] == 0
                 flock.following[head] |= new
                 write(flock.counts, head, plus(read(flock.counts, head), only(new, count)))
@@ -87,7 +85,7 @@ def _pull_level(inward: Neighbours, flock: Flock, end: int, every_lane: int) -> 
 
 @step
 def _degree(graph: Neighbours, vertex: int) -> int:
-    return np.int64(graph.offsets[vertex + 1]) - np.int64(graph.offsets[vertex])  # type: ignore[return-value]
+    return signed(graph.offsets[vertex + 1]) - signed(graph.offsets[vertex])
 
 
 @step

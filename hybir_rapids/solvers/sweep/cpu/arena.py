@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import ClassVar
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -32,7 +33,7 @@ class Arena:
 class Arenas:
     """All solvers in a process share them, and they go with the last of those."""
 
-    _shared: "WeakValueDictionary[None, Arenas]" = WeakValueDictionary()
+    _shared: ClassVar["WeakValueDictionary[None, Arenas]"] = WeakValueDictionary()
 
     def __init__(self) -> None:
         self._idle: list[Arena] = []

@@ -112,7 +112,7 @@ def _like_models(rows: Rows, parent: Frame, tile: int, rim: Array, classes: Clas
     origins = gather(classes.origins, 0, chosen)
     form = Label(read(classes.tile_forms.distance, 0), read(classes.tile_forms.count, 0))
     model_form = Label(gather(classes.forms.distance, 0, chosen), gather(classes.forms.count, 0, chosen))
-    alike = chosen == chosen  # noqa: PLR0124
+    alike = chosen == chosen
     for row in rim:
         distance, count = _shape(read_label(rows, row_of(parent, tile) + row), form, reach)
         model = _shape(_gather_label(rows, parent.first_row + row, origins), model_form, reach)

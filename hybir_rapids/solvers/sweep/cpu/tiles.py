@@ -1,6 +1,6 @@
 """Tiles of lanes, and the rows that hold their labels and loads."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.numerics.jit import step
@@ -15,7 +15,7 @@ class Rows(NamedTuple):
     """A row is one vertex for one tile. A tile's rows in one cell are contiguous."""
 
     distance: Array
-    count: Array
+    count: Any
     load: Array
 
 

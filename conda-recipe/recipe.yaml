@@ -1,0 +1,59 @@
+# rattler-build build --recipe conda-recipe/recipe.yaml --channel conda-forge
+schema_version: 1
+
+context:
+  version: "0.1.0"
+
+package:
+  name: hybir_rapids
+  version: ${{ version }}
+
+source:
+  path: ..
+
+build:
+  noarch: python
+  script: python -m pip install . --no-deps --no-build-isolation
+  python:
+    entry_points:
+      - hybir = hybir_rapids.command.main:main
+
+requirements:
+  host:
+    - python >=3.11
+    - hatchling >=1.27
+    - pip
+  run:
+    - python >=3.11
+    - dask-core >=2026.7.1
+    - distributed >=2026.7.1
+    - networkx >=3.6
+    - numba >=0.64
+    - numpy >=2.0
+    - pandas >=2.2
+    - psutil >=5.9
+    - pyarrow >=19
+    - pymetis >=2025.2.2
+    - scipy >=1.13
+    - tqdm >=4.66
+  # The GPU side is optional; where it is installed, it must be this new.
+  run_constraints:
+    - cudf >=26.10
+    - cugraph >=26.10
+    - cupy >=14.0.1
+    - dask-cuda >=26.10
+    - dask-cudf >=26.10
+    - rmm >=26.10
+
+tests:
+  - python:
+      imports:
+        - hybir_rapids
+      pip_check: true
+  - script:
+      - hybir demo --size 20 --verify
+
+about:
+  summary: Exact betweenness centrality on CPUs and GPUs at once
+  license: Apache-2.0
+  license_file: LICENSE

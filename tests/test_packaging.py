@@ -1,0 +1,75 @@
+"""The wheel, the source package and the conda recipe."""
+
+import os
+import re
+import subprocess
+import sys
+import tarfile
+import tomllib
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import hybir_rapids
+from tests.support.graphs import karate
+
+ROOT = Path(__file__).parents[1]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+
+
+def need(module):
+    """CI must not skip these."""
+    return (
+        __import__(module)
+        if os.environ.get("CI")
+        else pytest.importorskip(module, reason="needs the dev extra")
+    )
+
+
+def test_the_wheel_holds_the_kernels_and_runs_where_it_cannot_write(tmp_path):
+    need("build")
+    subprocess.run(
+        [sys.executable, "-m", "build", "--outdir", tmp_path, ROOT], check=True, capture_output=True
+    )
+    kernels = [f"udfs/{path.name}" for path in (ROOT / "udfs").iterdir()]
+    with tarfile.open(next(tmp_path.glob("*.tar.gz"))) as source:
+        assert {*kernels, "hybir_rapids/py.typed"} <= {name.partition("/")[2] for name in source.getnames()}
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        assert {f"hybir_rapids/{name}" for name in (*kernels, "py.typed")} <= set(wheel.namelist())
+        wheel.extractall(tmp_path / "site")
+
+    # Permissions do not bind root, but a file where each cache folder would go binds everyone.
+    for folder in [path for path in (tmp_path / "site" / "hybir_rapids").glob("**/") if path.is_dir()]:
+        (folder / "__pycache__").touch()
+    environment = {"PYTHONPATH": str(tmp_path / "site"), "HOME": os.devnull, "PATH": os.environ["PATH"]}
+    karate().to_csv(tmp_path / "club.csv", index=False)
+    code = """
+import hybir_rapids.command.main as command, hybir_rapids.solvers.gpu as gpu
+assert "site" in gpu.UDFS.parts and "void" in gpu.Program("sweep.cu", False, False, 256).source()
+raise SystemExit(command.main(["run", "club.csv", "--devices", "cpu"]))
+"""
+    ran = subprocess.run(
+        [sys.executable, "-c", code],
+        cwd=tmp_path,
+        env=environment,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert ran.returncode == 0 and "\n0,0.43763528" in ran.stdout, ran.stderr
+
+
+def test_the_conda_recipe_is_valid_and_matches_pyproject():
+    (variant,) = need("rattler_build").Stage0Recipe.from_file(ROOT / "conda-recipe" / "recipe.yaml").render()
+    recipe = variant.recipe.to_dict()
+
+    def specs(listed):
+        return {re.sub(r"\s|-core|-cu13|-cuda13x", "", str(spec)) for spec in listed}
+
+    assert specs(recipe["requirements"]["run"]) == specs(
+        [*PROJECT["dependencies"], f"python{PROJECT['requires-python']}"]
+    )
+    assert specs(recipe["requirements"]["run_constraints"]) == specs(PROJECT["optional-dependencies"]["cu13"])
+    assert recipe["package"] == {"name": PROJECT["name"], "version": hybir_rapids.__version__}
+    assert f"hybir = {PROJECT['scripts']['hybir']}" in (ROOT / "conda-recipe" / "recipe.yaml").read_text()
