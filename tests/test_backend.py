@@ -11,6 +11,7 @@ import pytest
 
 from tests.support.graphs import assert_close
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:networkx")
 SUITES = [
     f"networkx.algorithms.centrality.tests.test_betweenness_centrality{ending}" for ending in ("", "_subset")
 ]
@@ -58,7 +59,6 @@ def test_the_same_answers_as_networkx(kind):
         assert_same(nx.edge_betweenness_centrality_subset, graph, ["a", "a"], [1], weight=weight)
 
 
-@pytest.mark.filterwarnings("ignore:Using cached graph")
 def test_an_edited_length_is_seen():
     graph = nx.cycle_graph(4)
     assert_same(nx.betweenness_centrality, graph, weight="w")

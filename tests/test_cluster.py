@@ -168,10 +168,10 @@ def test_calls_from_inside_tasks_that_fill_the_cluster(client):
         assert result.report.parts[0]["devices"] == {"cpu": 2}
 
 
-def test_the_current_client_and_dask_frames_from_parquet(client, tmp_path):
+def test_the_current_client_and_dask_frames_from_parquet(cluster, client, tmp_path):
     dd.from_pandas(FRAME.reset_index(drop=True), npartitions=3).to_parquet(tmp_path / "edges")
     before = sum(tasks_run(client).values())
-    with client.as_current():
+    with Client(cluster):
         assert_undisturbed(betweenness(FRAME))
         assert sum(tasks_run(client).values()) > before
         assert_undisturbed(betweenness(dd.read_parquet(tmp_path / "edges")))

@@ -205,7 +205,7 @@ def test_a_first_row_that_could_be_a_header(read):
         ("a.csv", CSV.replace("2.25", ""), "line 3: '' is not a number"),
         ("a.csv", CSV + CSV, "line 6: 'src' stands among"),
         ("a.csv", CSV.replace("2,3", '"2,3'), "line 3"),
-        ("a.csv", CSV.replace("3,4", "3\0,4"), "line 5: a NUL"),
+        ("a.csv", CSV.replace("3,4", "3\0,4"), "line 4: a NUL"),
         ("a.txt", FORMATS["snap.txt"][0][:-6], "line 6: the file ends after 3 of its 4"),
         ("a.gr", FORMATS["a.gr"][0][:-8], "line 5: the file ends after 3 of its 4"),
         ("a.gr", PACE + "3 4\n", "line 5: the header promises 2"),

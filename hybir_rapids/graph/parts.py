@@ -58,14 +58,19 @@ def first_vertices(core: Core, count: int) -> Part:
 
 
 def cut_along(core: Core, part_of: Array, part_count: int) -> Cut:
-    """An arc between two parts goes to the lower one, which puts its other end on the border."""
+    """An arc between two parts goes to one of them, which puts its other end on the border.
+
+    Each part takes the arcs it shares with the next half of the parts, round a ring, so that none
+    gets them all. Checkpoints rely on this rule.
+    """
     arcs, size = core.arcs, core.arcs.vertex_count
     if part_count == 1:
         nobody = np.arange(0)
         whole = Part(arcs, core.directed, size, np.arange(size), np.arange(len(arcs.heads)), nobody)
         return Cut(part_of, (whole,), nobody)
     tails, heads = arcs.tails(), arcs.heads
-    part_of_arc = np.minimum(part_of[tails], part_of[heads])
+    low, high = np.minimum(part_of[tails], part_of[heads]), np.maximum(part_of[tails], part_of[heads])
+    part_of_arc = np.where(2 * (high - low) <= part_count, low, high)
     on_border = np.zeros(size, bool)
     for ends in (tails, heads):
         on_border[ends[part_of[ends] != part_of_arc]] = True

@@ -13,6 +13,7 @@ from hybir_rapids.graph.loads import Demand
 from hybir_rapids.graph.parts import Cut, Part
 from hybir_rapids.graph.traversal import BALL
 from hybir_rapids.numerics.labels import infinity
+from hybir_rapids.pools.steps import Site
 from hybir_rapids.solvers.sweep.dissection import Fill
 
 _NANOSECOND = 1e-9
@@ -28,18 +29,21 @@ class Workload(NamedTuple):
     #: The depth of a search in levels, and the share of the graph that it covers within the cutoff.
     levels: int
     coverage: float
-    #: How many threads the set-up may use.
+    #: The threads that set-up may use, and the bytes that a CPU worker has for the overlay.
     threads: int
+    cpu_memory: int
 
 
-def workload(core: Core, demand: Demand, workers: int) -> Workload:
+def workload(core: Core, demand: Demand, cpus: Site) -> Workload:
     vertices, sources = core.arcs.vertex_count, int(np.count_nonzero(demand.sources))
     coverage = 1.0
     if demand.cutoff < infinity(core.arcs.lengths.dtype) - 1 and len(core.arcs.heads):
         hops = demand.cutoff / float(core.arcs.lengths.mean())
         coverage = min((hops + 1) / core.levels * 1.4, 1) ** 2  # as on a map
-    threads = min(workers, host_cores())
-    return Workload(sources, sources / max(vertices, 1), demand.symmetric, core.levels, coverage, threads)
+    threads = min(cpus.slots, host_cores())
+    return Workload(
+        sources, sources / max(vertices, 1), demand.symmetric, core.levels, coverage, threads, cpus.memory
+    )
 
 
 def _size(part: Part) -> tuple[int, int]:

@@ -62,13 +62,17 @@ class Cutter:
             fitted = (
                 balance.capped(shares, capacities * slots) if self.execution.gpu_share is None else shares
             )
-            counts = np.maximum(np.ceil(fitted / capacities - 1e-9), 2 if len(sites) == 1 else 1).astype(int)
+            counts = np.ceil(fitted / capacities - 1e-9).astype(int)
+            # In lockstep all parts are held at once, so more parts than slots would not help.
+            counts = np.maximum(
+                np.minimum(counts, slots) if in_lockstep else counts, 2 if len(sites) == 1 else 1
+            )
             if counts.sum() > _MOST_PARTS:
                 return
             if tried != (division := [*fitted, *counts]):
                 yield fitted, counts
-                if in_lockstep and tried and (counts > slots).any():
-                    return  # Its parts are all held at once, so smaller ones would not help.
+            if in_lockstep and (counts >= slots).all() and capacities @ slots < 1:
+                return
             tried, capacities = division, capacities / 1.6
 
     def _shares(self, sites: list[Site], strategy: str, by_sweep: bool) -> Array:

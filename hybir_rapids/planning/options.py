@@ -18,8 +18,10 @@ from hybir_rapids.solvers.interface import Footprint
 
 #: How much more a source costs in its own part: it is searched from three times there.
 AT_HOME = {"frontier": 2.5, "sweep": 1.3}
-#: For an entry of a border matrix while the overlay is built, and for a lane's label and loads.
-MATRIX_ENTRY_BYTES, BORDER_LANE_BYTES = 64, 96
+# For an entry of a border matrix while the overlay is built, and once about half are pruned.
+_MATRIX_ENTRY_BYTES, _OVERLAY_ENTRY_BYTES = 64, 12
+# For one lane's label and loads at one border vertex.
+_BORDER_LANE_BYTES = 96
 
 _BATCH_SECONDS = 0.25
 _BATCHES_PER_SLOT = 6
@@ -72,12 +74,15 @@ class Option:
 
     @property
     def fits(self) -> bool:
-        return self.matrix_bytes <= spare_host_memory() and self.tightest[0] <= self.tightest[1]
+        return self.matrices[0] <= self.matrices[1] and self.tightest[0] <= self.tightest[1]
 
     @property
-    def matrix_bytes(self) -> int:
-        entries = sum(len(part.border) ** 2 for part in self.cut.parts)
-        return entries * MATRIX_ENTRY_BYTES if self.strategy == "partitioned" else 0
+    def matrices(self) -> tuple[int, int]:
+        """The bytes that the border matrices need, and those there are: on a worker, or on this host."""
+        entries = sum(len(part.border) ** 2 for part in self.cut.parts) * (self.strategy == "partitioned")
+        if entries * _OVERLAY_ENTRY_BYTES > self.work.cpu_memory:
+            return entries * _OVERLAY_ENTRY_BYTES, self.work.cpu_memory
+        return entries * _MATRIX_ENTRY_BYTES, spare_host_memory()
 
     @property
     def border_seconds(self) -> float:
@@ -125,8 +130,8 @@ class Option:
         grain = BALL if self.solver == "sweep" or self.choice.recipes[0].in_lanes else 1
         size = max(-(-size // grain) * grain, grain)
         if len(self.cut.border):
-            cpu_memory = min([2**28, *(site.memory for site in self.all_sites if not site.device.runs_cuda)])
-            size = min(size, max(cpu_memory // (len(self.cut.border) * BORDER_LANE_BYTES), 1))
+            cpu_memory = min(2**28, self.work.cpu_memory)
+            size = min(size, max(cpu_memory // (len(self.cut.border) * _BORDER_LANE_BYTES), 1))
         return size
 
     @property

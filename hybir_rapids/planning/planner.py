@@ -27,7 +27,7 @@ class Planner:
     def __init__(self, core: Core, demand: Demand, execution: Execution, pool: Pool) -> None:
         self.core, self.execution = core, execution
         *gpus, cpus = pool.sites
-        self.work = costs.workload(core, demand, cpus.slots)
+        self.work = costs.workload(core, demand, cpus)
         if gpus and (execution.devices == "gpu" or execution.gpu_share == 1):
             self.sites = gpus
         else:

@@ -32,9 +32,10 @@ def too_many_shortcuts(memory: int) -> DeviceError:
 def does_not_fit(option: Option) -> DeviceError:
     need, there, site = option.tightest
     if need <= there:
+        need, there = option.matrices
         return DeviceError(
-            f"the job does not fit: its border matrices need {format_bytes(option.matrix_bytes)}, "
-            f"and this host can spare {format_bytes(spare_host_memory())}. {_HINT}"
+            f"the job does not fit: its border matrices need {format_bytes(need)}, "
+            f"and there is {format_bytes(there)} for them. {_HINT}"
         )
     return DeviceError(
         f"the job does not fit: {option.strategy} in {len(option.cut.parts)} part(s), it needs "

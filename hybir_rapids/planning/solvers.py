@@ -63,10 +63,11 @@ def resumed_sweep(recipes: tuple[Recipe, ...], work: Workload) -> Choice:
 
 def sweep(parts: tuple[Part, ...], work: Workload, memories: list[int]) -> Choice | None:
     """None if some part's shortcuts would not fit. They are counted before they are allocated."""
-    threads = min(work.threads, len(parts))
+    threads, arcs = min(work.threads, len(parts)), sum(len(part.arcs.heads) + 1 for part in parts)
 
     def order(part: Part, memory: int) -> None:
-        most = min(host_memory() // _HOST_BYTES_PER_SHORTCUT, memory // _DEVICE_BYTES_PER_SHORTCUT, 2**30)
+        on_host = host_memory() * (len(part.arcs.heads) + 1) // arcs
+        most = min(on_host // _HOST_BYTES_PER_SHORTCUT, memory // _DEVICE_BYTES_PER_SHORTCUT, 2**30)
         if "sweep" not in part.kept and (found := dissect(part, most, beside_others=threads > 1)):
             part.kept["sweep"] = Recipe(part, found[0]), found[1]
 

@@ -187,8 +187,11 @@ class ClusterPool(Pool):
             if workers not in sent or sent[workers].status != "finished":
                 for outdated in [others for others in sent if set(others) & set(workers)]:
                     del sent[outdated]
-                (sent[workers],) = self._client.scatter(
-                    [Done(held.value, {})], list(workers), broadcast=True, hash=False
-                )
+                try:
+                    (sent[workers],) = self._client.scatter(
+                        [Done(held.value, {})], list(workers), broadcast=True, hash=False
+                    )
+                except KeyError as error:  # The scheduler no longer knows one of the workers.
+                    raise ConnectionError from error
                 self._futures.add(sent[workers])
             return sent[workers]

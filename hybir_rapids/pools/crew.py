@@ -44,8 +44,8 @@ class Crew:
         self._members: dict[str, Member] = {}
         self._looked, self._lock = 0.0, threading.Lock()
         members = self.members()
-        gpus = [address for address, member in members.items() if member.gpu and execution.devices != "cpu"]
-        self._gpu_addresses = {f"gpu {number}": address for number, address in enumerate(gpus)}
+        gpus = {at: member.gpu for at, member in members.items() if member.gpu and execution.devices != "cpu"}
+        self._gpu_addresses = {f"{gpu.kind} {number}": at for number, (at, gpu) in enumerate(gpus.items())}
 
     def members(self, fresh: bool = False) -> dict[str, Member]:
         with self._lock:

@@ -28,6 +28,7 @@ def accepts(function, *arguments, **keywords):
     except ValueError:
         line = function.__doc__.strip().splitlines()[0]
         words = line[line.index("(") + 1 : line.rindex(")")].split(", ")
+        words = filter(None, words)
         parameters = [(word.partition("=")[0].partition(":")[0].split()[-1], "=" in word) for word in words]
         signature = inspect.signature(
             eval(f"lambda {', '.join(name + '=0' * optional for name, optional in parameters)}: 0")
@@ -96,7 +97,7 @@ def test_the_cudf_calls():
 
     assert accepts(cudf.from_pandas, "frame") and accepts(cudf.DataFrame.astype, "self", {})
     for kind in (cudf.DataFrame, cudf.Series, cudf.Index):
-        assert accepts(kind.to_pandas, "self") and is_rapids(kind.__new__(kind))
+        assert accepts(kind.to_pandas, "self") and is_rapids(object.__new__(kind))
     for kind in (cudf.DataFrame, dask_cudf.DataFrame):
         assert all(hasattr(kind, name) for name in ("columns", "dtypes", "iloc", "__getitem__"))
     assert accepts(dask_cudf.DataFrame.compute, "self") and hasattr(dask_cudf.DataFrame, "_meta")
