@@ -135,4 +135,9 @@ def _ids(rows: Rows, columns: list[Any], as_text: bool) -> list[Any]:
                 rows.require(
                     holds, cells, "stands among whole-number ids; if it is an id too, say --text-ids"
                 )
+        for cells in columns:
+            bare = pc.replace_substring_regex(cells, r"^(-?\d+)\.0+$", r"\1")
+            twin = pc.or_(*(pc.is_in(bare, other) for other in columns))
+            problem = "is also written without its point; if they are two ids, say --text-ids"
+            rows.require(pc.or_(pc.equal(bare, cells), pc.invert(twin)), cells, problem)
     return [cells.to_pandas() for cells in columns]

@@ -5,48 +5,22 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
-from functools import cache
 from typing import Any
 from weakref import WeakSet
 
 import distributed
 
+from hybir_rapids.errors import DeviceError
 from hybir_rapids.execution import Execution
+from hybir_rapids.pools.calls import Call, call_on_kept
 from hybir_rapids.pools.crew import Crew
 from hybir_rapids.pools.interface import Pool, WorkerLostError
-from hybir_rapids.pools.steps import CPU, Done, Held, Place, Seat, Step, perform
+from hybir_rapids.pools.steps import CPU, Done, Held, Place, Seat, Step
 from hybir_rapids.solvers.interface import Allowance, HaltedError
 
 _PATIENCE = 0.2
-
-
-@dataclass(frozen=True)
-class _Call:
-    """Opaque, so that Dask looks neither into the arguments nor at what they might mean."""
-
-    key: str
-    seat: Seat | None
-    function: Callable[..., Any]
-    #: The arguments, with `...` wherever Dask supplies one.
-    arguments: tuple[Any, ...]
-    #: If it runs beside a GPU worker's one thread: how many such calls may run there at once.
-    spare_cores: int
-
-    def __call__(self, *supplied: Any) -> Done:
-        rest = iter(supplied)
-        arguments = [next(rest) if given is ... else given for given in self.arguments]
-        if not self.spare_cores:
-            return perform(self.key, self.seat, self.function, *arguments)
-        distributed.secede()
-        with _spare_cores(self.spare_cores):
-            return perform(self.key, self.seat, self.function, *arguments)
-
-
-@cache
-def _spare_cores(count: int) -> threading.Semaphore:
-    return threading.Semaphore(count)
 
 
 @dataclass
@@ -81,6 +55,30 @@ class ClusterPool(Pool):
     def keep(self, step: Step) -> Any:
         return self._run((step,), list)[0]
 
+    def exchange(self, *steps: Step) -> list[Any]:
+        """Straight to the workers: as tasks, the scheduler's batching would cost ten times as much."""
+        if self.halt[0]:
+            raise HaltedError
+        with ThreadPoolExecutor(len(steps)) as threads:
+            return self._values(list(threads.map(self._ask, steps)))
+
+    def _ask(self, step: Step) -> Done:
+        assert step.place
+        (site,), worker, (kept, *rest) = step.place.sites, step.place.worker, step.arguments
+        call = Call(step.key, self._seats[site], step.function, (..., *rest), spare_cores=0)
+        try:
+            done: Done = self._client.run(call_on_kept, call, kept.key, workers=[worker])[worker]
+        except (OSError, KeyError) as error:
+            raise self._loss(error) from error
+        return done
+
+    def _loss(self, error: BaseException) -> BaseException:
+        if self._client.status != "running":
+            return DeviceError(f"the connection to the cluster was lost ({error!r})")
+        time.sleep(_PATIENCE)
+        self._crew.members(fresh=True)
+        return WorkerLostError()
+
     def pin(self, place: Place) -> Place:
         site, workers = self._choose(place)
         return replace(place, sites=(site,), worker=workers[0])
@@ -109,11 +107,7 @@ class ClusterPool(Pool):
                     future.result(_PATIENCE)
             return fetch(futures)
         except (CancelledError, distributed.KilledWorker, OSError) as error:
-            if self._client.status != "running":
-                raise
-            time.sleep(_PATIENCE)
-            self._crew.members(fresh=True)
-            raise WorkerLostError from error
+            raise self._loss(error) from error
         finally:
             with self._lock:
                 self._in_flight -= submission.sites
@@ -145,17 +139,13 @@ class ClusterPool(Pool):
                     supplied.append(self._submit(given, submission))
                 elif isinstance(given, Held):
                     supplied.append(self._send(given, workers))
-                elif isinstance(given, distributed.Future):
-                    supplied.append(given)
-            arguments = tuple(
-                ... if isinstance(a, Step | Held | distributed.Future) else a for a in step.arguments
-            )
+            arguments = tuple(... if isinstance(a, Step | Held) else a for a in step.arguments)
             spare = (
                 self._crew.cpu_threads().get(workers[0], 1)
                 if site == CPU and self._crew.drives_gpu(workers[0])
                 else 0
             )
-            call = _Call(step.key, self._seats.get(site), step.function, arguments, spare)
+            call = Call(step.key, self._seats.get(site), step.function, arguments, spare)
             submission.futures[step.key] = self._client.submit(
                 call, *supplied, key=step.key, workers=list(workers) or None
             )

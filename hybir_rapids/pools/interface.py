@@ -35,7 +35,11 @@ class Pool(ABC):
 
     @abstractmethod
     def keep(self, step: Step) -> Any:
-        """Run a step, and leave its value where it is, as an argument for steps at the same place."""
+        """Run a step, and leave its value where it is, for `exchange`."""
+
+    def exchange(self, *steps: Step) -> list[Any]:
+        """Run steps at pinned places, all at once. Each one's first argument is a value kept there."""
+        return self.compute(*steps)
 
     def pin(self, place: Place) -> Place:
         """The place narrowed to one process, for steps that share state."""

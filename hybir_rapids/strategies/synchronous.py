@@ -4,7 +4,7 @@ A level is as deep as the shortest arc into the border: no path that starts with
 border label within it. It needs no border matrices, so it suits borders of any size.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -55,6 +55,9 @@ class _Side:
         assert isinstance(solver, FrontierSolver)
         self.solver, self.search = solver, solver.begin(sources, weights)
         self.exits = solver.no_labels(len(sources))
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a search changes in place, so Dask must not spill or move a copy of it")
 
 
 def _advance(_: Seat, side: _Side, message: _Message) -> _Message:
@@ -110,7 +113,7 @@ class _Lockstep:
             Step(place, function, (side, messages[index]) if messages else (side,))
             for index, (place, side) in enumerate(zip(self.places, self.sides, strict=True))
         ]
-        answers = self.pool.compute(*steps)
+        answers = self.pool.exchange(*steps)
         if messages:
             self.traffic.add(Traffic(2 * len(steps), bytes_in((*messages, *answers))))
         return answers

@@ -45,7 +45,7 @@ def work_out(sanitizer, folder, *solvers):
     )
 
 
-@pytest.mark.parametrize("sanitizer", ["address", "thread"])
+@pytest.mark.parametrize("sanitizer", ["address", "thread", "none"])
 def test_the_kernels_run_clean(sanitizer):
     ended = work_out(sanitizer, UDFS, "frontier", "sweep")
     assert ended.returncode == 0 and "Sanitizer" not in ended.stderr, ended.stderr[-4000:]
