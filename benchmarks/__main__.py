@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import gpu, graphs, parallel, scale, speed
+from benchmarks import choices, gpu, graphs, parallel, scale, speed
 from benchmarks.measuring import machine
 
 SUITES = {
@@ -10,7 +10,7 @@ SUITES = {
     "avx2": speed.avx2,
     "rivals": speed.rivals,
     "everyday": speed.everyday,
-    "choices": speed.choices,
+    "choices": choices.auto_beside_forced,
     "workers": parallel.workers,
     "balance": parallel.balance,
     "paper": parallel.paper,

@@ -23,7 +23,7 @@ TARGETS = {
 }  # fmt: skip
 
 
-def _warm_up():
+def warm_up():
     for name in ("power", "rome99", "chesapeake"):
         for solver in ("sweep", "frontier"):
             graphs.load(name).score(Execution(solver=solver, devices="cpu", workers=1))
@@ -32,7 +32,7 @@ def _warm_up():
 def _exact(name):
     """Our seconds and scores."""
     sample = graphs.load(name)
-    _warm_up()
+    warm_up()
     return timed(sample.score)
 
 
@@ -40,7 +40,7 @@ def _check_renumbered(sample, scores):
     """For scores that no peer can wait for: they must not depend on how the vertices are numbered."""
     shuffle = np.random.default_rng(1).permutation(sample.size)
     frame = sample.frame.assign(src=shuffle[sample.frame["src"]], dst=shuffle[sample.frame["dst"]])
-    check(graphs.Sample("", frame, sample.directed).score(Execution(devices="cpu"))[shuffle], scores)
+    check(graphs.Sample("", frame, sample.directed).score()[shuffle], scores)
 
 
 def exact(names):
@@ -65,8 +65,8 @@ def exact(names):
         if sources is None:
             check(scores, expected)
         else:
-            for solver in ("frontier", "sweep") if name != "wing" else ("frontier",):
-                check(sample.score(Execution(solver=solver, devices="cpu"), sources=sources), expected)
+            solver = "frontier" if name == "wing" else "sweep"  # as the exact call picks
+            check(sample.score(Execution(solver=solver, devices="cpu", workers=1), sources=sources), expected)
             _check_renumbered(sample, scores)
         hundred = sample.some_sources(100)
         (ours_100, found), (theirs_100, expected) = (
@@ -94,7 +94,7 @@ def exact(names):
 
 def rivals(names):
     """Every graph of over 1,000 vertices: how many times faster we are than each peer. * is projected."""
-    _warm_up()
+    warm_up()
     table = Table("graph", "ours, s", "igraph", "NetworKit", "rustworkx", "NetworkX")
     for name in names or graphs.names_over(1000):
         sample = graphs.load(name)
@@ -132,7 +132,7 @@ def avx2(_):
         mock.patch.dict(os.environ, only_avx2, NUMBA_CACHE_DIR=cache),
     ):
         (seconds, scores), _ = in_new_process(_exact, "NY")
-    check(scores, graphs.load("NY").score(Execution(devices="cpu")))
+    check(scores, graphs.load("NY").score())
     theirs = peers.Igraph(graphs.load("NY")).exact(longest=60)[0]
     Table("graph", "ours with AVX2, s", "igraph, projected, s", "times faster").add(
         "NY", seconds, theirs, theirs / seconds
@@ -142,7 +142,7 @@ def avx2(_):
 def everyday(_):
     """A cutoff, a large CSV file, and a new process."""
     table, sample = Table("job", "ours, s", "peer", "peer, s", "peer / ours"), graphs.load("NY")
-    _warm_up()
+    warm_up()
     ours, found = timed(partial(sample.score, cutoff=20), 5, 3)
     theirs, expected = timed(partial(peers.Igraph(sample).scores, cutoff=20))
     check(found, expected)
@@ -175,40 +175,3 @@ def everyday(_):
     table.add(
         "the karate club in a new process", ours, "NetworkX, with pandas imported", theirs, theirs / ours
     )
-
-
-def choices(names):
-    """`auto` over the best forced choice, with two workers. A choice that cannot win is given up early."""
-    _warm_up()
-    table = Table("graph", "k = 10", "k = 100", "k = 1,000", "exact")
-    forced = [
-        (strategy, solver) for strategy in ("replicated", "partitioned") for solver in ("frontier", "sweep")
-    ]
-    for name in names or TARGETS:
-        sample, cells, history = graphs.load(name), [], {}
-        for count in (10, 100, 1000, None):
-            question = {} if count is None else {"sources": sample.some_sources(count)}
-            auto, expected = timed(
-                partial(sample.score, Execution(devices="cpu", workers=2), **question), 0.5
-            )
-            times = {}
-            for choice in forced:
-                if _cannot_win(choice, history, auto, (count or sample.size)):
-                    continue
-                times[choice], found = timed(
-                    partial(sample.score, Execution(*choice, "cpu", 2), **question), 0.5
-                )
-                history[choice] = (count, times[choice])
-                check(found, expected)
-            best = min(times, key=times.get)
-            cells.append(f"{auto / times[best]:.2f} ({best[1]}{', cut' * (best[0] == 'partitioned')})")
-        table.add(name, *cells)
-
-
-def _cannot_win(choice, history, auto, count):
-    """More sources never take less time, and searches take a quarter of their proportion at least."""
-    if choice not in history:
-        return False
-    before, seconds = history[choice]
-    at_least = seconds * (max(count / before / 4, 1) if choice[1] == "frontier" and before >= 1000 else 1)
-    return at_least > 2 * auto and at_least > 1

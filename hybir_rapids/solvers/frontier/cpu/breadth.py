@@ -19,7 +19,7 @@ from hybir_rapids.solvers.frontier.cpu.state import (
 )
 
 #: Arcs are listed this many at a time, so the list needs as much room to spare.
-STRIDE = 8
+STRIDE = 4
 
 
 @step
@@ -40,44 +40,42 @@ def _list_arcs(terrain: Terrain, state: State, level: Array, listed: int) -> int
 
 
 @step
-def _keep_shortest(
-    terrain: Terrain, state: State, kept: int, listed: int, distance: int, found: int
-) -> tuple[int, int]:
-    """Reach the listed arcs' heads. Returns the new ends of the list and of the queue."""
-    tails, arcs, distances = state.keys, state.items, state.labels.distance
+def _keep_shortest(terrain: Terrain, state: State, kept: int, listed: int, distance: int) -> int:
+    """Keep the listed arcs whose heads are no nearer than `distance`. Returns the list's new end."""
+    tails, arcs = state.keys, state.items
     for at in range(unsigned(kept), unsigned(listed)):
         arc = arcs[at]
-        head = terrain.arcs.heads[arc]
-        known = distances[head]
-        distances[head] = min(known, distance)
-        state.order[unsigned(found)] = head
         tails[unsigned(kept)], arcs[unsigned(kept)] = tails[at], arc
-        found += known > distance
-        kept += known >= distance
-    return kept, found
+        kept += state.labels.distance[terrain.arcs.heads[arc]] >= distance
+    return kept
+
+
+@step
+def _reach_heads(terrain: Terrain, state: State, start: int, end: int, distance: int, found: int) -> int:
+    """Label the heads of some kept arcs, and queue the new ones. Returns the queue's new end."""
+    (distances, counts), overflowed = state.labels, False
+    for at in range(unsigned(start), unsigned(end)):
+        head = terrain.arcs.heads[state.items[at]]
+        state.order[unsigned(found)] = head
+        found += distances[head] > distance
+        distances[head] = distance
+        counts[head] = count = plus(counts[head], counts[unsigned(state.keys[at])])
+        overflowed |= too_many(count)
+    state.tally[OVERFLOWED] |= overflowed
+    return found
 
 
 @step
 def settle(terrain: Terrain, state: State, horizon: int) -> None:
-    settled, found, kept = (
-        state.tally[SETTLED],
-        state.tally[SETTLED] + state.tally[WAITING],
-        state.tally[LISTED],
-    )
-    (distances, counts), overflowed = state.labels, False
-    while settled < found and distances[state.order[settled]] < horizon:
-        level, distance = state.order[settled:found], distances[state.order[settled]]
+    settled, kept = state.tally[SETTLED], state.tally[LISTED]
+    found = settled + state.tally[WAITING]
+    while settled < found and state.labels.distance[state.order[settled]] < horizon:
+        level, distance = state.order[settled:found], state.labels.distance[state.order[settled]] + 1
         settled, before = found, kept
-        if distance < terrain.cutoff:
-            kept, found = _keep_shortest(
-                terrain, state, kept, _list_arcs(terrain, state, level, kept), distance + 1, found
-            )
-        for at in range(unsigned(before), unsigned(kept)):
-            head = terrain.arcs.heads[state.items[at]]
-            counts[head] = count = plus(counts[head], counts[unsigned(state.keys[at])])
-            overflowed |= too_many(count)
+        if distance <= terrain.cutoff:
+            kept = _keep_shortest(terrain, state, kept, _list_arcs(terrain, state, level, kept), distance)
+            found = _reach_heads(terrain, state, before, kept, distance, found)
     state.tally[SETTLED], state.tally[WAITING], state.tally[LISTED] = settled, found - settled, kept
-    state.tally[OVERFLOWED] |= overflowed
 
 
 @step

@@ -1,0 +1,61 @@
+"""How well `auto` chooses."""
+
+import itertools
+import multiprocessing
+import os
+import signal
+from functools import partial
+
+from benchmarks import graphs
+from benchmarks.measuring import Table, check, timed
+from benchmarks.speed import TARGETS
+from hybir_rapids import Execution
+
+FORCED = list(itertools.product(("replicated", "partitioned"), ("frontier", "sweep")))
+
+
+def auto_beside_forced(names):
+    """`auto`'s time over that of the best forced choice, with two workers."""
+    for name, choice in itertools.product(("power", "rome99", "chesapeake"), FORCED):
+        graphs.load(name).score(Execution(*choice, "cpu", 2))
+    table = Table("graph", "k = 10", "k = 100", "k = 1,000", "exact")
+    for name in names or TARGETS:
+        sample, cells, too_slow = graphs.load(name), [], set()
+        for count in (10, 100, 1000, None):
+            score = partial(sample.score, sources=count and sample.some_sources(count))
+            auto, expected = _time_within(None, partial(score, Execution(devices="cpu", workers=2)))
+            times = {}
+            for choice in (choice for choice in FORCED if choice not in too_slow):
+                if run := _time_within(1.2 * auto + 0.2, partial(score, Execution(*choice, "cpu", 2))):
+                    times[choice], found = run
+                    check(found, expected)
+                elif choice[1] == "frontier" and count == 1000:
+                    too_slow.add(choice)  # With no set-up to repay, more sources only widen the gap.
+            best = min(times, key=times.get, default=None)
+            cells.append(
+                f"{auto / times[best]:.2f} ({best[1]}{', cut' * (best[0] == 'partitioned')})"
+                if best
+                else "under 1"
+            )
+        table.add(name, *cells)
+
+
+def _time_within(limit, work):
+    """In a forked process, so that a choice that has already lost can be stopped."""
+    context = multiprocessing.get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+
+    def run():
+        os.setsid()
+        first = timed(work, 0)
+        sender.send(None)
+        sender.send(first if first[0] > 2 else timed(work, 0.6, 9))
+
+    process = context.Process(target=run)
+    process.start()
+    sender.close()
+    try:
+        return (receiver.recv() or receiver.recv()) if receiver.poll(limit) else None
+    finally:
+        os.killpg(process.pid, signal.SIGKILL)
+        process.join()
