@@ -65,8 +65,7 @@ def exact(names):
         if sources is None:
             check(scores, expected)
         else:
-            solver = "frontier" if name == "wing" else "sweep"  # as the exact call picks
-            check(sample.score(Execution(solver=solver, devices="cpu", workers=1), sources=sources), expected)
+            check(sample.score(Execution(solver="sweep", devices="cpu", workers=1), sources=sources), expected)
             _check_renumbered(sample, scores)
         hundred = sample.some_sources(100)
         (ours_100, found), (theirs_100, expected) = (

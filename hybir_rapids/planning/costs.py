@@ -75,7 +75,9 @@ def ordering(part: Part) -> float:
 def likely_fill(part: Part) -> Fill:
     """A hopeful guess from before the ordering: roads fill little, and denser graphs far more."""
     vertices, arcs = _size(part)
-    per_vertex = 0.5 * (arcs / max(vertices, 1)) ** 2 + 1
+    degree = arcs / max(vertices, 1)
+    degree *= 2 if part.directed and degree > 4 else 1  # Only streets mostly go both ways.
+    per_vertex = 0.5 * degree**2 + 1
     return Fill(int(vertices * per_vertex), int(vertices * per_vertex**2))
 
 
