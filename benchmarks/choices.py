@@ -31,13 +31,15 @@ def auto_beside_forced(names):
                     check(found, expected)
                 elif choice[1] == "frontier" and count == 1000:
                     too_slow.add(choice)  # With no set-up to repay, more sources only widen the gap.
-            best = min(times, key=times.get, default=None)
-            cells.append(
-                f"{auto / times[best]:.2f} ({best[1]}{', cut' * (best[0] == 'partitioned')})"
-                if best
-                else "under 1"
-            )
+            cells.append(_cell(auto, times))
         table.add(name, *cells)
+
+
+def _cell(auto, times):
+    if not times:
+        return "under 1"
+    strategy, solver = best = min(times, key=times.get)
+    return f"{auto / times[best]:.2f} ({solver}{', cut' * (strategy == 'partitioned')})"
 
 
 def _time_within(limit, work):

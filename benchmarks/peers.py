@@ -1,11 +1,21 @@
 """Other libraries, each on one thread, with its graph built beforehand and not timed."""
 
-import time
+from functools import partial
 
 import igraph
 import numpy as np
 
 from benchmarks.measuring import timed
+
+
+def projected(run, sources, size):
+    """The seconds for all sources, from `run(count)` on a few; and its result on those.
+
+    A call has a fixed cost, which must not be multiplied.
+    """
+    one, _ = timed(lambda: run(1), 0.3, 3)
+    some, result = timed(lambda: run(sources), 0.3, 3)
+    return (some - one) / (sources - 1) * size, result
 
 
 class Igraph:
@@ -20,15 +30,15 @@ class Igraph:
         chosen = {} if sources is None else {"sources": sources.tolist()}
         return np.array(self.graph.betweenness(weights=self.weights, cutoff=cutoff, **chosen))
 
+    def project(self, sources):
+        return projected(lambda count: self.scores(sources[:count]), len(sources), self.sample.size)
+
     def exact(self, longest):
         """Seconds for all sources, projected if over `longest`; the sample then run; and the scores."""
         sources = self.sample.some_sources(100)
-        seconds, scores = timed(lambda: self.scores(sources), 0.5, 3)
-        # A call has a fixed cost, which must not be projected.
-        fixed, _ = timed(lambda: self.scores(sources[:1]), 0.5, 3)
-        projected = (seconds - fixed) / (len(sources) - 1) * self.sample.size
-        if projected > longest:
-            return projected, sources, scores
+        seconds, scores = self.project(sources)
+        if seconds > longest:
+            return seconds, sources, scores
         seconds, scores = timed(self.scores, 1.0, 3)
         return seconds, None, scores
 
@@ -43,11 +53,8 @@ def networkit_seconds(sample, sources):
         graph.addEdge(*row)
     if sources >= sample.size:
         return timed(lambda: nk.centrality.Betweenness(graph).run(), 0.5, 3)[0]
-    return (
-        timed(lambda: nk.centrality.EstimateBetweenness(graph, sources, False, False).run(), 0, 1)[0]
-        / sources
-        * sample.size
-    )
+    estimator = nk.centrality.EstimateBetweenness
+    return projected(lambda count: estimator(graph, count, False, False).run(), sources, sample.size)[0]
 
 
 def rustworkx_seconds(sample):
@@ -65,6 +72,5 @@ def networkx_seconds(sample, sources):
     graph = nx.from_pandas_edgelist(
         sample.frame, "src", "dst", sample.weight, nx.DiGraph if sample.directed else nx.Graph
     )
-    start = time.perf_counter()
-    nx.betweenness_centrality(graph, sources, weight=sample.weight, seed=0, backend="networkx")
-    return (time.perf_counter() - start) / sources * sample.size
+    run = partial(nx.betweenness_centrality, graph, weight=sample.weight, seed=0, backend="networkx")
+    return projected(run, sources, sample.size)[0]

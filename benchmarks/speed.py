@@ -65,7 +65,9 @@ def exact(names):
         if sources is None:
             check(scores, expected)
         else:
-            check(sample.score(Execution(solver="sweep", devices="cpu", workers=1), sources=sources), expected)
+            check(
+                sample.score(Execution(solver="sweep", devices="cpu", workers=1), sources=sources), expected
+            )
             _check_renumbered(sample, scores)
         hundred = sample.some_sources(100)
         (ours_100, found), (theirs_100, expected) = (
@@ -99,16 +101,15 @@ def rivals(names):
         sample = graphs.load(name)
         seconds, scores = timed(sample.score, 0.5)
         peer = peers.Igraph(sample)
-        sources = sample.some_sources(int(np.clip(5e6 / len(sample.frame), 4, sample.size)))
+        sources = sample.some_sources(max(int(10**7 / len(sample.frame)), 8))
         whole = len(sources) == sample.size
-        igraph, expected = timed(partial(peer.scores, None if whole else sources), 0.3, 3)
+        igraph, expected = timed(peer.scores, 0.3, 3) if whole else peer.project(sources)
         check(scores if whole else sample.score(sources=sources), expected)
-        igraph *= sample.size / len(sources)
         rustworkx = (
             peers.rustworkx_seconds(sample) / seconds if igraph < 8 and not sample.weight else "not run"
         )
         networkit = peers.networkit_seconds(sample, len(sources))
-        networkx = peers.networkx_seconds(sample, max(len(sources) // 30, 2))
+        networkx = peers.networkx_seconds(sample, max(len(sources) // 50, 3))
         mark = "" if whole else "*"
         table.add(
             sample.name,

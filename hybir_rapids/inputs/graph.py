@@ -11,6 +11,7 @@ from hybir_rapids.errors import InputError
 from hybir_rapids.graph.network import Network
 from hybir_rapids.inputs.collections import is_rapids, to_host, to_index
 from hybir_rapids.inputs.frames import Columns, end_columns, find_column, ids_in, is_frame
+from hybir_rapids.inputs.lengths import as_lengths
 from hybir_rapids.inputs.numbering import number_ids
 from hybir_rapids.numerics.arrays import Array
 
@@ -53,45 +54,16 @@ class EdgeList:
         if isinstance(column := self.columns[name], InputError):
             raise column
         given = pd.Series(to_host(column), copy=False)
-        if given.dtype.kind == "c":
-            raise InputError(f"weight: {name!r} holds complex numbers, which are not lengths")
-        numbers = given if given.dtype.kind in "iuf" else _as_numbers(given)
-        bad = given.isna().to_numpy() | numbers.isna().to_numpy()
-        lengths = (
-            numbers.fillna(0).to_numpy(getattr(numbers.dtype, "numpy_dtype", None))
-            if bad.any() or not isinstance(numbers.dtype, np.dtype)
-            else numbers.to_numpy()
-        )
-        if (bad := bad | (lengths < 0) | ~np.isfinite(lengths)).any():
+        lengths, bad = as_lengths(given)
+        if bad.any():
             row = int(np.argmax(bad))
+            edge = self.id_of(self.tails[row]), self.id_of(self.heads[row])
+            value = given.iloc[[row]].tolist()[0]
             raise InputError(
-                f"edge ({self.id_of(self.tails[row])!r}, {self.id_of(self.heads[row])!r}), "
-                f"row {row}, has {name!r} = "
-                f"{given.iloc[row : row + 1].tolist()[0]!r}: "
-                f"a length must be a finite number, and not negative, NaN or missing"
+                f"edge {edge!r}, row {row}, has {name!r} = {value!r}: "
+                "a length must be a finite number, and not negative, NaN or missing"
             )
-        return np.asarray(lengths)
-
-
-def _as_numbers(given: pd.Series) -> pd.Series:
-    """Text, fractions, decimals and durations; NaN for what is none of them."""
-    if given.dtype.kind in "bm":
-        return given.dropna().astype(np.int64).reindex(given.index)
-    given = given.astype(object).infer_objects()
-    if given.dtype.kind in "iuf":
-        return given
-
-    def number(value: Any) -> float:
-        try:
-            return (
-                int(value)
-                if isinstance(value, str) and value.isdecimal() and len(value) < 19
-                else float(value)
-            )
-        except (TypeError, ValueError, OverflowError):
-            return np.nan
-
-    return pd.Series([number(value) for value in given], dtype=None if len(given) else float)
+        return lengths
 
 
 def check_size(vertices: int, edges: int, who: str) -> None:

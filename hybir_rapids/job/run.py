@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from dask.utils import format_bytes, format_time
 
 from hybir_rapids.execution import Execution
 from hybir_rapids.graph.core import core_of
@@ -16,6 +15,7 @@ from hybir_rapids.graph.loads import Demand, Loads
 from hybir_rapids.inputs.foreign import edge_list_of
 from hybir_rapids.inputs.question import Question
 from hybir_rapids.job.checkpoint import Checkpoint
+from hybir_rapids.job.explanation import explanation
 from hybir_rapids.job.progress import progress_bar
 from hybir_rapids.job.verification import verify
 from hybir_rapids.numerics.labels import infinity
@@ -62,21 +62,9 @@ class Job:
         """The plan, the reasons, and the expected time and memory. No batch runs."""
         with open_pool(self.execution) as pool:
             plan = self._plan(pool)
-            rows = [("graph", report.describe_graph(*self._sizes()))]
-            rows += report.plan_rows(
-                plan.strategy, plan.solver, report.describe_parts(plan, pool.slots()), self._notes(plan, pool)
-            )
-        batches = len(plan.batches(self.core_demand.sources > 0))
-        rows.append(("batches", f"{batches:,}, of up to {plan.batch_size:,} sources"))
-        rows.append(
-            (
-                "time",
-                f"about {format_time(plan.seconds)}, "
-                f"after {format_time(sum(self.seconds.values()))} of set-up",
-            )
-        )
-        rows.append(("memory", f"up to {format_bytes(plan.memory)} for each running task"))
-        return report.as_text(rows)
+            graph = report.describe_graph(*self._sizes())
+            batches = len(plan.batches(self.core_demand.sources > 0))
+            return explanation(graph, plan, pool, batches, sum(self.seconds.values()))
 
     def verify(self) -> dict[str, Any]:
         """Check a sample of sources through the whole job's plan. No other source runs."""
@@ -107,7 +95,7 @@ class Job:
             scores = self._scaled(self.core.unfold(self.network, self.demand, tally.loads))
 
         vertices, edges, directed, sources = self._sizes()
-        traffic, tick, notes = tally.traffic, self.network.tick, self._notes(plan, pool)
+        traffic, tick, notes = tally.traffic, self.network.tick, [*plan.reasons, *pool.notes]
         if traffic.wide_sources:
             notes.append(
                 f"{traffic.wide_sources:,} sources ran on wide path counts, as float64 could not hold them"
@@ -192,10 +180,6 @@ class Job:
             self.network.directed,
             int(np.count_nonzero(self.demand.sources)),
         )
-
-    @staticmethod
-    def _notes(plan: Plan, pool: Pool) -> list[str]:
-        return [*plan.reasons, *pool.notes]
 
     @contextmanager
     def _phase(self, name: str) -> Iterator[None]:

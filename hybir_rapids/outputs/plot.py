@@ -74,6 +74,7 @@ def _draw_map(figure: Any, edges: EdgeList, points: Array, scores: Array) -> Non
     axes.add_collection(drawn)
     axes.autoscale()
     (west, south), (east, north) = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
+    # A small region far from the origin is taken for longitudes and latitudes.
     in_degrees = (
         max(east - west, north - south) < 20
         and south > -85

@@ -118,6 +118,9 @@ class Option:
         seconds = max(self.part_seconds, 1e-9)
         if self.solver == "sweep":  # More lanes merge better, but leave the cache.
             size = int(np.clip(self.cut.part_of.size // 48, 2048, 16384))
+            lane_bytes = max(footprint.per_lane for footprint, _, _ in self.demands)
+            if not any(site.device.runs_cuda for site in self.all_sites):  # Threads share the host's memory.
+                size = min(size, spare_host_memory() // (self.work.threads * lane_bytes))
         else:
             size = int(sources * _BATCH_SECONDS / seconds)
         if slots > 1:  # Enough batches to end together, while each is worth a task.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from hybir_rapids.graph.arcs import Arcs, arc_label, arcs_of
 from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.numerics.counts import per_path
-from hybir_rapids.numerics.jit import kernel, step
+from hybir_rapids.numerics.jit import kernel, signed, step
 from hybir_rapids.numerics.labels import Label, either, label_at, load_over, set_label, then
 from hybir_rapids.numerics.lanes import bits_of, filled, total, where, write
 from hybir_rapids.solvers.sweep.cpu.tiles import Rows, own_range, read, read_label, write_label
@@ -40,7 +40,7 @@ def _find_cone(cells: Cells, climb: Climb, tile: int) -> int:
     """List the cells above the tile's sources, in postorder, and return their number."""
     size, last = 0, min((tile + 1) * TILE, len(climb.sources)) - 1
     for lane in range(tile * TILE, last + 1):
-        cell = cells.of_vertex[climb.sources[lane]] + 0
+        cell = signed(cells.of_vertex[climb.sources[lane]])
         while cell >= 0 and (lane == last or climb.sources[lane + 1] >= cells.starts[cell + 1]):
             start, end = own_range(cells, cell)
             row = climb_row(cells, climb, cell, tile)

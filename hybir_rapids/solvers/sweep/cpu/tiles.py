@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from hybir_rapids.numerics.arrays import Array
-from hybir_rapids.numerics.jit import step
+from hybir_rapids.numerics.jit import signed, step
 from hybir_rapids.numerics.labels import Label
 from hybir_rapids.numerics.lanes import reader, write
 from hybir_rapids.solvers.sweep.layout import TILE, Cells
@@ -32,7 +32,7 @@ def write_label(rows: Rows, row: int, label: Label) -> None:
 
 @step
 def own_range(cells: Cells, cell: int) -> tuple[int, int]:
-    return cells.starts[cell] + 0, cells.starts[cell + 1] + 0
+    return signed(cells.starts[cell]), signed(cells.starts[cell + 1])
 
 
 @step
