@@ -46,7 +46,8 @@ def test_a_border_too_large_for_matrices_goes_level_by_level():
 
 
 def test_a_job_that_cannot_fit_is_refused_with_both_sizes():
-    with pytest.raises(DeviceError, match=r"needs [\d.]+ kiB for a part on cpu, which has 1.95 kiB"):
+    """The last resort is lockstep, where the one worker must hold both parts in its 2000 bytes."""
+    with pytest.raises(DeviceError, match=r"needs [\d.]+ kiB for a part on cpu, which has 0.98 kiB"):
         betweenness(
             nx.random_regular_graph(8, 3000, seed=0), execution=Execution(memory_limit=2000, workers=1)
         )
