@@ -77,8 +77,9 @@ def test_a_slow_device_is_timed_and_given_less(add_host_device, monkeypatch):
     launch = device.launch
     monkeypatch.setattr(device, "launch", lambda *given: time.sleep(0.05) or launch(*given))
     monkeypatch.setattr(cutting, "_WORTH_TIMING", 0)
+    monkeypatch.setattr(cutting, "_TRIAL_SHARE", 1)
     betweenness(grid(8, 150), k=4, execution=Execution("replicated", "frontier", "cpu"))
-    report = betweenness(grid(8, 150), k=4, execution=Execution("partitioned", "frontier", workers=1)).report
+    report = betweenness(grid(8, 150), k=20, execution=Execution("partitioned", "frontier", workers=1)).report
     assert "(timed)" in str(report) and report.parts[0]["vertices"] < report.parts[1]["vertices"]
 
 

@@ -15,8 +15,11 @@ from hybir_rapids.pools.interface import Pool
 from hybir_rapids.pools.steps import Held, Place, Seat, Site, Step
 from hybir_rapids.solvers.recipe import Recipe
 from hybir_rapids.solvers.sweep.dissection import dissect
+from hybir_rapids.strategies.driver import run_batches, strategy_for
+from hybir_rapids.strategies.plan import Plan
 from hybir_rapids.strategies.replicated import solve
 from hybir_rapids.strategies.resident import Resident
+from hybir_rapids.strategies.tally import Tally
 
 #: What a GPU is taken to be worth, in cores, where it is not timed.
 ASSUMED_CORES_PER_GPU = 8
@@ -65,6 +68,21 @@ def _rate(seat: Seat, sample: Resident, order: Array) -> float:
         if timeit(run, number=1) > _SAMPLE_SECONDS or lanes >= len(order):
             return min(lanes, len(order)) / min(repeat(run, number=1, repeat=_REPEATS))
         lanes *= 2
+
+
+def trial_seconds(plan: Plan, sources: int, pool: Pool) -> Array:
+    """How long each part's site works, for each of its slots, when a few sources run through a plan."""
+    size, slots = plan.core.arcs.vertex_count, pool.slots()
+    unlimited = infinity(plan.core.arcs.lengths.dtype) - 1
+    for count in (len(plan.places), sources):  # The first round compiles and uploads.
+        weights = np.zeros(size)
+        weights[np.linspace(0, size - 1, count).astype(int)] = 1
+        strategy = strategy_for(plan, Demand(weights, np.ones(size), unlimited, False, False), pool)
+        strategy.prepare()
+        before = pool.busy_seconds()
+        run_batches(strategy, Tally.empty(plan, on_arcs=False), lambda _: None)
+    after = pool.busy_seconds()
+    return np.array([(after[site] - before[site]) / slots[site] for site in plan.sites])
 
 
 def part_work(shares: Array, at_home: float, symmetric: bool) -> Array:

@@ -12,13 +12,16 @@ from hybir_rapids.graph.parts import Cut, cut_along
 from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.planning import balance, solvers
 from hybir_rapids.planning.costs import Workload
-from hybir_rapids.planning.options import AT_HOME
+from hybir_rapids.planning.options import AT_HOME, Option
 from hybir_rapids.pools.interface import Pool
-from hybir_rapids.pools.steps import CPU, Site
+from hybir_rapids.pools.steps import CPU, Place, Site
+from hybir_rapids.strategies.plan import Plan
 
 _MOST_PARTS = 256
 # A job shorter than this many seconds of one core does not time its devices.
 _WORTH_TIMING = 3.0
+# A trial takes this share of the sources, within these seconds of one core.
+_TRIAL_SHARE, _TRIAL_SECONDS = 0.08, 2.0
 
 
 def cut_in(core: Core, shares: Array) -> Cut:
@@ -86,9 +89,33 @@ class Cutter:
             speeds, how = balance.assumed_speeds(sites), "assumed, as the job is too short to time them"
         else:
             speeds, how = balance.timed_speeds(self.core, sites, by_sweep, self.pool), "timed"
+            if strategy == "partitioned" and not by_sweep and self.work.coverage == 1:
+                speeds = self._after_trial(sites, speeds)
         ratio = " : ".join(f"{speed / speeds.min():.1f}" for speed in speeds)
         self.reasons = [f"the devices' speeds are {ratio} ({how})"]
         if strategy == "synchronous":
             return np.asarray(speeds / speeds.sum())
         at_home = AT_HOME["sweep"] / (1 + self.work.symmetric) if by_sweep else AT_HOME["frontier"]
         return balance.balanced_shares(speeds, at_home, self.work.symmetric)
+
+    def _after_trial(self, sites: list[Site], speeds: Array) -> Array:
+        """The speeds on a real cut, where caches favour small parts and the CPUs have the overlay too.
+
+        The sweep gets no trial, since it would have to order every part twice.
+        """
+        key = ("trial", *((site.name, site.slots) for site in sites))
+        if key not in self.core.kept:
+            shares = balance.balanced_shares(speeds, AT_HOME["frontier"], symmetric=False)
+            cut = cut_in(self.core, shares)
+            choice = solvers.frontier(cut.parts, self.work, lanes_allowed=False)
+            option = Option("partitioned", cut, choice, [[site] for site in sites], self.work)
+            sources = int(self.work.sources * min(_TRIAL_SHARE, _TRIAL_SECONDS / option.part_seconds))
+            if option.fits and sources >= 8 * len(sites) and all(part.interior for part in cut.parts):
+                places = tuple(Place((site.name,)) for site in sites)
+                plan = Plan(
+                    "partitioned", self.core, cut, choice.recipes, places, option.batch_size, (), 0, 0
+                )
+                work = balance.part_work(shares, AT_HOME["frontier"], symmetric=False)
+                speeds = work / balance.trial_seconds(plan, sources, self.pool)
+            self.core.kept[key] = speeds
+        return np.asarray(self.core.kept[key])
