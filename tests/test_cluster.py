@@ -8,6 +8,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
+import dask
 import dask.dataframe as dd
 import pandas as pd
 import pytest
@@ -47,6 +48,7 @@ def client(cluster):
         cluster.scale(2)
         wait_until(lambda: len(client.nthreads()) == 2)
         yield client
+        assert dask.config.get("scheduler", None) is None
         wait_until(lambda: not client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)))
         wait_until(lambda: not any(client.run(lambda dask_worker: len(dask_worker.data)).values()))
 

@@ -119,8 +119,9 @@ class ClusterPool(Pool):
         """Dask would wait for ever on a task that is bound to a dead worker."""
         while True:
             try:
-                with self._client.as_current():
-                    distributed.wait(futures, _PATIENCE)
+                # `distributed.wait` needs a current client, and setting one changes global settings.
+                for future in futures:
+                    future.exception(_PATIENCE)
             except TimeoutError:
                 if self.halt[0]:
                     raise HaltedError from None
