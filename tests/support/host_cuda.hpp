@@ -8,6 +8,7 @@
 #include <ucontext.h>
 
 #include <algorithm>
+#include <atomic>
 #include <cstdio>
 #include <cstring>
 #include <functional>
@@ -30,11 +31,20 @@ struct Coordinate { unsigned x; };
 
 #if REAL_THREADS
 
+// Two barriers take turns. With one, ThreadSanitizer would order a thread that wakes late after
+// those that already wait again, and so miss the races between them.
 struct Barrier {
-  pthread_barrier_t barrier;
-  explicit Barrier(int size) { pthread_barrier_init(&barrier, nullptr, size); }
-  ~Barrier() { pthread_barrier_destroy(&barrier); }
-  void wait() { pthread_barrier_wait(&barrier); }
+  const unsigned size;
+  std::atomic<unsigned> arrivals{0};
+  pthread_barrier_t turns[2];
+
+  explicit Barrier(int size) : size(size) {
+    for (pthread_barrier_t& turn : turns) pthread_barrier_init(&turn, nullptr, size);
+  }
+  ~Barrier() {
+    for (pthread_barrier_t& turn : turns) pthread_barrier_destroy(&turn);
+  }
+  void wait() { pthread_barrier_wait(&turns[arrivals.fetch_add(1, std::memory_order_relaxed) / size % 2]); }
 };
 
 inline void maybe_switch() {}
