@@ -1,12 +1,12 @@
 """Arcs grouped by tail (compressed sparse rows), each with a label."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hybir_rapids.numerics.arrays import INDEX, Array, DType, offsets_of, owners_of
+from hybir_rapids.numerics.arrays import INDEX, Array, DType, owners_of, positions_in
 from hybir_rapids.numerics.counts import as_counts
-from hybir_rapids.numerics.jit import builder, step
+from hybir_rapids.numerics.jit import builder, kernel, step, unsigned
 from hybir_rapids.numerics.labels import Label
 
 
@@ -28,26 +28,44 @@ class Arcs(NamedTuple):
     def counted_in(self, dtype: DType) -> "Arcs":
         return self._replace(counts=as_counts(self.counts, dtype))
 
-    def regrouped(self, chosen: Array, tails: Array, heads: Array, size: int) -> tuple["Arcs", Array]:
-        """The chosen arcs between new tails and heads, and where each one came from."""
-        offsets, order = group_by(tails, size)
-        origin = chosen[order].astype(INDEX, copy=False)
-        heads = heads[order].astype(INDEX, copy=False)
-        return Arcs(offsets, heads, self.lengths[origin], self.counts[origin]), origin
+    def among(self, vertices: Array, chosen: Array | None = None) -> tuple["Arcs", Array]:
+        """The chosen arcs between some vertices, now numbered by position; and where each one came from."""
+        room = int(np.diff(self.offsets)[vertices].sum())
+        into = Arcs(np.zeros(len(vertices) + 1, INDEX), *(np.empty(room, field.dtype) for field in self[1:]))
+        number, origin = positions_in(vertices, self.vertex_count), np.empty(room, INDEX)
+        chosen = np.ones(len(self.heads), bool) if chosen is None else chosen
+        _copy_among(self, vertices.astype(INDEX, copy=False), number, chosen, into, origin)
+        return into.trimmed(), origin[: into.offsets[-1]]
+
+    def trimmed(self) -> "Arcs":
+        return Arcs(self.offsets, *(field[: self.offsets[-1]] for field in self[1:]))
 
     def reversed(self) -> tuple["Arcs", Array]:
-        every = np.arange(len(self.heads), dtype=INDEX)
-        return self.regrouped(every, self.heads, self.tails(), self.vertex_count)
+        """Each arc from head to tail, and where it came from."""
+        offsets, origin = group_by(self.heads, self.vertex_count)
+        return Arcs(offsets, self.tails()[origin], self.lengths[origin], self.counts[origin]), origin
 
 
 @step
-def arcs_of(arcs: "Arcs | Neighbours", vertex: int) -> range:
+def arcs_of(arcs: Any, vertex: int) -> range:
     return range(arcs.offsets[vertex], arcs.offsets[vertex + 1])
 
 
 @step
 def arc_label(arcs: Arcs, arc: int) -> Label:
     return Label(arcs.lengths[arc], arcs.counts[arc])
+
+
+@kernel
+def _copy_among(arcs: Arcs, vertices: Array, number: Array, chosen: Array, into: Arcs, origin: Array) -> None:
+    size = 0
+    for tail, vertex in enumerate(vertices):
+        for arc in arcs_of(arcs, vertex):
+            at, head = unsigned(size), number[arcs.heads[arc]]
+            into.heads[at], into.lengths[at], into.counts[at] = head, arcs.lengths[arc], arcs.counts[arc]
+            origin[at] = arc
+            size += chosen[arc] & (head >= 0)
+        into.offsets[tail + 1] = size
 
 
 def group_by(keys: Array, size: int) -> tuple[Array, Array]:
@@ -57,15 +75,16 @@ def group_by(keys: Array, size: int) -> tuple[Array, Array]:
     return offsets[:-1], order
 
 
-@builder
+@kernel
 def _counting_sort(keys: Array, offsets: Array, order: Array) -> None:
+    sizes, cursors = offsets[2:], offsets[1:]
     for key in keys:
-        offsets[key + 2] += 1
-    for key in range(2, len(offsets)):
-        offsets[key] += offsets[key - 1]
+        sizes[key] += 1
+    for key in range(1, len(sizes)):
+        sizes[key] += sizes[key - 1]
     for element, key in enumerate(keys):
-        order[offsets[key + 1]] = element
-        offsets[key + 1] += 1
+        order[cursors[key]] = element
+        cursors[key] += 1
 
 
 def merge_repeats(tails: Array, heads: Array, lengths: Array, size: int) -> tuple[Arcs, Array]:
@@ -76,8 +95,7 @@ def merge_repeats(tails: Array, heads: Array, lengths: Array, size: int) -> tupl
     )
     input_to_arc = np.empty_like(order)
     _merge(offsets, order, heads.astype(INDEX, copy=False), lengths, merged, input_to_arc)
-    kept = merged.offsets[-1]
-    return Arcs(merged.offsets, *(field[:kept] for field in merged[1:])), input_to_arc
+    return merged.trimmed(), input_to_arc
 
 
 @builder
@@ -87,11 +105,12 @@ def _merge(
     head_to_arc = np.full(len(offsets), -1)
     kept = 0
     for tail in range(len(offsets) - 1):
-        for position in range(offsets[tail], offsets[tail + 1]):
-            given = order[position]
-            arc = head_to_arc[heads[given]]
-            if arc < merged.offsets[tail]:
-                arc = head_to_arc[heads[given]] = kept
+        first = kept
+        for given in order[offsets[tail] : offsets[tail + 1]]:
+            is_new = head_to_arc[heads[given]] < first
+            arc = unsigned(kept if is_new else head_to_arc[heads[given]])
+            if is_new:
+                head_to_arc[heads[given]] = kept
                 merged.heads[arc], merged.lengths[arc] = heads[given], lengths[given]
                 merged.counts[arc] = 1
                 kept += 1
@@ -101,22 +120,3 @@ def _merge(
                 merged.counts[arc] += 1
             input_to_arc[given] = arc
         merged.offsets[tail + 1] = kept
-
-
-class Neighbours(NamedTuple):
-    """Who is joined to whom: symmetric, with no repeats and no self-loops, as METIS requires."""
-
-    offsets: Array
-    heads: Array
-
-    def among_first(self, size: int) -> "Neighbours":
-        heads = self.heads[: self.offsets[size]]
-        return Neighbours(offsets_of(heads < size)[self.offsets[: size + 1]], heads[heads < size])
-
-
-def neighbours_of(arcs: Arcs, directed: bool) -> Neighbours:
-    if directed:
-        tails = arcs.tails()
-        there_and_back = np.concatenate([tails, arcs.heads]), np.concatenate([arcs.heads, tails])
-        arcs, _ = merge_repeats(*there_and_back, np.tile(arcs.lengths, 2), arcs.vertex_count)
-    return Neighbours(arcs.offsets, arcs.heads)

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hybir_rapids.graph.arcs import Arcs, Neighbours, neighbours_of
+from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.graph.loads import Demand, Loads
+from hybir_rapids.graph.neighbours import Neighbours, predecessors, successors, united
 from hybir_rapids.graph.network import Network
 from hybir_rapids.graph.traversal import ball_order, explore
-from hybir_rapids.numerics.arrays import INDEX, Array, positions_in
+from hybir_rapids.numerics.arrays import INDEX, Array
 from hybir_rapids.numerics.jit import builder
 
 
@@ -22,11 +23,18 @@ class Trees(NamedTuple):
 
     leaves: Array
     parents: Array
-    #: The strong component of each vertex that may be folded; and, or else -1, the component
-    #: that each vertex of the network can reach, and can be reached from.
+    #: By vertex of the network, or else -1: the strong component that its tree hangs on, the one
+    #: that it can reach, and the one that it can be reached from.
     component: Array
     reaches: Array
     reached_by: Array
+
+    def two_way(self, demand: Demand) -> Demand:
+        """A leaf on a one-way arc is like any other leaf that sends nothing, or wants nothing."""
+        sources, targets = demand.sources.copy(), demand.targets.copy()
+        sources[self.leaves[self.reaches[self.leaves] < 0]] = 0
+        targets[self.leaves[self.reached_by[self.leaves] < 0]] = 0
+        return demand._replace(sources=sources, targets=targets)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +54,7 @@ class Core:
 
     def fold(self, demand: Demand) -> Demand:
         """The network's demand as a demand on the core."""
+        demand = self.trees.two_way(demand)
         sources, targets = (_subtree_sums(self.trees, w) for w in (demand.sources, demand.targets))
         return demand._replace(sources=sources, targets=targets).at(self.vertices)
 
@@ -56,7 +65,7 @@ class Core:
         trees = self.trees
         if not len(trees.leaves):
             return loads
-        size = network.arcs.vertex_count
+        demand, size = trees.two_way(demand), network.arcs.vertex_count
         sent_to = np.bincount(trees.reaches + 1, demand.sources, size + 1)[trees.component + 1]
         wanted_from = np.bincount(trees.reached_by + 1, demand.targets, size + 1)[trees.component + 1]
         rising, falling = _load_trees(trees, demand, sent_to, wanted_from, loads.vertices)
@@ -78,29 +87,29 @@ def core_of(network: Network, fold_trees: bool) -> Core:
 
 def _build(network: Network, fold_trees: bool) -> Core:
     arcs, size = network.arcs, network.arcs.vertex_count
-    neighbours = neighbours_of(arcs, network.directed)
+    outward = successors(arcs)
+    inward = predecessors(arcs) if network.directed else outward
+    neighbours = united(outward, inward) if network.directed else outward
     discovered, component, levels = explore(neighbours, np.arange(size))
     reaches = reached_by = component
-    if network.directed and size:  # Only trees in the strong component of the busiest vertex fold.
+    if network.directed and size:  # Trees fold only onto the busiest vertex's strong component.
         hub = np.argmax(np.diff(neighbours.offsets), keepdims=True)
-        reached_by = explore(Neighbours(*arcs[:2]), hub)[1]
-        reaches = explore(Neighbours(*arcs.reversed()[0][:2]), hub)[1]
+        reached_by, reaches = explore(outward, hub)[1], explore(inward, hub)[1]
         component = np.minimum(reaches, reached_by)
     leaves, parents, left_out = _peel(neighbours, (component >= 0) & fold_trees)
+    component[leaves] = component[parents]
     vertices = ball_order(neighbours, discovered, left_out)
-
-    number = positions_in(vertices, size)
-    tails, heads = np.repeat(number, np.diff(arcs.offsets)), number[arcs.heads]
-    kept = np.flatnonzero((tails | heads) >= 0)
-    core_arcs, arc_origin = arcs.regrouped(kept, tails[kept], heads[kept], len(vertices))
+    # A search that misses the hub is short, and would waste a lane beside long ones.
+    vertices = np.concatenate([vertices[reaches[vertices] >= 0], vertices[reaches[vertices] < 0]])
+    core_arcs, arc_origin = arcs.among(vertices)
     trees = Trees(leaves, parents, component, reaches, reached_by)
     return Core(core_arcs, network.directed, vertices, arc_origin, trees, levels)
 
 
 @builder
-def _peel(graph: Neighbours, may_fold: Array) -> tuple[Array, Array, Array]:
+def _peel(graph: Neighbours, may_bear: Array) -> tuple[Array, Array, Array]:
     """Leaves, their parents, and all vertices outside the core: leaves, and those left alone."""
-    size = len(may_fold)
+    size = len(may_bear)
     degree, gone = np.empty(size, np.int64), np.zeros(size, np.bool_)
     for vertex in range(size):
         degree[vertex] = graph.offsets[vertex + 1] - graph.offsets[vertex]
@@ -108,12 +117,12 @@ def _peel(graph: Neighbours, may_fold: Array) -> tuple[Array, Array, Array]:
     count = 0
     for start in range(size):
         leaf = start
-        while degree[leaf] == 1 and may_fold[leaf]:
+        while degree[leaf] == 1:
             arc = np.int64(graph.offsets[leaf])
             while gone[graph.heads[arc]]:
                 arc += 1
             parent = graph.heads[arc]
-            if not may_fold[parent]:
+            if not may_bear[parent]:
                 break
             leaves[count], parents[count] = leaf, parent
             count += 1

@@ -11,7 +11,7 @@ import numpy as np
 
 from hybir_rapids.errors import DeviceError
 from hybir_rapids.graph import metis_call
-from hybir_rapids.graph.arcs import Neighbours
+from hybir_rapids.graph.neighbours import Neighbours
 from hybir_rapids.numerics.arrays import Array
 
 # pymetis holds the GIL, which would stall Ctrl-C and Dask's heartbeats. So from about a second's

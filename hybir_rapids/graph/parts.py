@@ -13,7 +13,7 @@ import numpy as np
 
 from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.graph.core import Core
-from hybir_rapids.numerics.arrays import Array, positions_in
+from hybir_rapids.numerics.arrays import INDEX, Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +50,7 @@ class Cut:
 
 def first_vertices(core: Core, count: int) -> Part:
     """A region of the core, as a part with no border."""
-    arcs = core.arcs
-    tails = arcs.tails()
-    own = np.flatnonzero((tails < count) & (arcs.heads < count))
-    region, origin = arcs.regrouped(own, tails[own], arcs.heads[own], count)
+    region, origin = core.arcs.among(np.arange(count))
     return Part(region, core.directed, count, np.arange(count), origin, np.arange(0))
 
 
@@ -66,8 +63,8 @@ def cut_along(core: Core, part_of: Array, part_count: int) -> Cut:
     arcs, size = core.arcs, core.arcs.vertex_count
     if part_count == 1:
         nobody = np.arange(0)
-        whole = Part(arcs, core.directed, size, np.arange(size), np.arange(len(arcs.heads)), nobody)
-        return Cut(part_of, (whole,), nobody)
+        origins = np.arange(size, dtype=INDEX), np.arange(len(arcs.heads), dtype=INDEX)
+        return Cut(part_of, (Part(arcs, core.directed, size, *origins, nobody),), nobody)
     tails, heads = arcs.tails(), arcs.heads
     low, high = np.minimum(part_of[tails], part_of[heads]), np.maximum(part_of[tails], part_of[heads])
     part_of_arc = np.where(2 * (high - low) <= part_count, low, high)
@@ -77,16 +74,13 @@ def cut_along(core: Core, part_of: Array, part_count: int) -> Cut:
     border = np.flatnonzero(on_border)
 
     def part(index: int) -> Part:
-        own = np.flatnonzero(part_of_arc == index)
+        own = part_of_arc == index
         touched = np.zeros(size, bool)
         touched[tails[own]] = touched[heads[own]] = True
-        interior, its_border = (
-            np.flatnonzero((part_of == index) & ~on_border),
-            np.flatnonzero(touched[border]),
-        )
+        interior = np.flatnonzero((part_of == index) & ~on_border)
+        its_border = np.flatnonzero(touched[border])
         vertices = np.concatenate([interior, border[its_border]])
-        number = positions_in(vertices, size)
-        part_arcs, origin = arcs.regrouped(own, number[tails[own]], number[heads[own]], len(vertices))
+        part_arcs, origin = arcs.among(vertices, own)
         return Part(part_arcs, core.directed, len(interior), vertices, origin, its_border)
 
     return Cut(part_of, tuple(map(part, range(part_count))), border)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hybir_rapids.graph.arcs import Neighbours
+from hybir_rapids.graph.neighbours import Neighbours
 from hybir_rapids.numerics.arrays import INDEX, Array
 from hybir_rapids.numerics.jit import builder
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from hybir_rapids.errors import InputError
-from hybir_rapids.inputs.collections import to_index
 
 Columns = Hashable | list[Hashable]
 
@@ -58,8 +57,9 @@ def end_columns(
 
 
 def ids_in(frame: pd.DataFrame, columns: list[Hashable]) -> pd.Index:
-    for column in columns:
-        if frame[column].hasnans:
-            row = frame.index[np.argmax(frame[column].isna())]
+    levels = [pd.Index(frame[column].array, copy=False) for column in columns]
+    for column, ids in zip(columns, levels, strict=True):
+        if ids.hasnans:
+            row = frame.index[np.argmax(ids.isna())]
             raise InputError(f"column {column!r} has a null vertex id in row {row}")
-    return to_index(frame[columns]).set_names([None] * len(columns))
+    return levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)

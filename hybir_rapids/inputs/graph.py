@@ -92,7 +92,7 @@ def from_frame(
     others = [name for name in names if name not in tails + heads]
     kept = others if keep is None else [find_column(name, others, "weight") for name in keep]
     rapids, wanted = is_rapids(frame), list(dict.fromkeys(tails + heads + kept))
-    host = to_host(frame[wanted])
+    host = frame if isinstance(frame, pd.DataFrame) else to_host(frame[wanted])
     ends = [ids_in(host, tails), ids_in(host, heads)]
     if vertices is not None:
         ends.append(like(ends[0], to_index(vertices), "vertices"))
@@ -107,10 +107,11 @@ def like(ids: pd.Index, given: pd.Index, role: str) -> pd.Index:
         if not all(isinstance(one, tuple) and len(one) == ids.nlevels for one in given):
             raise InputError(f"{role}: each vertex id must be a tuple of {ids.nlevels} values")
         given = pd.MultiIndex.from_tuples(given)
-    if given.to_frame().isna().any(axis=None):
+    if any(given.get_level_values(level).hasnans for level in range(given.nlevels)):
         raise InputError(f"{role} holds a null vertex id")
-    if len(given) and given.dtype.kind == ids.dtype.kind == "i" and (given.astype(ids.dtype) == given).all():
-        return given.astype(ids.dtype)
+    other_width = given.dtype != ids.dtype and given.dtype.kind == ids.dtype.kind == "i"
+    if other_width and (given.astype(ids.dtype) == given).all():
+        given = given.astype(ids.dtype)
     return given.set_names([None] * given.nlevels)
 
 

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from hybir_rapids.numerics.arrays import INDEX, Array
-from hybir_rapids.numerics.jit import kernel
+from hybir_rapids.numerics.arrays import INDEX, Array, mark
 
 
 def number_ids(columns: list[pd.Index]) -> tuple[pd.Index, list[Array]]:
@@ -13,7 +12,8 @@ def number_ids(columns: list[pd.Index]) -> tuple[pd.Index, list[Array]]:
     dtypes = {column.dtype for column in filled}
     if all(isinstance(dtype, np.dtype) and dtype.kind == "i" for dtype in dtypes) and len(filled[0]):
         arrays = [column.to_numpy() if len(column) else np.empty(0, np.int64) for column in columns]
-        low, high = min(int(column.min()) for column in filled), max(int(column.max()) for column in filled)
+        low = min(int(ids.min()) for ids in arrays if len(ids))
+        high = max(int(ids.max()) for ids in arrays if len(ids))
         if high - low < 4 * sum(map(len, arrays)):
             present, numbers = _number_by_table(arrays, low, high)
             return pd.Index((present + low).astype(np.result_type(*dtypes))), numbers
@@ -33,14 +33,8 @@ def _number_by_table(arrays: list[Array], low: int, high: int) -> tuple[Array, l
     numbers = [np.empty(len(ids), INDEX) for ids in arrays]
     for ids, offsets in zip(arrays, numbers, strict=True):
         np.subtract(ids, low, out=offsets, dtype=np.int64, casting="unsafe")
-        _mark(offsets, present)
+        mark(offsets, present)
     if not present.all():
         table = np.cumsum(present, dtype=INDEX) - INDEX(1)
         numbers = [table[offsets] for offsets in numbers]
     return np.flatnonzero(present), numbers
-
-
-@kernel
-def _mark(offsets: Array, present: Array) -> None:
-    for offset in offsets:
-        present[offset] = True

@@ -40,6 +40,13 @@ def add_at(sums: Array, positions: Array, values: Array) -> None:
         sums[position] += values[i]
 
 
+@kernel
+def mark(positions: Array, marks: Array) -> None:
+    """`marks[positions] = True`, without first widening the positions."""
+    for position in positions:
+        marks[position] = True
+
+
 def aligned(size: int, dtype: Any) -> Array:
     """An uninitialised array that starts on a cache line, so that no vector straddles two."""
     size_in_bytes = size * np.dtype(dtype).itemsize

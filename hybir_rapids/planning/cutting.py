@@ -6,8 +6,8 @@ import numpy as np
 
 from hybir_rapids.execution import Execution
 from hybir_rapids.graph import metis
-from hybir_rapids.graph.arcs import neighbours_of
 from hybir_rapids.graph.core import Core
+from hybir_rapids.graph.neighbours import neighbours_of
 from hybir_rapids.graph.parts import Cut, cut_along
 from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.planning import balance, solvers

@@ -80,7 +80,7 @@ class Option:
     def matrices(self) -> tuple[int, int]:
         """The bytes that the border matrices need, and those there are: on a worker, or on this host."""
         entries = sum(len(part.border) ** 2 for part in self.cut.parts) * (self.strategy == "partitioned")
-        if entries * _OVERLAY_ENTRY_BYTES > self.work.cpu_memory:
+        if not entries or entries * _OVERLAY_ENTRY_BYTES > self.work.cpu_memory:
             return entries * _OVERLAY_ENTRY_BYTES, self.work.cpu_memory
         return entries * _MATRIX_ENTRY_BYTES, spare_host_memory()
 

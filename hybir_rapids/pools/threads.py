@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
+import dask.local
 import dask.threaded
 from dask.task_spec import DataNode, Task, TaskRef
 
@@ -42,6 +43,8 @@ class ThreadPool(Pool):
     def compute(self, *steps: Step) -> list[Any]:
         tasks: dict[str, Task] = {}
         keys = [self._add(step, tasks).key for step in steps]
+        if len(tasks) == 1:
+            return self._values(list(dask.local.get_sync(tasks, keys)))
         return self._values(list(dask.threaded.get(tasks, keys, pool=self._threads)))
 
     def keep(self, step: Step) -> Held:

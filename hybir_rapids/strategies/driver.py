@@ -26,9 +26,14 @@ def run_batches(strategy: Strategy, tally: Tally, after_each: Callable[[Batch], 
 
     The adding has a thread of its own, because Ctrl-C could stop the main thread halfway through.
     """
+    batches = strategy.plan.batches((strategy.demand.sources > 0) & ~tally.done)
+    if len(batches) == 1 and strategy.plan.seconds < _PATIENCE:  # Threads would take longer than the work.
+        tally.add(strategy.run(batches[0]), batches[0])
+        after_each(batches[0])
+        return
     with ThreadPoolExecutor(1, "hybir-tally") as thread:
         try:
-            driving = thread.submit(_drive, strategy, tally, after_each)
+            driving = thread.submit(_drive, strategy, tally, batches[::-1], after_each)
             while not wait([driving], _PATIENCE).done:
                 pass
             driving.result()
@@ -37,9 +42,10 @@ def run_batches(strategy: Strategy, tally: Tally, after_each: Callable[[Batch], 
             raise
 
 
-def _drive(strategy: Strategy, tally: Tally, after_each: Callable[[Batch], None]) -> None:
+def _drive(
+    strategy: Strategy, tally: Tally, waiting: list[Batch], after_each: Callable[[Batch], None]
+) -> None:
     pool, sites = strategy.pool, strategy.plan.sites
-    waiting = strategy.plan.batches((strategy.demand.sources > 0) & ~tally.done)[::-1]
     running: dict[Future[Harvest], Batch] = {}
     # These threads only wait: each hands one batch's tasks to Dask.
     waiters = ThreadPoolExecutor(_MOST_IN_FLIGHT, "hybir-batch")

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hybir_rapids.graph import metis
-from hybir_rapids.graph.arcs import Neighbours, group_by, neighbours_of
+from hybir_rapids.graph.arcs import group_by
+from hybir_rapids.graph.neighbours import Neighbours, neighbours_of
 from hybir_rapids.graph.parts import Part
 from hybir_rapids.numerics.arrays import INDEX, Array, positions_in
 from hybir_rapids.numerics.jit import builder, step

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybir_rapids.graph.arcs import Neighbours, neighbours_of
+from hybir_rapids.graph.neighbours import Neighbours, neighbours_of
 from hybir_rapids.graph.parts import Part
 from hybir_rapids.numerics.arrays import INDEX, Array, DType, offsets_of, positions_in
 from hybir_rapids.numerics.counts import per_path

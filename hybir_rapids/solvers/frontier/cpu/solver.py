@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from hybir_rapids.graph.arcs import Neighbours
 from hybir_rapids.graph.loads import Loads
-from hybir_rapids.numerics.arrays import INDEX, Array, aligned
+from hybir_rapids.graph.neighbours import Neighbours, predecessors, successors
+from hybir_rapids.numerics.arrays import INDEX, Array, aligned, mark
 from hybir_rapids.numerics.counts import CountOverflowError
 from hybir_rapids.numerics.labels import Label, constant_labels, no_paths
 from hybir_rapids.solvers.frontier.cpu import single
@@ -67,11 +67,11 @@ class CpuFrontier(FrontierSolver):
     def _inward(self) -> Neighbours:
         """The reversed arcs, but for those from vertices that can only be met as sources."""
         arcs = self.layout.arcs
-        if self.layout.directed:
-            tails, size = arcs.tails(), arcs.vertex_count
-            kept = np.flatnonzero(np.bincount(arcs.heads, minlength=size).take(tails))
-            arcs, _ = arcs.regrouped(kept, arcs.heads[kept], tails[kept], size)
-        return Neighbours(arcs.offsets, arcs.heads)
+        if not self.layout.directed:
+            return successors(arcs)
+        entered = np.zeros(arcs.vertex_count, bool)
+        mark(arcs.heads, entered)
+        return predecessors(arcs, among=np.flatnonzero(entered))
 
     def _flock(self) -> Flock:
         size = self.layout.interior

@@ -6,8 +6,9 @@ same level: in small worlds, and wherever the sources lie close together.
 
 from typing import NamedTuple
 
-from hybir_rapids.graph.arcs import Neighbours, arcs_of
+from hybir_rapids.graph.arcs import arcs_of
 from hybir_rapids.graph.loads import Loads
+from hybir_rapids.graph.neighbours import Neighbours
 from hybir_rapids.graph.traversal import BALL
 from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.numerics.counts import as_float, per_path, plus, times, too_many
