@@ -34,13 +34,6 @@ def positions_in(chosen: Array, size: int) -> Array:
 
 
 @kernel
-def add_at(sums: Array, positions: Array, values: Array) -> None:
-    """`np.add.at`, without the GIL."""
-    for i, position in enumerate(positions):
-        sums[position] += values[i]
-
-
-@kernel
 def mark(positions: Array, marks: Array) -> None:
     """`marks[positions] = True`, without first widening the positions."""
     for position in positions:

@@ -85,7 +85,7 @@ class Result:
         return {name: ids}
 
     def _frame(self, ids: dict[str, Any], scores: Array) -> Any:
-        frame = pd.DataFrame(ids | {SCORE: scores})
+        frame = pd.DataFrame(ids | {SCORE: scores.copy()}, copy=False)
         if not self._edges.rapids:
             return frame
         import cudf

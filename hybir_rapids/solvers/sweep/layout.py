@@ -44,13 +44,12 @@ class SweepLayout(Layout):
     rises: Arcs
     #: Into each vertex from higher ones; `heads` holds their rows in the vertex's cell.
     falls: Arcs
-    rise_to_shortcut: Array
-    fall_to_shortcut: Array
+    #: The number of the first fall among the useful shortcuts. That of the first rise is 0.
+    first_fall: int
     unpacking: Unpacking
     #: The shortcuts between border vertices, as tails, heads and numbers, and their labels.
     across: tuple[Array, Array, Array]
     across_labels: tuple[Array, Array]
-    shortcut_count: int
     #: The most rows that one lane holds, in the climb and in the descent.
     climb_rows: int
     descent_rows: int
@@ -67,7 +66,7 @@ class SweepLayout(Layout):
         if on_gpu:  # It holds all cells at once; this is for lanes that never merge.
             rows = self.climb_rows + len(self.order) + len(self.cells.rim_rows) + 3 * len(self.depths)
             return Footprint(fixed, row * rows, 1)
-        fixed += bytes_in(self.unpacking) + 8 * (self.shortcut_count + len(self.unpacking.arc_share))
+        fixed += bytes_in(self.unpacking) + 8 * len(self.unpacking.arc_share)
         return Footprint(
             fixed, row * (self.climb_rows + self.descent_rows + int(self.depths.max()) + 4), TILE
         )
@@ -75,13 +74,12 @@ class SweepLayout(Layout):
 
 def lay_out(part: Part, dissection: Dissection, counts: DType) -> SweepLayout:
     order, starts, parents = dissection
-    shortcuts, useful, unpacking = eliminate(part, order, counts)
+    shortcuts, useful, number, unpacking = eliminate(part, order, counts)
     labels = shortcuts.labels
     if not within_limit(labels.count[useful]):
         raise CountOverflowError
-    number = offsets_of(useful)
-    rises, rise_numbers = _one_way(shortcuts, useful, 0)
-    falls, fall_numbers = _one_way(shortcuts, useful, 1) if part.directed else (rises, rise_numbers)
+    rises = _one_way(shortcuts, useful, 0)
+    falls = _one_way(shortcuts, useful, 1) if part.directed else rises
     firsts, rim_offsets, rim_rows, fall_rows = _find_rims(starts, parents, falls.offsets, falls.heads)
     owned = np.diff(starts).astype(np.int64)
     tails, heads, across = _across(shortcuts, useful)
@@ -96,24 +94,21 @@ def lay_out(part: Part, dissection: Dissection, counts: DType) -> SweepLayout:
         depths=_sums_from_root(parents, np.ones_like(owned)) - 1,
         rises=rises,
         falls=falls._replace(heads=fall_rows),
-        rise_to_shortcut=number[rise_numbers],
-        fall_to_shortcut=number[fall_numbers],
+        first_fall=int(useful[::2].sum()) if part.directed else 0,
         unpacking=unpacking,
         across=(tails, heads, number[across]),
         across_labels=(labels.distance[across], labels.count[across]),
-        shortcut_count=int(number[-1]),
         climb_rows=int(_sums_from_root(parents, owned).max()),
         descent_rows=int(_sums_from_root(parents, owned + np.diff(rim_offsets)).max()),
     )
 
 
-def _one_way(shortcuts: Shortcuts, useful: Array, way: int) -> tuple[Arcs, Array]:
-    """The useful shortcuts of interior vertices that go one way, and their numbers."""
+def _one_way(shortcuts: Shortcuts, useful: Array, way: int) -> Arcs:
+    """The useful shortcuts of interior vertices that go one way."""
     kept = useful[way :: shortcuts.ways].copy()
     kept[shortcuts.offsets[shortcuts.interior] :] = False
-    numbers = np.flatnonzero(kept) * shortcuts.ways + way
-    labels = (field[numbers] for field in shortcuts.labels)
-    return Arcs(offsets_of(kept)[shortcuts.offsets], shortcuts.heads[kept], *labels), numbers
+    labels = (field[way :: shortcuts.ways][kept] for field in shortcuts.labels)
+    return Arcs(offsets_of(kept)[shortcuts.offsets], shortcuts.heads[kept], *labels)
 
 
 def _across(shortcuts: Shortcuts, useful: Array) -> tuple[Array, Array, Array]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hybir_rapids.graph.neighbours import Neighbours, neighbours_of
+from hybir_rapids.graph.loads import Loads
 from hybir_rapids.graph.parts import Part
 from hybir_rapids.numerics.arrays import INDEX, Array, DType, offsets_of, positions_in
 from hybir_rapids.numerics.counts import per_path
@@ -48,20 +49,21 @@ class Splits(NamedTuple):
 
 
 class Unpacking(NamedTuple):
-    """Only the shortcuts on shortest paths are numbered here; one more number stands for none."""
+    """Only useful shortcuts are numbered here, the rising ones first. One more number stands for the rest."""
 
+    shortcut_count: int
     splits: Splits
     arc_to_shortcut: Array
     arc_share: Array
 
-    def apply(self, shortcut_loads: Array, vertex_loads: Array, on_arcs: bool) -> Array:
+    def apply(self, packed: Loads, on_arcs: bool) -> Array:
         """Add the loads on vertices that shortcuts skip, and return the loads on arcs."""
-        _unpack(self.splits, shortcut_loads, vertex_loads)
-        return shortcut_loads.take(self.arc_to_shortcut) * self.arc_share if on_arcs else np.zeros(0)
+        _unpack(self.splits, packed.arcs, packed.vertices)
+        return packed.arcs.take(self.arc_to_shortcut) * self.arc_share if on_arcs else np.zeros(0)
 
 
-def eliminate(part: Part, order: Array, counts: DType) -> tuple[Shortcuts, Array, Unpacking]:
-    """All shortcuts, the mask of those that lie on shortest paths, and how to unpack those."""
+def eliminate(part: Part, order: Array, counts: DType) -> tuple[Shortcuts, Array, Array, Unpacking]:
+    """All shortcuts; the mask of the useful ones, which lie on shortest paths; their numbers and unpacking."""
     graph, rank = neighbours_of(part.arcs, part.directed), positions_in(order, len(order))
     offsets, heads = _pairs(graph, order, rank)
     ways = 2 if part.directed else 1
@@ -78,14 +80,16 @@ def eliminate(part: Part, order: Array, counts: DType) -> tuple[Shortcuts, Array
     _shorten(shortcuts, shortest)
     useful = (labels.distance == shortest) & (shortest < infinity(shortest.dtype))
 
-    number = np.where(useful, offsets_of(useful)[:-1], useful.sum()).astype(INDEX)
+    count = int(np.count_nonzero(useful))
+    number = np.full(len(useful), count, INDEX)
+    number.reshape(-1, ways).T[useful.reshape(-1, ways).T] = np.arange(count, dtype=INDEX)
     size = int(ties[useful].sum())
     splits = Splits(*(np.empty(size, INDEX) for _ in range(4)), np.empty(size))  # type: ignore[call-arg]
     size = _list_splits(shortcuts, useful, number, splits)
     arc_share = np.empty(len(of_arc))
     _share_of_arcs(Label(arcs.lengths, arcs.counts), labels, of_arc, arc_share)
-    unpacking = Unpacking(Splits(*(field[:size] for field in splits)), number[of_arc], arc_share / (3 - ways))
-    return shortcuts, useful, unpacking
+    splits = Splits(*(field[:size] for field in splits))
+    return shortcuts, useful, number, Unpacking(count, splits, number[of_arc], arc_share / (3 - ways))
 
 
 def _pairs(graph: Neighbours, order: Array, rank: Array) -> tuple[Array, Array]:

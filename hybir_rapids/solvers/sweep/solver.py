@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hybir_rapids.graph.loads import Demand, Loads
-from hybir_rapids.numerics.arrays import Array, add_at
+from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.numerics.labels import Label, no_paths, pick
 from hybir_rapids.solvers.interface import NO_SOURCE, Allowance, Lanes, Solver
 from hybir_rapids.solvers.sweep.layout import SweepLayout
 
 
 class Flows(NamedTuple):
-    """Loads before unpacking: through vertices, and on rising and falling shortcuts."""
+    """Loads before unpacking. Where shortcuts are undirected, `rises` and `falls` are one array."""
 
     vertices: Array
     rises: Array
@@ -70,45 +70,42 @@ class SweepSolver(Solver):
     def spread(self, lanes: Lanes) -> tuple[Loads, Array]:
         # A symmetric pair is counted twice from its higher end, and not from its lower.
         twice = self.demand.symmetric & (lanes.sources != NO_SOURCE)
-        outcome, flows = self._in_rank_order(Pass(lanes.sources, lanes.weights * (1 + twice), lanes.seeds))
-        return self._unpack(flows), outcome.entered
+        outcome, packed = self._in_rank_order(Pass(lanes.sources, lanes.weights * (1 + twice), lanes.seeds))
+        return self._unpack(packed), outcome.entered
 
     def route(self, sources: Array, leaving: Array) -> Loads:
         return self._unpack(self._in_rank_order(Pass(sources, np.ones(len(sources)), leaving=leaving))[1])
 
     def route_through(self, passing: Array) -> Loads:
-        return self._unpack(self._no_flows(), passing)
+        packed, (tails, heads, shortcuts) = self._no_loads(), self.layout.across
+        np.add.at(packed.arcs, shortcuts, passing[tails, heads])
+        return self._unpack(packed)
 
     def limits(self, ranks: Array) -> Array:
         """For each lane, the rank below which its targets lie."""
         return ranks if self.demand.symmetric else np.full_like(ranks, len(self.layout.order))
 
-    def _in_rank_order(self, lanes: Pass) -> tuple[Outcome, Flows]:
+    def _in_rank_order(self, lanes: Pass) -> tuple[Outcome, Loads]:
         layout = self.layout
         ranks = np.append(layout.rank, np.int32(len(layout.rank)))[lanes.sources]
         order = np.argsort(ranks, kind="stable")
         shape = (len(ranks), layout.border)
         outcome = Outcome(no_paths(shape, layout.distances, layout.counts), np.zeros(shape))
-        flows = self._no_flows()
+        packed = self._no_loads()
+        on_falls = packed.arcs[layout.first_fall :][: len(layout.falls.heads)]
+        flows = Flows(packed.vertices, packed.arcs[: len(layout.rises.heads)], on_falls)
         lanes = lanes._replace(sources=ranks)
         if (order[1:] > order[:-1]).all():
             self._sweep(lanes, outcome, flows)
-            return outcome, flows
+            return outcome, packed
         self._sweep(lanes.cut(order), outcome, flows)
         back = np.argsort(order)
-        return Outcome(pick(outcome.exits, back), outcome.entered[back]), flows
+        return Outcome(pick(outcome.exits, back), outcome.entered[back]), packed
 
-    def _no_flows(self) -> Flows:
-        layout = self.layout
-        return Flows(*map(np.zeros, (len(layout.order), len(layout.rises.heads), len(layout.falls.heads))))
+    def _no_loads(self) -> Loads:
+        """By rank and by shortcut."""
+        return Loads(np.zeros(len(self.layout.order)), np.zeros(self.layout.unpacking.shortcut_count + 1))
 
-    def _unpack(self, flows: Flows, passing: Array | None = None) -> Loads:
-        layout = self.layout
-        loads = np.zeros(layout.shortcut_count + 1)
-        add_at(loads, layout.rise_to_shortcut, flows.rises)
-        add_at(loads, layout.fall_to_shortcut, flows.falls)
-        if passing is not None:
-            tails, heads, shortcuts = layout.across
-            add_at(loads, shortcuts, passing[tails, heads])
-        arc_loads = layout.unpacking.apply(loads, flows.vertices, self.demand.on_arcs)
-        return Loads(flows.vertices.take(layout.rank), arc_loads)
+    def _unpack(self, packed: Loads) -> Loads:
+        arc_loads = self.layout.unpacking.apply(packed, self.demand.on_arcs)
+        return Loads(packed.vertices.take(self.layout.rank), arc_loads)
