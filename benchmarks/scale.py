@@ -1,6 +1,7 @@
 """How time and memory grow, on generated graphs: copies of NY joined by a few links."""
 
 import time
+from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
@@ -11,63 +12,73 @@ from hybir_rapids import Execution, Graph
 from hybir_rapids.strategies.plan import Plan
 
 LARGEST_ROAD_NETWORK = 24_000_000
-_SAMPLED_BATCHES = 24
+CLUSTER_CORES, CLUSTER_BYTES_A_SECOND = 64, 10e9 / 8
+_MOST_COPIES_IN_FULL, _SAMPLED_BATCHES = 4, 32
 _TWO = Execution(devices="cpu", workers=2)
 
 
+class Run(NamedTuple):
+    vertices: int
+    set_up: float
+    batches: float
+    #: What all batches hand back, which on a cluster crosses the network.
+    returned_bytes: int
+
+
 def _measure(copies):
-    """Set-up and batch seconds. Above four copies only some whole batches run, spread over the order."""
+    """On large graphs only some whole batches run, spread over the order."""
     graphs.load("power").score(Execution(solver="sweep"))
-    sample, every, share = graphs.joined_copies("NY", copies), Plan.batches, [1.0]
+    sample, every, planned = graphs.joined_copies("NY", copies), Plan.batches, []
 
     def some(plan, wanted):
         batches = every(plan, wanted)
-        if copies <= 4:
-            return batches
-        share[0] = min(_SAMPLED_BATCHES / len(batches), 1)
-        return batches[:_SAMPLED_BATCHES]
+        chosen = batches if copies <= _MOST_COPIES_IN_FULL else batches[:_SAMPLED_BATCHES]
+        loads = plan.core.arcs.vertex_count + len(plan.core.arcs.heads)
+        planned.extend([len(batches) / len(chosen), 8 * loads * len(batches)])
+        return chosen
 
     start = time.perf_counter()
     graph = Graph.from_edgelist(sample.frame)
     with mock.patch.object(Plan, "batches", some):
         batches = sample.run(_TWO, graph).report.seconds["batches"]
-    set_up = time.perf_counter() - start - batches
-    sources = sample.some_sources(4)
-    found = sample.run(Execution(solver="sweep", devices="cpu"), graph, sources=sources).vertices[
-        graphs.SCORE
-    ]
-    return sample.size, set_up, batches / share[0], share[0] < 1, sources, found.to_numpy()
+    factor, returned_bytes = planned
+    run = Run(sample.size, time.perf_counter() - start - batches, batches * factor, returned_bytes)
+    checked = sample.run(Execution(solver="sweep", devices="cpu"), graph, sources=sample.some_sources(4))
+    return run, checked.vertices[graphs.SCORE].to_numpy()
 
 
 def growth(copy_counts):
     """Exact vertex and edge scores with two workers; a few sources are checked against igraph."""
     table = Table("generated graph", "vertices", "set-up, s", "batches, s", "peak MB", "bytes a vertex")
-    rows = []
+    runs, peaks = [], []
     for copies in map(int, copy_counts or (1, 2, 4, 12, 38)):
-        (size, set_up, batches, projected, sources, found), peak = in_new_process(_measure, copies)
-        check(found, peers.Igraph(graphs.joined_copies("NY", copies)).scores(sources))
-        table.add(
-            f"{copies} x NY",
-            size,
-            set_up,
-            f"{batches:,.0f} (projected)" if projected else batches,
-            peak / 1e6,
-            peak / size,
-        )
-        rows.append((size, set_up, batches, peak))
-    sizes, set_up, batches, peak = np.array(rows).T
-    if len(rows) > 1:
-        exponent = np.polyfit(np.log(sizes), np.log(set_up + batches), 1)[0]
-        per_vertex, fixed = np.polyfit(sizes, peak, 1)
-        print(
-            f"\nTime grows with exponent {exponent:.2f}; "
-            f"memory is {fixed / 1e6:,.0f} MB and {per_vertex:,.0f} bytes a vertex."
-        )
-        factor = LARGEST_ROAD_NETWORK / sizes[-1]
-        last = np.log(batches[-1] / batches[-2]) / np.log(sizes[-1] / sizes[-2])
-        print(
-            f"Projected for {LARGEST_ROAD_NETWORK:,} vertices, with the last step's exponent of {last:.2f}: "
-            f"{set_up[-1] * factor / 60:.0f} min of set-up, "
-            f"{batches[-1] * factor**last / 60:.0f} min of batches "
-            f"on two workers, {peak[-1] * factor / 1e9:.0f} GB."
-        )
+        (run, found), peak = in_new_process(_measure, copies)
+        sample = graphs.joined_copies("NY", copies)
+        check(found, peers.Igraph(sample).scores(sample.some_sources(4)))
+        batches = run.batches if copies <= _MOST_COPIES_IN_FULL else f"{run.batches:,.0f} (projected)"
+        table.add(sample.name, run.vertices, run.set_up, batches, peak / 1e6, peak / run.vertices)
+        runs.append(run)
+        peaks.append(peak)
+    if len(runs) > 1:
+        _fit(runs, peaks)
+
+
+def _fit(runs, peaks):
+    sizes, set_up, batches, _ = np.array(runs).T
+    exponent = np.polyfit(np.log(sizes), np.log(set_up + batches), 1)[0]
+    per_vertex, fixed = np.polyfit(sizes, peaks, 1)
+    last_step = np.log(batches[-1] / batches[-2]) / np.log(sizes[-1] / sizes[-2])
+    print(
+        f"\nTime grows with an exponent of {exponent:.2f}, and that of the batches over the last step is "
+        f"{last_step:.2f}. Memory is {fixed / 1e6:,.0f} MB and {per_vertex:,.0f} bytes a vertex."
+    )
+    factor = LARGEST_ROAD_NETWORK / sizes[-1]
+    on_two = batches[-1] * factor**last_step
+    transfer = runs[-1].returned_bytes * factor**2 / CLUSTER_BYTES_A_SECOND
+    table = Table(f"projected for {LARGEST_ROAD_NETWORK:,} vertices", "set-up, min", "batches, min", "GB")
+    minutes, memory = set_up[-1] * factor / 60, (fixed + per_vertex * LARGEST_ROAD_NETWORK) / 1e9
+    table.add("one machine, two workers", minutes, on_two / 60, memory)
+    on_cluster = max(on_two * 2 / CLUSTER_CORES, transfer)
+    table.add(f"a cluster of {CLUSTER_CORES} cores", minutes, on_cluster / 60, "")
+    print(f"\nOn the cluster, the work takes {on_two * 2 / CLUSTER_CORES / 60:.1f} min, ", end="")
+    print(f"and sending the sums back at 10 Gbit/s takes {transfer / 60:.1f} min.")

@@ -9,7 +9,7 @@ from hybir_rapids.graph.loads import Loads
 from hybir_rapids.graph.parts import Part
 from hybir_rapids.numerics.arrays import INDEX, Array, DType, offsets_of, positions_in
 from hybir_rapids.numerics.counts import per_path
-from hybir_rapids.numerics.jit import kernel, signed, step
+from hybir_rapids.numerics.jit import kernel, signed, step, unsigned
 from hybir_rapids.numerics.labels import (
     Label,
     either,
@@ -102,18 +102,18 @@ def _pairs(graph: Neighbours, order: Array, rank: Array) -> tuple[Array, Array]:
 
 @step
 def rising(shortcuts: Shortcuts, pair: int) -> int:
-    return pair * shortcuts.ways
+    return unsigned(pair * shortcuts.ways)
 
 
 @step
 def falling(shortcuts: Shortcuts, pair: int) -> int:
-    return (pair + 1) * shortcuts.ways - 1
+    return unsigned((pair + 1) * shortcuts.ways - 1)
 
 
 @step
 def _seek(shortcuts: Shortcuts, pair: int, head: int) -> int:
     """The first pair from `pair` on that has this head. Elimination made sure there is one."""
-    while shortcuts.heads[pair] != head:
+    while shortcuts.heads[unsigned(pair)] != head:
         pair += 1
     return pair
 
@@ -148,7 +148,7 @@ def _join_triangles(s: Shortcuts, ties: Array) -> None:
         for low in range(first, end):
             top = _pairs_of(s, s.heads[low])[0]
             for high in range(low + 1, end):
-                top = _seek(s, top, s.heads[high])
+                top = _seek(s, top, s.heads[unsigned(high)])
                 _join(s.labels, ties, rising(s, top), falling(s, low), rising(s, high))
                 if s.ways == 2:
                     _join(s.labels, ties, falling(s, top), falling(s, high), rising(s, low))
@@ -167,7 +167,7 @@ def _shorten(s: Shortcuts, shortest: Array) -> None:
         for low in range(first, end):
             top = _pairs_of(s, s.heads[low])[0]
             for high in range(low + 1, end):
-                top = _seek(s, top, s.heads[high])
+                top = _seek(s, top, s.heads[unsigned(high)])
                 _relax(shortest, rising(s, low), rising(s, high), falling(s, top))
                 _relax(shortest, rising(s, high), rising(s, low), rising(s, top))
                 if s.ways == 2:
@@ -190,9 +190,9 @@ def _list_splits(s: Shortcuts, useful: Array, number: Array, splits: Splits) -> 
                 continue
             top = _pairs_of(s, s.heads[low])[0]
             for high in range(low + 1, end):
-                top = _seek(s, top, s.heads[high])
+                top = _seek(s, top, s.heads[unsigned(high)])
                 for way in range(s.ways):
-                    whole = rising(s, top) + way
+                    whole = falling(s, top) if way else rising(s, top)
                     first, second = falling(s, high if way else low), rising(s, low if way else high)
                     paths = then(label_at(s.labels, first), label_at(s.labels, second))
                     if paths.distance == s.labels.distance[whole] and useful[whole]:

@@ -16,7 +16,8 @@ from hybir_rapids.solvers.sweep.layout import TILE, SweepLayout
 from hybir_rapids.solvers.sweep.solver import Flows, Outcome, Pass, SweepSolver
 
 # Past this many shortcuts a vertex, rims are too long for many lanes to merge, and short passes win.
-_SHORTCUTS_WHERE_FEW_MERGE, _LANES_IN_CACHE = 7, 256
+_SHORTCUTS_WHERE_FEW_MERGE = 7
+_SHORT_PASS_BYTES, _SHORTEST_PASS = 2**24, 256
 
 
 class CpuSweep(SweepSolver):
@@ -25,19 +26,23 @@ class CpuSweep(SweepSolver):
         self._arenas = Arenas.shared()
 
     def _sweep(self, lanes: Pass, outcome: Outcome, flows: Flows) -> None:
-        layout = self.layout
-        # Gathers address a frame's rows with 32 bits.
-        fitting = min(
-            layout.footprint(on_gpu=False).lanes_in(self.allowance.memory), 2**31 // (layout.descent_rows + 1)
-        )
-        if len(layout.falls.heads) > _SHORTCUTS_WHERE_FEW_MERGE * layout.interior:
-            fitting = min(fitting, _LANES_IN_CACHE)
-        size = max(fitting // TILE, 1) * TILE
+        size = self._pass_size(len(lanes.sources))
         for start in range(0, len(lanes.sources), size):
             some = slice(start, start + size)
             with self._arenas.borrow() as arena:
                 self._sweep_once(lanes.cut(some), outcome.cut(some), flows, arena)
             self.allowance.check()
+
+    def _pass_size(self, lanes: int) -> int:
+        """Whole tiles, shared evenly among as few passes as memory allows."""
+        layout, footprint = self.layout, self.layout.footprint(on_gpu=False)
+        # Gathers address a frame's rows with 32 bits.
+        most = min(footprint.lanes_in(self.allowance.memory), 2**31 // (layout.descent_rows + 1))
+        if len(layout.falls.heads) > _SHORTCUTS_WHERE_FEW_MERGE * layout.interior:
+            most = min(most, max(_SHORT_PASS_BYTES // footprint.per_lane, _SHORTEST_PASS))
+        tiles = max(-(-lanes // TILE), 1)
+        passes = -(-tiles // max(most // TILE, 1))
+        return -(-tiles // passes) * TILE
 
     def _sweep_once(self, lanes: Pass, outcome: Outcome, flows: Flows, arena: Arena) -> None:
         layout = self.layout
@@ -109,7 +114,8 @@ def _to_tiles(by_lane: Array, rows: Array, padding: int) -> None:
     """Write a lanes x border matrix to the first rows."""
     count, border = by_lane.shape
     tiles = -(-count // TILE)
-    padded = np.pad(by_lane, ((0, tiles * TILE - count), (0, 0)), constant_values=padding)
+    padded = np.full((tiles * TILE, border), padding, by_lane.dtype)
+    padded[:count] = by_lane
     rows[: padded.size].reshape(tiles, border, TILE)[:] = padded.reshape(tiles, TILE, border).swapaxes(1, 2)
 
 
