@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -73,3 +74,22 @@ def test_the_conda_recipe_is_valid_and_matches_pyproject():
     assert specs(recipe["requirements"]["run_constraints"]) == specs(PROJECT["optional-dependencies"]["cu13"])
     assert recipe["package"] == {"name": PROJECT["name"], "version": hybir_rapids.__version__}
     assert f"hybir = {PROJECT['scripts']['hybir']}" in (ROOT / "conda-recipe" / "recipe.yaml").read_text()
+
+
+def test_cached_kernels_follow_an_upgrade_of_another_file(tmp_path):
+    package = shutil.copytree(
+        ROOT / "hybir_rapids", tmp_path / "hybir_rapids", ignore=lambda *_: ["__pycache__"]
+    )
+    code = """
+import numpy as np
+from hybir_rapids.graph.traversal import Neighbours, explore
+print(len(explore(Neighbours(np.array([0, 1, 1]), np.array([1])), np.array([0]))[0]))
+"""
+
+    def reached():
+        return int(subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path))
+
+    assert reached() == 2 and list(package.glob("graph/__pycache__/*.nbi"))
+    arcs = package / "graph" / "arcs.py"
+    arcs.write_text(arcs.read_text().replace("arcs.offsets[vertex + 1])", "arcs.offsets[vertex])"))
+    assert reached() == 1
