@@ -27,6 +27,7 @@ if __name__ == "__main__":
             f"The graphs are other people's data, and belong in {graphs.FOLDER}: see docs/benchmarks.md."
         )
     print(machine())
+    speed.warm_up()  # Or the first process that is measured would hold the compiler too.
     for suite in chosen:
         print(f"\n## {suite}\n\n{SUITES[suite].__doc__}")
         SUITES[suite](names)

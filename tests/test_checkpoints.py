@@ -5,6 +5,7 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 
 from hybir_rapids import Execution, InputError, betweenness
@@ -15,6 +16,13 @@ from tests.support.graphs import SCORE, assert_close, grid
 
 STORED = Path(__file__).with_name("checkpoints")
 FRAME = grid(16).loc[lambda frame: frame.index % 5 != 2]
+ONE_WAY_STREETS = pd.concat(
+    [
+        FRAME,
+        FRAME.rename(columns={"src": "dst", "dst": "src"}).loc[lambda frame: frame.index % 7 != 3],
+        pd.DataFrame([(40, 300), (301, 90), (150, 302), (302, 150), (303, 302)], columns=["src", "dst"]),
+    ]
+)
 PLANS = [
     ("replicated", "sweep"),
     ("replicated", "frontier"),
@@ -25,7 +33,7 @@ PLANS = [
 each_plan = pytest.mark.parametrize(("strategy", "solver"), PLANS)
 
 
-def stop_midway(execution, **question):
+def stop_midway(execution, frame=FRAME, **question):
     run, started = Strategy.run, []
 
     def interrupted(self, batch):
@@ -38,11 +46,11 @@ def stop_midway(execution, **question):
         patch.setattr(Option, "batch_size", 20)
         patch.setattr(Strategy, "run", interrupted)
         patch.setattr(Strategy, "batches_per_slot", 1)
-        betweenness(FRAME, execution=execution, **question)
+        betweenness(frame, execution=execution, **question)
 
 
-def assert_resumes(path, **question):
-    result = betweenness(FRAME, execution=Execution(workers=3, checkpoint=path), **question)
+def assert_resumes(path, frame=FRAME, **question):
+    result = betweenness(frame, execution=Execution(workers=3, checkpoint=path), **question)
     assert any("resumed" in note and " 0%" not in note and "100%" not in note for note in result.report.notes)
     return result
 
@@ -67,6 +75,14 @@ def test_checkpoints_of_version_1_open_whole(tmp_path, strategy, solver):
     scores = assert_resumes(tmp_path / "sums").vertices
     expected = nx.betweenness_centrality(nx.from_pandas_edgelist(FRAME, "src", "dst"))
     assert_close(scores[SCORE], scores["vertex"].map(expected), 1e-12)
+
+
+def test_a_directed_checkpoint_of_version_1_opens_whole(tmp_path):
+    """Its sums depend on which leaves are folded, and on which of three parts has each cut arc."""
+    (tmp_path / "sums").write_bytes((STORED / "v1-directed.npz").read_bytes())
+    scores = assert_resumes(tmp_path / "sums", ONE_WAY_STREETS, directed=True).vertices
+    graph = nx.from_pandas_edgelist(ONE_WAY_STREETS, "src", "dst", create_using=nx.DiGraph)
+    assert_close(scores[SCORE], scores["vertex"].map(nx.betweenness_centrality(graph)), 1e-12)
 
 
 def test_a_sample_with_no_seed_resumes(tmp_path):

@@ -30,7 +30,7 @@ def start_cluster(**settings):
         n_workers=2,
         threads_per_worker=1,
         host="127.0.0.1",
-        dashboard_address=None,
+        dashboard_address="127.0.0.1:0",
         memory_limit="4GB",
         **settings,
     )
@@ -148,7 +148,7 @@ def test_the_client_killed_and_resumed(client, tmp_path):
     assert main([*words, "--workers", "1"]) == 0
     assert "resumed from the checkpoint" in (tmp_path / "report").read_text()
     assert_close(
-        pd.read_csv(tmp_path / "scores.csv", float_precision="round_trip")[SCORE],
+        pd.read_csv(tmp_path / "scores.csv", engine="pyarrow")[SCORE],
         undisturbed().vertices[SCORE],
         1e-12,
     )

@@ -1,5 +1,7 @@
 """Every solver, under every strategy, on every device, against independent answers."""
 
+import random
+
 import igraph
 import numpy as np
 import pandas as pd
@@ -7,7 +9,7 @@ import pytest
 
 from hybir_rapids import Execution, betweenness
 from hybir_rapids.planning import costs
-from tests.support.graphs import SCORE, assert_close, grid, layers, random_case
+from tests.support.graphs import SCORE, Case, assert_close, grid, layers, random_case
 
 PLANS = [
     ("replicated", "frontier"),
@@ -84,3 +86,15 @@ def test_breadth_first_search_with_and_without_lanes(monkeypatch, in_lanes):
     assert_close(
         betweenness(frame, directed=True, normalized=False, execution=execution).vertices[SCORE], expected
     )
+
+
+def test_leaves_on_one_way_arcs_are_folded():
+    ring = [(v, (v + 1) % 6, 1) for v in range(6)] + [(0, v, 2) for v in range(2, 5)]
+    for seed in range(40):
+        rng, edges = random.Random(seed), list(ring)
+        for leaf in range(6, 10):
+            parent = rng.randrange(6)
+            edges += rng.sample([(leaf, parent, 1), (parent, leaf, 2)], rng.choice([1, 1, 2]))
+        weights = {name: {v: rng.choice([0, 1, 2.5]) for v in range(10)} for name in ("sources", "targets")}
+        case = Case(10, edges, True, False, True, {"endpoints": seed % 2 == 0, **weights})
+        assert case.check(Execution(devices="cpu")).report.parts[0]["vertices"] == 6

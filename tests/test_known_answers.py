@@ -20,7 +20,7 @@ from hybir_rapids import (
     read_graph,
 )
 from hybir_rapids.numerics.labels import Label
-from hybir_rapids.solvers.sweep.cpu import merging
+from hybir_rapids.solvers.sweep.cpu import classes, frames
 from hybir_rapids.solvers.sweep.cpu.tiles import Rows
 from hybir_rapids.solvers.sweep.layout import TILE
 from tests.support.graphs import SCORE, assert_close, grid, layers, shared
@@ -143,12 +143,12 @@ def test_lanes_with_equal_keys_merge_only_if_their_labels_match():
     distances[:, :4], counts[:, :4] = [[3, 5, 5, 5], [4, 6, 7, 6]], [[1, 2, 2, 2], [3, 6, 6, 6 + 1e-9]]
     forms = Label(distances.min(axis=0), 1 / counts.sum(axis=0))
     zeros = np.zeros(TILE, np.int32)
-    classes = merging.Classes(zeros, zeros, zeros, forms, zeros, forms, zeros)
+    scratch = classes.Classes(zeros, zeros, zeros, forms, zeros, forms, zeros)
     rows, frame = (
         Rows(distances.ravel(), counts.ravel(), counts.ravel()),
-        merging.Frame(0, 1, 2, 0, 0, 0, 0, 0),
+        frames.Frame(0, 1, 2, 0, 0, 0, 0, 0),
     )
-    alike = numba.njit(merging._like_models.py_func)(
-        rows, frame, 0, np.arange(2), classes, merging.Reach(2**30 - 2, 2**30 - 1)
+    alike = numba.njit(classes._like_models.py_func)(
+        rows, frame, 0, np.arange(2), scratch, classes.Reach(2**30 - 2, 2**30 - 1)
     )
     assert alike & 0b1111 == 0b0011

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hybir_rapids.graph.arcs import arcs_of
 from hybir_rapids.graph.neighbours import Neighbours
 from hybir_rapids.numerics.arrays import INDEX, Array
 from hybir_rapids.numerics.jit import builder
@@ -26,7 +27,7 @@ def explore(graph: Neighbours, roots: Array) -> tuple[Array, Array, int]:
             levels += 1
             for vertex in order[done:found]:
                 done += 1
-                for arc in range(graph.offsets[vertex], graph.offsets[vertex + 1]):
+                for arc in arcs_of(graph, vertex):
                     head = graph.heads[arc]
                     if root_of[head] < 0:
                         root_of[head], order[found] = root, head
@@ -58,7 +59,7 @@ def ball_order(graph: Neighbours, seeds: Array, left_out: Array) -> Array:
                 count += 1
                 if count % BALL == 0:
                     break
-            for arc in range(graph.offsets[vertex], graph.offsets[vertex + 1]):
+            for arc in arcs_of(graph, vertex):
                 head = graph.heads[arc]
                 if found >= 4 * BALL:
                     break

@@ -57,7 +57,7 @@ def end_columns(
 
 
 def ids_in(frame: pd.DataFrame, columns: list[Hashable]) -> pd.Index:
-    levels = [pd.Index(frame[column].array, copy=False) for column in columns]
+    levels = [pd.Index(frame[column], copy=False).rename(None) for column in columns]
     for column, ids in zip(columns, levels, strict=True):
         if ids.hasnans:
             row = frame.index[np.argmax(ids.isna())]

@@ -16,7 +16,7 @@ from hybir_rapids.graph.network import Network
 from hybir_rapids.inputs.collections import to_host, to_index
 from hybir_rapids.inputs.graph import EdgeList, like
 from hybir_rapids.numerics.arrays import Array
-from hybir_rapids.numerics.labels import infinity
+from hybir_rapids.numerics.labels import no_cutoff
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Question:
         return np.bincount(chosen, minlength=size).astype(np.float64)
 
     def _ticks(self, network: Network) -> int:
-        cutoff, unlimited = self.cutoff, infinity(network.arcs.lengths.dtype) - 1
+        cutoff, unlimited = self.cutoff, no_cutoff(network.arcs.lengths.dtype)
         if cutoff is None or cutoff == math.inf:
             return unlimited
         if not isinstance(cutoff, Real) or isinstance(cutoff, bool) or not float(cutoff) >= 0:

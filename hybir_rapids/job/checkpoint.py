@@ -20,7 +20,7 @@ from hybir_rapids.graph.loads import Demand
 from hybir_rapids.graph.network import Network
 from hybir_rapids.graph.parts import Cut, cut_along
 from hybir_rapids.numerics.arrays import INDEX, Array, positions_in
-from hybir_rapids.numerics.labels import infinity
+from hybir_rapids.numerics.labels import no_cutoff
 from hybir_rapids.outputs.atomic import check_writable, replacing
 from hybir_rapids.solvers.recipe import Recipe
 from hybir_rapids.solvers.sweep.dissection import Dissection
@@ -39,7 +39,7 @@ class Checkpoint:
         check_writable(path)
         self._path, self._network, self._core = Path(path), network, core
         arcs = network.arcs
-        cutoff = demand.cutoff if demand.cutoff < infinity(arcs.lengths.dtype) - 1 else -1
+        cutoff = demand.cutoff if demand.cutoff < no_cutoff(arcs.lengths.dtype) else -1
         self._identity = {
             "graph": _digest(
                 [network.directed], arcs.offsets, arcs.heads, arcs.lengths, arcs.counts.astype(np.int64)

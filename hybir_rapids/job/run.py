@@ -18,7 +18,7 @@ from hybir_rapids.job.checkpoint import Checkpoint
 from hybir_rapids.job.explanation import explanation
 from hybir_rapids.job.progress import progress_bar
 from hybir_rapids.job.verification import verify
-from hybir_rapids.numerics.labels import infinity
+from hybir_rapids.numerics.labels import no_cutoff
 from hybir_rapids.outputs import report
 from hybir_rapids.outputs.result import Result
 from hybir_rapids.outputs.scaling import rescale, with_endpoints
@@ -38,10 +38,8 @@ class Job:
         if not isinstance(execution, Execution | None):
             raise TypeError(f"execution must be an Execution, not {type(execution).__name__}")
         self.execution, self.seconds = execution or Execution(), dict[str, float]()
-        resumable = self.execution.checkpoint is not None
-        if (
-            resumable
-        ):  # A resumed job must draw the same sample, and one checkpoint serves all three functions.
+        if self.execution.checkpoint is not None:
+            # A resumed job must draw the same sample, and one checkpoint serves all three functions.
             question = replace(question, random_state=question.random_state or 0, edge_scores=True)
         self.question = question
         with self._phase("graph"):
@@ -49,9 +47,8 @@ class Job:
             self.network = self.edges.network(question.weight)
             self.demand = question.demand(self.edges, self.network)
             # Within a cutoff, the vertices of a tree differ in how far they reach.
-            self.core = core_of(
-                self.network, fold_trees=self.demand.cutoff == infinity(self.network.arcs.lengths.dtype) - 1
-            )
+            unlimited = self.demand.cutoff == no_cutoff(self.network.arcs.lengths.dtype)
+            self.core = core_of(self.network, fold_trees=unlimited)
             self.core_demand = self.core.fold(self.demand)
             self.checkpoint = None
             if (path := self.execution.checkpoint) is not None:
@@ -75,10 +72,8 @@ class Job:
         with open_pool(self.execution) as pool:
             plan = self._plan(pool)
             verification = self._verify(plan, pool) if verified else None
-            strategy, tally = (
-                strategy_for(plan, self.core_demand, pool),
-                Tally.empty(plan, self.demand.on_arcs),
-            )
+            strategy = strategy_for(plan, self.core_demand, pool)
+            tally = Tally.empty(plan, self.demand.on_arcs)
             with self._phase("border"):
                 strategy.prepare()
             before = pool.busy_seconds()
@@ -93,14 +88,24 @@ class Job:
                 strategy.finish(tally)
         with self._phase("scale"):
             scores = self._scaled(self.core.unfold(self.network, self.demand, tally.loads))
+        return Result(self.edges, self.network, *scores, self._report(tally, pool, slots, busy, verification))
 
+    def _report(
+        self,
+        tally: Tally,
+        pool: Pool,
+        slots: dict[str, int],
+        busy: dict[str, float],
+        verification: dict[str, Any] | None,
+    ) -> report.Report:
+        plan = tally.plan
         vertices, edges, directed, sources = self._sizes()
         traffic, tick, notes = tally.traffic, self.network.tick, [*plan.reasons, *pool.notes]
         if traffic.wide_sources:
             notes.append(
                 f"{traffic.wide_sources:,} sources ran on wide path counts, as float64 could not hold them"
             )
-        summary = report.Report(
+        return report.Report(
             vertices=vertices,
             edges=edges,
             sources=sources,
@@ -120,7 +125,6 @@ class Job:
             teps=edges * sources / sum(self.seconds.values()),
             verification=verification,
         )
-        return Result(self.edges, self.network, *scores, summary)
 
     def _plan(self, pool: Pool) -> Plan:
         with self._phase("plan"):

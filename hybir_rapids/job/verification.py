@@ -13,7 +13,7 @@ from hybir_rapids.graph.network import Network
 from hybir_rapids.inputs.graph import EdgeList
 from hybir_rapids.job.reference import brandes
 from hybir_rapids.numerics.arrays import Array
-from hybir_rapids.numerics.labels import infinity
+from hybir_rapids.numerics.labels import no_cutoff
 from hybir_rapids.outputs.scaling import with_endpoints
 
 _MOST_SOURCES, _FEWEST_SOURCES = 32, 4
@@ -66,7 +66,7 @@ def _why_not_cugraph(network: Network, sample: Demand, weighted: bool, most_path
     plain = (sample.targets == 1).all() and np.isin(sample.sources, (0, 1)).all()
     if weighted:
         return "cuGraph ignores weights"
-    if not plain or sample.cutoff < infinity(network.arcs.lengths.dtype) - 1:
+    if not plain or sample.cutoff < no_cutoff(network.arcs.lengths.dtype):
         return "cuGraph has no cutoff, targets or vertex weights"
     if most_paths > _CUGRAPH_MOST_PATHS:
         return "cuGraph's integer path counts would wrap"

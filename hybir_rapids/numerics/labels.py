@@ -24,6 +24,11 @@ def infinity(dtype: DType) -> int:
     return int(np.iinfo(dtype).max) // 2
 
 
+def no_cutoff(dtype: DType) -> int:
+    """The cutoff that every path is within."""
+    return infinity(dtype) - 1
+
+
 def no_paths(shape: int | tuple[int, ...], distances: DType, counts: DType) -> Label:
     return Label(np.full(shape, infinity(distances), distances), np.zeros(shape, counts))
 

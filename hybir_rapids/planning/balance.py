@@ -8,14 +8,14 @@ import numpy as np
 from hybir_rapids.graph.core import Core
 from hybir_rapids.graph.loads import Demand
 from hybir_rapids.graph.parts import first_vertices
-from hybir_rapids.numerics.arrays import Array
-from hybir_rapids.numerics.counts import NARROW, WIDE, CountOverflowError
-from hybir_rapids.numerics.labels import infinity
+from hybir_rapids.numerics.arrays import Array, DType
+from hybir_rapids.numerics.labels import no_cutoff
 from hybir_rapids.pools.interface import Pool
 from hybir_rapids.pools.steps import Held, Place, Seat, Site, Step
 from hybir_rapids.solvers.recipe import Recipe
 from hybir_rapids.solvers.sweep.dissection import dissect
 from hybir_rapids.strategies.driver import run_batches, strategy_for
+from hybir_rapids.strategies.interface import persistently
 from hybir_rapids.strategies.plan import Plan
 from hybir_rapids.strategies.replicated import solve
 from hybir_rapids.strategies.resident import Resident
@@ -44,18 +44,14 @@ def timed_speeds(core: Core, sites: list[Site], by_sweep: bool, pool: Pool) -> A
         part = first_vertices(core, min(max(int(fitting), 2), _SAMPLE_VERTICES, core.arcs.vertex_count))
         found = dissect(part, 40 * len(part.arcs.heads)) if by_sweep else None
         recipe, ones = Recipe(part, found[0] if found else None), np.ones(part.interior)
-        demand = Demand(ones, ones, infinity(core.arcs.lengths.dtype) - 1, symmetric=False, on_arcs=False)
+        demand = Demand(ones, ones, no_cutoff(core.arcs.lengths.dtype), symmetric=False, on_arcs=False)
 
-        def rates(counts: np.dtype[np.generic]) -> list[float]:
+        def rates(counts: DType) -> list[float]:
             sample = Held(Resident(recipe.layout(counts), demand))
             steps = [Step(Place((site.name,)), _rate, (sample, recipe.order)) for site in sites]
-            return pool.retrying(lambda: pool.compute(*steps))
+            return pool.compute(*steps)
 
-        try:
-            measured = rates(NARROW)
-        except CountOverflowError:
-            measured = rates(WIDE)
-        core.kept[key] = np.array(measured) * [site.slots for site in sites]
+        core.kept[key] = np.array(persistently(pool, rates)) * [site.slots for site in sites]
     return np.array(core.kept[key])
 
 
@@ -73,7 +69,7 @@ def _rate(seat: Seat, sample: Resident, order: Array) -> float:
 def trial_seconds(plan: Plan, sources: int, pool: Pool) -> Array:
     """How long each part's site works, for each of its slots, when a few sources run through a plan."""
     size, slots = plan.core.arcs.vertex_count, pool.slots()
-    unlimited = infinity(plan.core.arcs.lengths.dtype) - 1
+    unlimited = no_cutoff(plan.core.arcs.lengths.dtype)
     for count in (len(plan.places), sources):  # The first round compiles and uploads.
         weights = np.zeros(size)
         weights[np.linspace(0, size - 1, count).astype(int)] = 1

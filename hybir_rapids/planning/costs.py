@@ -12,7 +12,7 @@ from hybir_rapids.graph.core import Core
 from hybir_rapids.graph.loads import Demand
 from hybir_rapids.graph.parts import Cut, Part
 from hybir_rapids.graph.traversal import BALL
-from hybir_rapids.numerics.labels import infinity
+from hybir_rapids.numerics.labels import no_cutoff
 from hybir_rapids.pools.steps import Site
 from hybir_rapids.solvers.sweep.dissection import Fill
 
@@ -37,7 +37,7 @@ class Workload(NamedTuple):
 def workload(core: Core, demand: Demand, cpus: Site) -> Workload:
     vertices, sources = core.arcs.vertex_count, int(np.count_nonzero(demand.sources))
     coverage = 1.0
-    if demand.cutoff < infinity(core.arcs.lengths.dtype) - 1 and len(core.arcs.heads):
+    if demand.cutoff < no_cutoff(core.arcs.lengths.dtype) and len(core.arcs.heads):
         hops = demand.cutoff / float(core.arcs.lengths.mean())
         coverage = min((hops + 1) / core.levels * 1.4, 1) ** 2  # as on a map
     threads = min(cpus.slots, host_cores())

@@ -33,6 +33,10 @@ class Pool(ABC):
     def compute(self, *steps: Step) -> list[Any]:
         """Run the steps and those they depend on, at once where they can; wait; return their values."""
 
+    def compute_here(self, step: Step) -> Any:
+        """One step's value. The calling thread may do the work, and is deaf to Ctrl-C meanwhile."""
+        return self.compute(step)[0]
+
     @abstractmethod
     def keep(self, step: Step) -> Any:
         """Run a step, and leave its value where it is, for `exchange`."""

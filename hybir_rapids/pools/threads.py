@@ -43,9 +43,12 @@ class ThreadPool(Pool):
     def compute(self, *steps: Step) -> list[Any]:
         tasks: dict[str, Task] = {}
         keys = [self._add(step, tasks).key for step in steps]
-        if len(tasks) == 1:
-            return self._values(list(dask.local.get_sync(tasks, keys)))
         return self._values(list(dask.threaded.get(tasks, keys, pool=self._threads)))
+
+    def compute_here(self, step: Step) -> Any:
+        tasks: dict[str, Task] = {}
+        key = self._add(step, tasks).key
+        return self._values([dask.local.get_sync(tasks, key)])[0]
 
     def keep(self, step: Step) -> Held:
         return Held(self.compute(step)[0])

@@ -15,6 +15,8 @@ from hybir_rapids.strategies.tally import Harvest, Tally
 _STRATEGIES = {"partitioned": Partitioned, "replicated": Replicated, "synchronous": Synchronous}
 _MOST_IN_FLIGHT = 1024
 _PATIENCE = 0.1
+# Below this many sources times arcs, threads would cost much of the time, and Ctrl-C can wait.
+_BRIEF_JOB = 2e7
 
 
 def strategy_for(plan: Plan, demand: Demand, pool: Pool) -> Strategy:
@@ -27,7 +29,7 @@ def run_batches(strategy: Strategy, tally: Tally, after_each: Callable[[Batch], 
     The adding has a thread of its own, because Ctrl-C could stop the main thread halfway through.
     """
     batches = strategy.plan.batches((strategy.demand.sources > 0) & ~tally.done)
-    if len(batches) == 1 and strategy.plan.seconds < _PATIENCE:  # Threads would take longer than the work.
+    if len(batches) == 1 and len(batches[0].sources) * len(strategy.plan.core.arcs.heads) < _BRIEF_JOB:
         tally.add(strategy.run(batches[0]), batches[0])
         after_each(batches[0])
         return

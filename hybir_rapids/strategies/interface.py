@@ -17,6 +17,15 @@ from hybir_rapids.strategies.resident import Resident
 from hybir_rapids.strategies.tally import Harvest, Tally
 
 
+def persistently(pool: Pool, work: Callable[[DType], Value]) -> Value:
+    """Do the work again if a worker is lost, and on wide counts if narrow ones overflow."""
+    try:
+        return pool.retrying(lambda: work(NARROW))
+    except CountOverflowError:
+        pass
+    return pool.retrying(lambda: work(WIDE))
+
+
 class Strategy(ABC):
     """A batch changes nothing but what it returns, so batches may overlap, and may be run again."""
 
@@ -30,7 +39,7 @@ class Strategy(ABC):
 
     def prepare(self) -> None:
         """The one-time work before the first batch."""
-        self._persist(self._prepare)
+        persistently(self.pool, self._prepare)
 
     def run(self, batch: Batch) -> Harvest:
         def attempt(counts: DType) -> Harvest:
@@ -38,7 +47,7 @@ class Strategy(ABC):
             harvest.traffic.wide_sources = len(batch.sources) * (counts == WIDE)
             return harvest
 
-        return self._persist(attempt)
+        return persistently(self.pool, attempt)
 
     def finish(self, tally: Tally) -> None:  # noqa: B027
         """The one-time work after the last batch."""
@@ -48,14 +57,6 @@ class Strategy(ABC):
 
     @abstractmethod
     def _run(self, batch: Batch, counts: DType) -> Harvest: ...
-
-    def _persist(self, work: Callable[[DType], Value]) -> Value:
-        """Do the work again if a worker is lost, and on wide counts if narrow ones overflow."""
-        try:
-            return self.pool.retrying(lambda: work(NARROW))
-        except CountOverflowError:
-            pass
-        return self.pool.retrying(lambda: work(WIDE))
 
     def residents(self, counts: DType) -> list[Held]:
         with self._lock:

@@ -7,20 +7,22 @@
 5. and the source's part routes them home. Loads that only pass through a part are routed at the end.
 """
 
+from collections.abc import Callable
 from operator import getitem
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hybir_rapids.graph.loads import Loads
+from hybir_rapids.graph.loads import Demand, Loads
 from hybir_rapids.numerics.arrays import Array, DType
 from hybir_rapids.numerics.counts import CountOverflowError
 from hybir_rapids.numerics.labels import Label, empty_paths, pick
+from hybir_rapids.pools.interface import Pool
 from hybir_rapids.pools.steps import CPU, Held, Place, Seat, Step
 from hybir_rapids.solvers.interface import Lanes
 from hybir_rapids.strategies import overlay
-from hybir_rapids.strategies.interface import Strategy
-from hybir_rapids.strategies.plan import Batch
+from hybir_rapids.strategies.interface import Strategy, persistently
+from hybir_rapids.strategies.plan import Batch, Plan
 from hybir_rapids.strategies.resident import Resident
 from hybir_rapids.strategies.tally import Harvest, Tally, Traffic
 
@@ -39,26 +41,26 @@ class _Hub(NamedTuple):
 
 class Partitioned(Strategy):
     batches_per_slot = 3
-    _hubs: dict[DType, Held] | None = None
+
+    def __init__(self, plan: Plan, demand: Demand, pool: Pool) -> None:
+        super().__init__(plan, demand, pool)
+        self._hubs: dict[DType, Held] = {}
 
     def _prepare(self, counts: DType) -> Held:
         with self._lock:
-            hubs = self._hubs = self._hubs or {}
-            if counts not in hubs:
-                cut = self.plan.cut
+            if counts not in self._hubs:
+                cut, demand = self.plan.cut, self.demand
                 columns = [*(part.border for part in cut.parts), np.arange(len(cut.border))]
-                hubs[counts] = Held(
-                    _Hub(self._overlay(counts), columns, self.demand.targets[cut.border], self.demand.cutoff)
-                )
-            return hubs[counts]
+                hub = _Hub(self._overlay(counts), columns, demand.targets[cut.border], demand.cutoff)
+                self._hubs[counts] = Held(hub)
+            return self._hubs[counts]
 
     def _overlay(self, counts: DType) -> overlay.Overlay:
         cut, key = self.plan.cut, ("overlay", counts, self.demand.cutoff)
         if key not in cut.kept:
-            parts = zip(self.plan.places, self.residents(counts), strict=True)
+            steps = [self._in_part(index, counts, _border_matrix) for index in range(len(cut.parts))]
             try:
-                matrices = self.pool.compute(*(Step(place, _border_matrix, (part,)) for place, part in parts))
-                cut.kept[key] = overlay.join(cut, matrices)
+                cut.kept[key] = overlay.join(cut, self.pool.compute(*steps))
             except CountOverflowError:
                 cut.kept[key] = None
         if cut.kept[key] is None:
@@ -67,49 +69,35 @@ class Partitioned(Strategy):
         return joined
 
     def _run(self, batch: Batch, counts: DType) -> Harvest:
-        hub, residents, places = self._prepare(counts), self.residents(counts), self.plan.places
-        cut, home, distances = self.plan.cut, batch.home, self.plan.core.arcs.lengths.dtype
-        from_border, symmetric = home == len(cut.parts), self.demand.symmetric
-        weights = self.demand.sources[batch.vertices]
+        hub, cut, home, symmetric = self._prepare(counts), self.plan.cut, batch.home, self.demand.symmetric
+        from_border, weights = home == len(cut.parts), self.demand.sources[batch.vertices]
         exits: Step | Label
         if from_border:
-            exits = empty_paths(batch.sources, len(cut.border), distances, counts)
+            exits = empty_paths(batch.sources, len(cut.border), self.plan.core.arcs.lengths.dtype, counts)
         else:
-            exits = Step(places[home], _reach, (residents[home], batch.sources))
+            exits = self._in_part(home, counts, _reach, batch.sources)
         settled = Step(_CPUS, _settle, (hub, home, exits))
 
         # A symmetric pair is counted twice from its later home, and the border is the last home.
         served = [index for index in range(len(cut.parts)) if index <= home or not symmetric]
         spreads = []
         for index in served:
-            seeds = Step(None, _seeds, (settled, cut.parts[index].border))
-            its_weights = weights * (2 if symmetric and index != home else 1)
-            spreads.append(
-                Step(
-                    places[index],
-                    _spread,
-                    (residents[index], self.sources_in(index, batch), its_weights, seeds),
-                )
+            sources, seeds = (
+                self.sources_in(index, batch),
+                Step(None, _seeds, (settled, cut.parts[index].border)),
             )
-        entered = [Step(None, getitem, (spread, 1)) for spread in spreads]
+            its_weights = weights * (2 if symmetric and index != home else 1)
+            spreads.append(self._in_part(index, counts, _spread, sources, its_weights, seeds))
+        loads, entered = ([_item(spread, i) for spread in spreads] for i in range(2))
         to_border = weights * (from_border or not symmetric)
         returned = Step(_CPUS, _send_back, (hub, home, exits, settled, to_border, served, *entered))
-
-        loads = [Step(None, getitem, (spread, 0)) for spread in spreads]
         if not from_border:
             served = [*served, home]
-            loads.append(
-                Step(
-                    places[home], _route, (residents[home], batch.sources, Step(None, getitem, (returned, 1)))
-                )
-            )
-        (on_border, on_arcs, rounds), *by_part = self.pool.compute(Step(None, getitem, (returned, 0)), *loads)
+            loads.append(self._in_part(home, counts, _route, batch.sources, _item(returned, 1)))
 
-        # Each call of a part is one message of labels and one of loads.
+        (on_border, on_arcs, rounds), *by_part = self.pool.compute(_item(returned, 0), *loads)
         entries = len(weights) * sum(len(cut.parts[index].border) for index in served)
-        traffic = (
-            Traffic(2 * len(served), entries * (distances.itemsize + 16), rounds) if entries else Traffic()
-        )
+        traffic = self._traffic(len(served), entries, rounds)
         return Harvest(
             list(zip(served, by_part, strict=True)), on_border, (hub.value.overlay.entries, on_arcs), traffic
         )
@@ -118,20 +106,25 @@ class Partitioned(Strategy):
         loaded = [index for index in range(len(self.plan.places)) if tally.passing_through(index).any()]
 
         def route(counts: DType) -> list[Loads]:
-            residents, places = self.residents(counts), self.plan.places
-            return self.pool.compute(
-                *(Step(places[i], _route_through, (residents[i], tally.passing_through(i))) for i in loaded)
-            )
+            steps = (self._in_part(i, counts, _route_through, tally.passing_through(i)) for i in loaded)
+            return self.pool.compute(*steps)
 
-        if loaded:  # The matrices came as labels, and go back as loads.
-            size = len(tally.passing) * (self.plan.core.arcs.lengths.itemsize + 16)
-            tally.add(
-                Harvest(
-                    list(zip(loaded, self._persist(route), strict=True)),
-                    traffic=Traffic(2 * len(loaded), size),
-                )
-            )
+        if loaded:
+            by_part = list(zip(loaded, persistently(self.pool, route), strict=True))
+            tally.add(Harvest(by_part, traffic=self._traffic(len(loaded), len(tally.passing))))
             tally.passing[:] = 0
+
+    def _in_part(self, index: int, counts: DType, function: Callable[..., Any], *arguments: Any) -> Step:
+        return Step(self.plan.places[index], function, (self.residents(counts)[index], *arguments))
+
+    def _traffic(self, calls: int, entries: int, rounds: int = 0) -> Traffic:
+        """Each call of a part is one message of labels and one of loads."""
+        size = entries * (self.plan.core.arcs.lengths.itemsize + 16)
+        return Traffic(2 * calls, size, rounds) if entries else Traffic()
+
+
+def _item(step: Step, index: int) -> Step:
+    return Step(None, getitem, (step, index))
 
 
 def _border_matrix(seat: Seat, part: Resident) -> Label:

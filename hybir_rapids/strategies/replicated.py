@@ -14,7 +14,7 @@ from hybir_rapids.strategies.tally import Harvest
 class Replicated(Strategy):
     def _run(self, batch: Batch, counts: DType) -> Harvest:
         (resident,), (place,) = self.residents(counts), self.plan.places
-        (loads,) = self.pool.compute(Step(place, solve, (resident, batch.sources)))
+        loads = self.pool.compute_here(Step(place, solve, (resident, batch.sources)))
         return Harvest([(0, loads)])
 
 

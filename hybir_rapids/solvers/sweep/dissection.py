@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hybir_rapids.graph import metis
-from hybir_rapids.graph.arcs import group_by
+from hybir_rapids.graph.arcs import arcs_of, group_by
 from hybir_rapids.graph.neighbours import Neighbours, neighbours_of
 from hybir_rapids.graph.parts import Part
 from hybir_rapids.numerics.arrays import INDEX, Array, positions_in
@@ -70,7 +70,7 @@ def walk_shortcuts(
     met_by = np.full(len(order), -1, np.int32)
     met = 0
     for high, vertex in enumerate(order):
-        for arc in range(graph.offsets[vertex], graph.offsets[vertex + 1]):
+        for arc in arcs_of(graph, vertex):
             low = rank[graph.heads[arc]]
             while low < high and met_by[low] != high:
                 met_by[low] = high

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybir_rapids.graph.neighbours import Neighbours, neighbours_of
 from hybir_rapids.graph.loads import Loads
+from hybir_rapids.graph.neighbours import Neighbours, neighbours_of
 from hybir_rapids.graph.parts import Part
 from hybir_rapids.numerics.arrays import INDEX, Array, DType, offsets_of, positions_in
 from hybir_rapids.numerics.counts import per_path
@@ -63,7 +63,7 @@ class Unpacking(NamedTuple):
 
 
 def eliminate(part: Part, order: Array, counts: DType) -> tuple[Shortcuts, Array, Array, Unpacking]:
-    """All shortcuts; the mask of the useful ones, which lie on shortest paths; their numbers and unpacking."""
+    """All shortcuts; which are useful, as they lie on shortest paths; their numbers; their unpacking."""
     graph, rank = neighbours_of(part.arcs, part.directed), positions_in(order, len(order))
     offsets, heads = _pairs(graph, order, rank)
     ways = 2 if part.directed else 1

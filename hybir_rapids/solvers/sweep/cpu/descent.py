@@ -8,17 +8,10 @@ from hybir_rapids.numerics.counts import per_path, plus, too_many
 from hybir_rapids.numerics.jit import kernel, step
 from hybir_rapids.numerics.labels import Label, load_over, then
 from hybir_rapids.numerics.lanes import bits_of, filled, total, where, write
+from hybir_rapids.solvers.sweep.cpu.classes import Classes, Reach
 from hybir_rapids.solvers.sweep.cpu.climb import Climb, climb_row
-from hybir_rapids.solvers.sweep.cpu.merging import (
-    Classes,
-    Frame,
-    Reach,
-    Stack,
-    bring_insiders,
-    hand_back,
-    merge_outsiders,
-    row_of,
-)
+from hybir_rapids.solvers.sweep.cpu.frames import Frame, Stack, frame_at, row_of
+from hybir_rapids.solvers.sweep.cpu.merging import bring_insiders, hand_back, merge_outsiders
 from hybir_rapids.solvers.sweep.cpu.tiles import Rows, own_range, read, read_label, rim_of, write_label
 from hybir_rapids.solvers.sweep.layout import Cells
 from hybir_rapids.solvers.sweep.solver import Flows
@@ -48,33 +41,26 @@ def _pull_label(rows: Rows, first: int, falls: Arcs, vertex: int, risen: Label) 
 @step
 def _label_tile(terrain: Terrain, climb: Climb, rows: Rows, frame: Frame, tile: int) -> None:
     start, end = own_range(terrain.cells, frame.cell)
-    first, risen_first = (
-        row_of(frame, tile),
-        climb_row(terrain.cells, climb, frame.cell, frame.first_inside + tile),
-    )
+    first = row_of(frame, tile)
+    risen_first = climb_row(terrain.cells, climb, frame.cell, frame.first_inside + tile)
     for row in range(first, first + frame.height):
         write(rows.load, row, filled(read(rows.load, row), 0.0))
     sample = read_label(rows, first)
     no_path = Label(filled(sample.distance, terrain.reach.infinity), filled(sample.count, 0))
     for vertex in range(end - 1, start - 1, -1):
         risen = read_label(climb.rows, risen_first + vertex - start) if tile < frame.inside else no_path
-        write_label(
-            rows, first + frame.rim + vertex - start, _pull_label(rows, first, terrain.falls, vertex, risen)
-        )
+        label = _pull_label(rows, first, terrain.falls, vertex, risen)
+        write_label(rows, first + frame.rim + vertex - start, label)
 
 
 @step
 def _load_tile(terrain: Terrain, climb: Climb, stack: Stack, frame: Frame, tile: int, flows: Flows) -> int:
     """Send each own vertex's load back up. Returns the bits of the lanes with too many paths."""
     start, end = own_range(terrain.cells, frame.cell)
-    first, risen_first = (
-        row_of(frame, tile),
-        climb_row(terrain.cells, climb, frame.cell, frame.first_inside + tile),
-    )
-    weights, limits = (
-        read(stack.weights, frame.first_tile + tile),
-        read(stack.limits, frame.first_tile + tile),
-    )
+    first = row_of(frame, tile)
+    risen_first = climb_row(terrain.cells, climb, frame.cell, frame.first_inside + tile)
+    weights = read(stack.weights, frame.first_tile + tile)
+    limits = read(stack.limits, frame.first_tile + tile)
     rows, falls, overflowed = stack.rows, terrain.falls, 0
     for vertex in range(start, end):
         row = first + frame.rim + vertex - start
@@ -115,12 +101,6 @@ def _enter(terrain: Terrain, climb: Climb, stack: Stack, classes: Classes, paren
     return Frame(cell, inside + merged, *place, climb.first_tiles[cell], inside)
 
 
-@step
-def _frame_at(stack: Stack, depth: int) -> Frame:
-    f = stack.frames[depth]
-    return Frame(f[0], f[1], f[2], f[3], f[4], f[5], f[6], f[7])
-
-
 @kernel
 def descend(
     terrain: Terrain, climb: Climb, stack: Stack, classes: Classes, flows: Flows, halt: Array
@@ -129,7 +109,7 @@ def descend(
     cells = terrain.cells
     depth, cell, overflowed = 0, len(cells.parents) - 2, 0
     while (cell >= 0 or depth > 0) and not (overflowed or halt[0]):
-        frame = _frame_at(stack, depth)
+        frame = frame_at(stack, depth)
         if cell >= 0 and cells.parents[cell] == frame.cell:
             child = _enter(terrain, climb, stack, classes, frame, cell)
             if child.tiles == 0:
@@ -146,5 +126,5 @@ def descend(
             for tile in range(0 if cells.firsts[frame.cell] == frame.cell else frame.tiles):
                 overflowed |= _load_tile(terrain, climb, stack, frame, tile, flows)
             depth -= 1
-            hand_back(stack, _frame_at(stack, depth), frame, cells.rim_rows[rim_of(cells, frame.cell)])
+            hand_back(stack, frame_at(stack, depth), frame, cells.rim_rows[rim_of(cells, frame.cell)])
     return not overflowed

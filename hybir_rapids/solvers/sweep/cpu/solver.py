@@ -8,9 +8,10 @@ from hybir_rapids.numerics.counts import CountOverflowError
 from hybir_rapids.numerics.labels import Label, constant_labels, infinity
 from hybir_rapids.solvers.interface import Allowance
 from hybir_rapids.solvers.sweep.cpu.arena import Arena, Arenas
+from hybir_rapids.solvers.sweep.cpu.classes import Classes, Reach
 from hybir_rapids.solvers.sweep.cpu.climb import Climb, rise, send_back
 from hybir_rapids.solvers.sweep.cpu.descent import Terrain, descend
-from hybir_rapids.solvers.sweep.cpu.merging import Classes, Frame, Reach, Stack
+from hybir_rapids.solvers.sweep.cpu.frames import Frame, Stack
 from hybir_rapids.solvers.sweep.cpu.tiles import Rows
 from hybir_rapids.solvers.sweep.layout import TILE, SweepLayout
 from hybir_rapids.solvers.sweep.solver import Flows, Outcome, Pass, SweepSolver
