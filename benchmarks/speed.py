@@ -106,7 +106,7 @@ def rivals(names):
         igraph, expected = timed(peer.scores, 0.3, 3) if whole else peer.project(sources)
         check(scores if whole else sample.score(sources=sources), expected)
         rustworkx = (
-            peers.rustworkx_seconds(sample) / seconds if igraph < 8 and not sample.weight else "not run"
+            peers.rustworkx_seconds(sample) / seconds if igraph < 40 and not sample.weight else "not run"
         )
         networkit = peers.networkit_seconds(sample, len(sources))
         networkx = peers.networkx_seconds(sample, max(len(sources) // 50, 3))

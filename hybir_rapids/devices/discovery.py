@@ -1,5 +1,8 @@
 """What this machine has."""
 
+import sys
+from contextlib import suppress
+from functools import cache
 from importlib.util import find_spec
 
 import dask.system
@@ -14,14 +17,15 @@ def host_cores() -> int:
 
 def host_memory() -> int:
     """The bytes available, within the container's limit if there is one."""
-    available = int(psutil.virtual_memory().available)
+    return min(int(psutil.virtual_memory().available), _container_limit())
+
+
+@cache
+def _container_limit() -> int:
     for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        try:
-            with open(path) as limit:
-                available = min(available, int(limit.read()))
-        except (OSError, ValueError):
-            continue
-    return available
+        with suppress(OSError, ValueError), open(path) as limit:
+            return int(limit.read())
+    return sys.maxsize
 
 
 def find_gpus() -> tuple[list[Gpu], str]:

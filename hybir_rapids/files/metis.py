@@ -73,10 +73,8 @@ def read_metis(text: Text) -> EdgeList:
 def _vertex_lines(text: Text, header_line: int, start: int) -> tuple[Array, Array, Array]:
     """All numbers; and for each vertex, its line and the end of its numbers."""
     body = as_array(text.data)[start:]
-    numbers, ends = (
-        np.empty(len(body) // 2 + 1, np.int64),
-        np.empty(text.data.count(b"\n", start) + 1, np.int64),
-    )
+    numbers = np.empty(len(body) // 2 + 1, np.int64)
+    ends = np.empty(text.data.count(b"\n", start) + 1, np.int64)
     if (count := split_whole_numbers(body, numbers, ends)) < 0:
         raise text.error(header_line - count, "expected only whole numbers from 0 up")
     kept = np.flatnonzero(ends[:count] >= 0)

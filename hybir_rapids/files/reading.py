@@ -107,10 +107,8 @@ def _format_of(path: Path, data: bytes) -> str:
 def _with_reverse_edges(edges: EdgeList) -> EdgeList:
     back = np.flatnonzero(edges.tails != edges.heads)
     rows = np.concatenate([np.arange(len(edges.tails)), back])
-    tails, heads = (
-        np.concatenate([edges.tails, edges.heads[back]]),
-        np.concatenate([edges.heads, edges.tails[back]]),
-    )
+    tails = np.concatenate([edges.tails, edges.heads[back]])
+    heads = np.concatenate([edges.heads, edges.tails[back]])
     return replace(
         edges,
         tails=tails,

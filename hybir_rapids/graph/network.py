@@ -7,7 +7,7 @@ import numpy as np
 
 from hybir_rapids.graph.arcs import Arcs, merge_repeats
 from hybir_rapids.graph.ticks import Tick, to_ticks
-from hybir_rapids.numerics.arrays import Array
+from hybir_rapids.numerics.arrays import INDEX, Array
 from hybir_rapids.numerics.labels import infinity
 
 _SHORT, _LONG = np.dtype(np.int32), np.dtype(np.int64)
@@ -32,9 +32,9 @@ class Network:
     def from_rows(
         cls, tails: Array, heads: Array, lengths: Array | None, size: int, directed: bool, multigraph: bool
     ) -> "Network":
-        rows = np.flatnonzero(tails != heads)
-        if len(rows) < len(tails):
-            tails, heads = tails[rows], heads[rows]
+        rows = np.arange(len(tails), dtype=INDEX)
+        if (loops := tails == heads).any():
+            rows, tails, heads = rows[~loops], tails[~loops], heads[~loops]
         if lengths is None:
             ticks, tick = np.ones(len(rows), _SHORT), Tick()
         else:

@@ -34,7 +34,7 @@ class Part:
     @cached_property
     def plain(self) -> bool:
         """Whether every arc is a single path of one tick."""
-        return bool((self.arcs.lengths == 1).all() and (self.arcs.counts == 1).all())
+        return bool(self.arcs.lengths.max(initial=1) == self.arcs.counts.max(initial=1) == 1)
 
 
 @dataclass(frozen=True, eq=False)

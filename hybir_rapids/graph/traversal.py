@@ -5,7 +5,7 @@ import numpy as np
 from hybir_rapids.graph.arcs import arcs_of
 from hybir_rapids.graph.neighbours import Neighbours
 from hybir_rapids.numerics.arrays import INDEX, Array
-from hybir_rapids.numerics.jit import builder
+from hybir_rapids.numerics.jit import builder, unsigned
 
 #: The number of neighbouring vertices that `ball_order` keeps together.
 BALL = 32
@@ -15,7 +15,7 @@ BALL = 32
 def explore(graph: Neighbours, roots: Array) -> tuple[Array, Array, int]:
     """The vertices in order of discovery, the root that found each (or -1), and the most levels."""
     size = len(graph.offsets) - 1
-    order, root_of = np.empty(size, INDEX), np.full(size, -1)
+    order, root_of = np.empty(size, INDEX), np.full(size, -1, np.int32)
     done = found = most_levels = 0
     for root in roots:
         if root_of[root] >= 0:
@@ -43,8 +43,8 @@ def ball_order(graph: Neighbours, seeds: Array, left_out: Array) -> Array:
     A ball grows through vertices that other balls have taken, or the last balls would be crumbs.
     """
     size = len(graph.offsets) - 1
-    order, queue = np.empty(size, INDEX), np.empty(size, INDEX)
-    taken, seen_from = left_out.copy(), np.full(size, -1)
+    order, queue = np.empty(size, INDEX), np.empty(4 * BALL, INDEX)
+    taken, seen_from = left_out.copy(), np.full(size, size, INDEX)
     count = 0
     for seed in seeds:
         if taken[seed]:
@@ -52,7 +52,7 @@ def ball_order(graph: Neighbours, seeds: Array, left_out: Array) -> Array:
         queue[0], seen_from[seed] = seed, seed
         done, found = 0, 1
         while done < found:
-            vertex = queue[done]
+            vertex = queue[unsigned(done)]
             done += 1
             if not taken[vertex]:
                 taken[vertex], order[count] = True, vertex
@@ -60,10 +60,9 @@ def ball_order(graph: Neighbours, seeds: Array, left_out: Array) -> Array:
                 if count % BALL == 0:
                     break
             for arc in arcs_of(graph, vertex):
-                head = graph.heads[arc]
-                if found >= 4 * BALL:
+                if found == len(queue):
                     break
-                if seen_from[head] != seed and not left_out[head]:
-                    seen_from[head], queue[found] = seed, head
-                    found += 1
+                queue[unsigned(found)] = head = graph.heads[arc]
+                found += (seen_from[head] != seed) & ~left_out[head]
+                seen_from[head] = seed
     return order[:count]

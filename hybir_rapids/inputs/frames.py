@@ -14,7 +14,7 @@ END_NAMES = (("src", "dst"), ("source", "destination"), ("source", "target"), ("
 
 
 def is_frame(value: Any) -> bool:
-    return hasattr(value, "columns") and hasattr(value, "dtypes") and hasattr(value, "iloc")
+    return hasattr(value, "columns") and hasattr(value, "iloc")
 
 
 def find_column(name: Hashable, columns: Sequence[Hashable], role: str) -> Hashable:
@@ -38,10 +38,8 @@ def end_columns(
             )
         pair = next((pair for pair in END_NAMES if folded.issuperset(pair)), None)
         strays = [column for column in columns[2:] if str(column).casefold() in {"src", "dst", "destination"}]
-        lone = folded & {"src", "dst"} and {str(column).casefold() for column in columns[:2]} & {
-            "weight",
-            "length",
-        }
+        first_two = {str(column).casefold() for column in columns[:2]}
+        lone = folded & {"src", "dst"} and first_two & {"weight", "length"}
         if pair is None and (strays or lone):
             raise InputError(f"a source or destination column is missing from {list(columns)}: name both")
         source, destination = pair or (columns[0], columns[1])

@@ -107,10 +107,8 @@ class Checkpoint:
         if (saved := self._saved) is None:
             return
         core = self._core
-        tally.done[:], tally.loads.vertices[:] = (
-            saved["done"][core.vertices],
-            saved["vertex_loads"][core.vertices],
-        )
+        tally.done[:] = saved["done"][core.vertices]
+        tally.loads.vertices[:] = saved["vertex_loads"][core.vertices]
         tally.loads.arcs[:] = saved["arc_loads"][core.arc_origin]
         for i, part in enumerate(tally.plan.cut.parts if len(tally.passing) else ()):
             border = self._positions(part.vertices[part.interior :], saved[f"border_{i}"])

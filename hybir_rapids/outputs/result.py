@@ -28,7 +28,7 @@ class Result:
     @cached_property
     def vertices(self) -> Any:
         """Columns: vertex, betweenness_centrality."""
-        return self._frame(self._ids("vertex", np.arange(len(self._by_vertex))), self._by_vertex)
+        return self._frame(self._ids("vertex", slice(None)), self._by_vertex)
 
     @cached_property
     def edges(self) -> Any:
@@ -69,17 +69,15 @@ class Result:
         arc_count = len(network.arcs.heads)
         edge_of_row = edges.tails.astype(np.int64) + arc_count  # for self-loops
         edge_of_row[network.rows] = network.row_to_arcs.min(axis=0)
-        first, scores = (
-            np.full(arc_count + len(edges.ids), len(edge_of_row)),
-            np.zeros(arc_count + len(edges.ids)),
-        )
+        first = np.full(arc_count + len(edges.ids), len(edge_of_row))
+        scores = np.zeros(arc_count + len(edges.ids))
         np.minimum.at(first, edge_of_row, np.arange(len(edge_of_row)))
         np.maximum.at(scores, edge_of_row, self._by_row)
         rows = np.flatnonzero(first[edge_of_row] == np.arange(len(edge_of_row)))
         return rows, scores[edge_of_row[rows]]
 
-    def _ids(self, name: str, vertices: Array) -> dict[str, Any]:
-        ids = self._edges.ids.take(vertices)
+    def _ids(self, name: str, vertices: Array | slice) -> dict[str, Any]:
+        ids = self._edges.ids[vertices].copy(deep=True)
         if isinstance(ids, pd.MultiIndex):
             return {f"{level}_{name}": ids.get_level_values(level) for level in range(ids.nlevels)}
         return {name: ids}

@@ -84,7 +84,7 @@ class Option:
             return entries * _OVERLAY_ENTRY_BYTES, self.work.cpu_memory
         return entries * _MATRIX_ENTRY_BYTES, spare_host_memory()
 
-    @property
+    @cached_property
     def border_seconds(self) -> float:
         """One core's work that only the cut causes: border matrices, the overlay, or lockstep."""
         border = np.array([len(part.border) for part in self.cut.parts])
@@ -98,7 +98,7 @@ class Option:
         matrices = 2 * border @ self.choice.per_source if self.solver == "frontier" else 0
         return float(matrices + (self.work.sources + len(self.cut.border)) * costs.overlay(self.cut))
 
-    @property
+    @cached_property
     def part_seconds(self) -> float:
         """One core's work within the parts."""
         sizes = np.array([part.interior for part in self.cut.parts])

@@ -82,10 +82,8 @@ class Partitioned(Strategy):
         served = [index for index in range(len(cut.parts)) if index <= home or not symmetric]
         spreads = []
         for index in served:
-            sources, seeds = (
-                self.sources_in(index, batch),
-                Step(None, _seeds, (settled, cut.parts[index].border)),
-            )
+            sources = self.sources_in(index, batch)
+            seeds = Step(None, _seeds, (settled, cut.parts[index].border))
             its_weights = weights * (2 if symmetric and index != home else 1)
             spreads.append(self._in_part(index, counts, _spread, sources, its_weights, seeds))
         loads, entered = ([_item(spread, i) for spread in spreads] for i in range(2))

@@ -153,11 +153,9 @@ class _Lockstep:
         for part, exits, share in zip(parts, self.exits, shares, strict=True):
             _share_of(self.labels, part.border, exits, self.demand.cutoff, share)
         ending = np.outer(self.weights, self.demand.targets[self.cut.border])
-        passing, ready, sent = (
-            np.zeros(distance.shape),
-            np.zeros(distance.shape, bool),
-            distance > self.demand.cutoff,
-        )
+        passing = np.zeros(distance.shape)
+        ready = np.zeros(distance.shape, bool)
+        sent = distance > self.demand.cutoff
         for floor in reversed(floors):
             loads = np.where(ready, passing + ending, 0)
             leaving = [loads[:, part.border] * share for part, share in zip(parts, shares, strict=True)]

@@ -57,11 +57,9 @@ class _GpuSearch(Search):
         terrain = bench.part(solver.terrain)
         queues = (bench.zeros(length, INDEX) for length in (size, size, 2 * size, 3 * lanes))
         self._state = terrain, (labels(size), bench.zeros(size, float), *queues)
-        self._seeds, self._exits, self._border_loads = (
-            labels(on_border),
-            labels(on_border),
-            bench.zeros(on_border, float),
-        )
+        self._seeds = labels(on_border)
+        self._exits = labels(on_border)
+        self._border_loads = bench.zeros(on_border, float)
         self._limits, self._overflowed = bench.zeros(lanes, layout.distances), bench.zeros(1, np.int32)
         self._weights = bench.upload(weights)
         self._vertex_loads = bench.zeros(layout.first_exit, float)

@@ -45,7 +45,7 @@ class FrontierSolver(Solver):
     def __init__(self, layout: FrontierLayout, demand: Demand, allowance: Allowance) -> None:
         super().__init__(demand, allowance)
         self.layout = layout
-        self.targets = np.pad(demand.targets[: layout.interior], (0, 2 * layout.border))
+        self.targets = np.concatenate([demand.targets[: layout.interior], np.zeros(2 * layout.border)])
 
     @abstractmethod
     def begin(self, sources: Array, weights: Array) -> Search:
