@@ -9,11 +9,12 @@ from hybir_rapids.graph.arcs import arcs_of, group_by
 from hybir_rapids.graph.neighbours import Neighbours, neighbours_of
 from hybir_rapids.graph.parts import Part
 from hybir_rapids.numerics.arrays import INDEX, Array, positions_in
-from hybir_rapids.numerics.jit import builder, step
+from hybir_rapids.numerics.jit import builder
 
-# A subtree becomes a cell if it is this much smaller than the cell around it, and has enough
-# shortcuts for each vertex of its rim that merging lanes there can pay.
-_SHRINK = 2
+# A subtree becomes a cell if it is this many times smaller than the cell around it. In meshes, which
+# have over this many shortcuts a vertex, fewer lanes merge at each step, so the steps are larger.
+_SHRINK, _SHRINK_IN_MESHES, _SHORTCUTS_IN_MESHES = 2, 3, 12
+# It must also be heavy enough, for the length of its rim, that merging lanes there can pay.
 _SHORTCUTS_PER_RIM_VERTEX = 10
 
 
@@ -44,7 +45,8 @@ def dissect(part: Part, most_shortcuts: int, beside_others: bool = False) -> tup
     parents, degrees = elimination_tree(graph, order, most_shortcuts)
     if degrees.sum() > most_shortcuts:
         return None
-    cell_of, cell_parents = _group_into_cells(parents, degrees, part.interior)
+    shrink = _SHRINK_IN_MESHES if degrees.sum() > _SHORTCUTS_IN_MESHES * size else _SHRINK
+    cell_of, cell_parents = _group_into_cells(parents, degrees, part.interior, shrink)
     starts, regrouped = group_by(cell_of, len(cell_parents))
     triangles = (degrees[: part.interior].astype(np.float64) ** 2).sum() / 2
     return Dissection(order[regrouped], starts, cell_parents), Fill(int(degrees.sum()), int(triangles))
@@ -86,7 +88,7 @@ def walk_shortcuts(
 
 
 @builder
-def _group_into_cells(parents: Array, degrees: Array, interior: int) -> tuple[Array, Array]:
+def _group_into_cells(parents: Array, degrees: Array, interior: int, shrink: int) -> tuple[Array, Array]:
     """The cell of each vertex and the parent of each cell, numbered in postorder."""
     weight = np.zeros(interior, np.int64)
     children = np.zeros(interior, np.int32)
@@ -103,7 +105,8 @@ def _group_into_cells(parents: Array, degrees: Array, interior: int) -> tuple[Ar
         parent = parents[vertex]
         at_top = not 0 <= parent < interior
         around = cell_of[vertex] = 0 if at_top else cell_of[parent]
-        if at_top or (children[parent] > 1 and _pays(weight[vertex], degrees[vertex], cell_weight[around])):
+        lightest, heaviest = _SHORTCUTS_PER_RIM_VERTEX * (degrees[vertex] + 4), cell_weight[around] // shrink
+        if at_top or (children[parent] > 1 and lightest <= weight[vertex] <= heaviest):
             cell_of[vertex], cell_parents[cells], cell_weight[cells] = cells, around, weight[vertex]
             cells += 1
 
@@ -114,11 +117,6 @@ def _group_into_cells(parents: Array, degrees: Array, interior: int) -> tuple[Ar
     for vertex in range(len(parents)):
         cell_of[vertex] = number[cell_of[vertex]]
     return cell_of, numbered_parents
-
-
-@step
-def _pays(weight: int, rim: int, weight_around: int) -> bool:
-    return weight * _SHRINK <= weight_around and weight >= _SHORTCUTS_PER_RIM_VERTEX * (rim + 4)
 
 
 @builder
