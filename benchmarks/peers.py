@@ -1,5 +1,6 @@
 """Other libraries, each on one thread, with its graph built beforehand and not timed."""
 
+import gc
 from functools import partial
 
 import igraph
@@ -73,4 +74,9 @@ def networkx_seconds(sample, sources):
         sample.frame, "src", "dst", sample.weight, nx.DiGraph if sample.directed else nx.Graph
     )
     run = partial(nx.betweenness_centrality, graph, weight=sample.weight, seed=0, backend="networkx")
-    return projected(run, sources, sample.size)[0]
+    gc.collect()
+    gc.disable()  # A collection over the graph's dicts can take longer than the few searches.
+    try:
+        return projected(run, sources, sample.size)[0]
+    finally:
+        gc.enable()

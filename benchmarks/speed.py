@@ -109,7 +109,7 @@ def rivals(names):
             peers.rustworkx_seconds(sample) / seconds if igraph < 40 and not sample.weight else "not run"
         )
         networkit = peers.networkit_seconds(sample, len(sources))
-        networkx = peers.networkx_seconds(sample, max(len(sources) // 50, 3))
+        networkx = peers.networkx_seconds(sample, max(len(sources) // 25, 3))
         mark = "" if whole else "*"
         table.add(
             sample.name,
