@@ -8,7 +8,7 @@ import pytest
 
 from hybir_rapids import DeviceError, Execution, betweenness
 from hybir_rapids.graph import metis
-from hybir_rapids.planning import balance, cutting, solvers
+from hybir_rapids.planning import balance, costs, cutting, planner, solvers
 from hybir_rapids.solvers.sweep import layout
 from tests.support.graphs import SCORE, assert_close, grid
 
@@ -21,6 +21,23 @@ def test_the_solver_follows_the_graph_and_the_sources():
     assert betweenness(streets(100)).report.solver == "sweep"
     assert betweenness(streets(100), k=5).report.solver == "frontier"
     assert "many sources at once" in str(betweenness(nx.gnm_random_graph(600, 9000, seed=0)).report)
+
+
+def test_a_job_that_is_mostly_set_up_is_cut_for_two_workers(monkeypatch):
+    monkeypatch.setattr(planner, "_LONG_ORDERING", 0.0)
+    monkeypatch.setattr(costs, "host_cores", lambda: 2)
+    frame = streets(20, 600)
+
+    def score(workers, **question):
+        return betweenness(
+            frame, execution=Execution(solver="sweep", devices="cpu", workers=workers), **question
+        )
+
+    sources = frame["src"].unique()[:50]
+    halves, whole = score(2, sources=sources), score(1, sources=sources)
+    assert (halves.report.strategy, whole.report.strategy) == ("partitioned", "replicated")
+    assert_close(halves.rows, whole.rows)
+    assert score(2).report.strategy == "replicated"
 
 
 def test_a_fill_that_does_not_fit_is_never_allocated(monkeypatch):

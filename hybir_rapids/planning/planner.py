@@ -21,6 +21,8 @@ from hybir_rapids.strategies.plan import Plan
 _SMALL_BORDER = 0.5
 # Once a cut fits, this many finer ones are tried for the sake of the sweep.
 _FINER_CUTS = 2
+# From this many seconds, ordering two halves at once repays the cut.
+_LONG_ORDERING = 2.0
 
 
 class Planner:
@@ -69,6 +71,9 @@ class Planner:
                 self.reasons.append("partitioned: there are several devices, and the cut is small")
                 return option
             why = "the cut is too large for border matrices to pay"
+        elif self._halves_set_up_sooner() and (option := self._divided("partitioned")):
+            self.reasons.append("partitioned: the job is mostly set-up, which the parts do side by side")
+            return option
         option = self._replicated()
         if option is None or (self._cramped and self.by_sweep and option.solver != "sweep"):
             divided = self._cheapest_divided()
@@ -84,6 +89,16 @@ class Planner:
         cut = cut_in(self.core, np.full(len(self.sites), 1 / len(self.sites)))
         sketch = Option("partitioned", cut, solvers.frontier(cut.parts, self.work, False), [], self.work)
         return sketch.border_seconds < _SMALL_BORDER * sketch.part_seconds
+
+    def _halves_set_up_sooner(self) -> bool:
+        (whole,), work = self.whole.parts, self.work
+        if not self.by_sweep or work.threads == 1 or self.execution.parts or "sweep" in whole.kept:
+            return False
+        ordering, batches = costs.ordering(whole), solvers.likely_seconds((whole,), work, by_sweep=True)
+        if ordering < max(batches, _LONG_ORDERING):
+            return False
+        cut = cut_in(self.core, np.full(2, 0.5))
+        return (work.sources + len(cut.border)) * costs.overlay(cut) < _SMALL_BORDER * ordering
 
     def _cheapest_divided(self) -> Option | None:
         options = [option := self._divided("partitioned")]
