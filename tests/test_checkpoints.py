@@ -85,6 +85,14 @@ def test_a_directed_checkpoint_of_version_1_opens_whole(tmp_path):
     assert_close(scores[SCORE], scores["vertex"].map(nx.betweenness_centrality(graph)), 1e-12)
 
 
+def test_teps_leave_out_the_sources_in_the_checkpoint(tmp_path):
+    first, again = (
+        betweenness(FRAME, execution=Execution(checkpoint=tmp_path / "sums")).report for _ in range(2)
+    )
+    assert first.teps * sum(first.seconds.values()) == pytest.approx(first.edges * first.sources)
+    assert again.teps == 0
+
+
 def test_a_sample_with_no_seed_resumes(tmp_path):
     stop_midway(Execution(workers=1, checkpoint=tmp_path / "sums"), k=200)
     assert_close(

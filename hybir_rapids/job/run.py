@@ -42,6 +42,8 @@ class Job:
             # A resumed job must draw the same sample, and one checkpoint serves all three functions.
             question = replace(question, random_state=question.random_state or 0, edge_scores=True)
         self.question = question
+        #: The share of the sources that a checkpoint already had.
+        self._resumed = 0.0
         with self._phase("graph"):
             self.edges = edge_list_of(graph, question.weight, directed)
             self.network = self.edges.network(question.weight)
@@ -122,7 +124,7 @@ class Job:
             bytes_exchanged=traffic.bytes,
             busy=busy,
             seconds=self.seconds,
-            teps=edges * sources / sum(self.seconds.values()),
+            teps=edges * sources * (1 - self._resumed) / sum(self.seconds.values()),
             verification=verification,
         )
 
@@ -137,9 +139,8 @@ class Job:
         if checkpoint:
             checkpoint.restore(tally)
         if done := int(tally.done.sum()):
-            strategy.pool.note(
-                f"resumed from the checkpoint with {done / wanted.sum():.0%} of the sources done"
-            )
+            self._resumed = done / int(wanted.sum())
+            strategy.pool.note(f"resumed from the checkpoint with {self._resumed:.0%} of the sources done")
         with progress_bar(self.execution.progress, int(wanted.sum()), done) as advance:
 
             def after_each(batch: Batch) -> None:

@@ -36,7 +36,7 @@ class Report:
     busy: dict[str, float]
     #: By phase.
     seconds: dict[str, float]
-    #: Edges times sources, over the seconds of the whole call.
+    #: Edges times the sources that this call ran, over the seconds of the whole call.
     teps: float
     #: With `verify=True`: the judge, why it judged, the sources sampled, and the largest relative error.
     verification: dict[str, Any] | None
