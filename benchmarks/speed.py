@@ -95,7 +95,6 @@ def exact(names):
 
 def rivals(names):
     """Every graph of over 1,000 vertices: how many times faster we are than each peer. * is projected."""
-    warm_up()
     table = Table("graph", "ours, s", "igraph", "NetworKit", "rustworkx", "NetworkX")
     for name in names or graphs.names_over(1000):
         sample = graphs.load(name)
@@ -142,7 +141,6 @@ def avx2(_):
 def everyday(_):
     """A cutoff, a large CSV file, and a new process."""
     table, sample = Table("job", "ours, s", "peer", "peer, s", "peer / ours"), graphs.load("NY")
-    warm_up()
     ours, found = timed(partial(sample.score, cutoff=20), 5, 3)
     theirs, expected = timed(partial(peers.Igraph(sample).scores, cutoff=20))
     check(found, expected)
