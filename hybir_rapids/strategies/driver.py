@@ -24,9 +24,9 @@ def strategy_for(plan: Plan, demand: Demand, pool: Pool) -> Strategy:
 
 
 def run_batches(strategy: Strategy, tally: Tally, after_each: Callable[[Batch], None]) -> None:
-    """Run what the tally lacks. However this ends, the tally holds whole batches only.
+    """Run what the tally lacks. However this ends, it holds whole batches only, or is marked as `adding`.
 
-    The adding has a thread of its own, because Ctrl-C could stop the main thread halfway through.
+    But for a brief job, the adding has its own thread, since Ctrl-C could stop the main one halfway through.
     """
     batches = strategy.plan.batches((strategy.demand.sources > 0) & ~tally.done)
     if len(batches) == 1 and len(batches[0].sources) * len(strategy.plan.core.arcs.heads) < _BRIEF_JOB:
