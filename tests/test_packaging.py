@@ -8,6 +8,7 @@ import sys
 import tarfile
 import tomllib
 import zipfile
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -20,14 +21,15 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
 def need(module):
-    """CI must not skip these."""
-    return (
-        __import__(module)
-        if os.environ.get("CI")
-        else pytest.importorskip(module, reason="needs the dev extra")
-    )
+    """CI runs these a second time with the dev extra, and must not skip them then."""
+    found = find_spec(module)
+    # The tests' own build/ folder passes for a package too, but one with no origin.
+    if not (found and found.origin) and not os.environ.get("HYBIR_DEV_EXTRA"):
+        pytest.skip(f"needs {module}, from the dev extra")
+    return __import__(module)
 
 
+@pytest.mark.dev
 def test_the_wheel_holds_the_kernels_and_runs_where_it_cannot_write(tmp_path):
     need("build")
     subprocess.run(
@@ -61,6 +63,7 @@ raise SystemExit(command.main(["run", "club.csv", "--devices", "cpu"]))
     assert ran.returncode == 0 and "\n0,0.43763528" in ran.stdout, ran.stderr
 
 
+@pytest.mark.dev
 def test_the_conda_recipe_is_valid_and_matches_pyproject():
     (variant,) = need("rattler_build").Stage0Recipe.from_file(ROOT / "conda-recipe" / "recipe.yaml").render()
     recipe = variant.recipe.to_dict()

@@ -5,10 +5,12 @@ import re
 
 import pytest
 
-if not os.environ.get("CI"):
+if not os.environ.get("HYBIR_DEV_EXTRA"):
     pytest.importorskip("cuda.bindings.nvrtc", reason="needs NVRTC, which the dev extra has")
 
 from tests.gpu.nvrtc import ARCHITECTURES, PROGRAMS, compile_for
+
+pytestmark = pytest.mark.dev
 
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
