@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 from hybir_rapids import Execution, betweenness
-from hybir_rapids.planning import costs
 from tests.support.graphs import SCORE, Case, assert_close, grid, layers, random_case
 
 PLANS = [
@@ -73,19 +72,6 @@ def test_path_counts_past_float64(execution, devices):
     layer = np.arange(2200) // 2
     assert_close(result.vertices[SCORE], sum((layer > source // 2) * (1099 - layer) for source in sources))
     assert any("wide path counts" in note for note in result.report.notes)
-
-
-@pytest.mark.parametrize("in_lanes", [False, True])
-def test_breadth_first_search_with_and_without_lanes(monkeypatch, in_lanes):
-    monkeypatch.setattr(costs, "search_in_lanes", lambda *_: 0.0 if in_lanes else 1.0)
-    execution, used = Execution("replicated", "frontier"), set()
-    for seed in range(120):
-        used.add(any("many sources" in note for note in random_case(seed, 45).check(execution).report.notes))
-    assert any(used) == in_lanes
-    frame, expected = layers(1030, 2)
-    assert_close(
-        betweenness(frame, directed=True, normalized=False, execution=execution).vertices[SCORE], expected
-    )
 
 
 def test_leaves_on_one_way_arcs_are_folded():

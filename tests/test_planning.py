@@ -8,7 +8,7 @@ import pytest
 
 from hybir_rapids import DeviceError, Execution, betweenness
 from hybir_rapids.graph import metis
-from hybir_rapids.planning import balance, costs, cutting, planner, solvers
+from hybir_rapids.planning import balance, cutting, planner, workload
 from hybir_rapids.solvers.sweep import layout
 from tests.support.graphs import SCORE, assert_close, grid
 
@@ -24,8 +24,8 @@ def test_the_solver_follows_the_graph_and_the_sources():
 
 
 def test_a_job_that_is_mostly_set_up_is_cut_for_two_workers(monkeypatch):
-    monkeypatch.setattr(planner, "_LONG_ORDERING", 0.0)
-    monkeypatch.setattr(costs, "host_cores", lambda: 2)
+    monkeypatch.setattr(planner, "_LONG_SET_UP", 0.0)
+    monkeypatch.setattr(workload, "host_cores", lambda: 2)
     frame = streets(20, 600)
 
     def score(workers, **question):
@@ -41,7 +41,7 @@ def test_a_job_that_is_mostly_set_up_is_cut_for_two_workers(monkeypatch):
 
 
 def test_a_fill_that_does_not_fit_is_never_allocated(monkeypatch):
-    monkeypatch.setattr(solvers, "host_memory", lambda: 100_000)
+    monkeypatch.setattr(workload, "host_memory", lambda: 100_000)
     monkeypatch.setattr(layout, "eliminate", None)
     assert "the sweep would need too many shortcuts" in str(betweenness(streets(100)).report)
     with pytest.raises(DeviceError, match="shortcuts need more"):

@@ -1,17 +1,31 @@
 """Arcs grouped by tail (compressed sparse rows), each with a label."""
 
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hybir_rapids.numerics.arrays import INDEX, Array, DType, owners_of, positions_in
+from hybir_rapids.numerics.arrays import (
+    INDEX,
+    Array,
+    DType,
+    is_ones,
+    offsets_of,
+    owners_of,
+    positions_in,
+    taken,
+    written_out,
+)
 from hybir_rapids.numerics.counts import as_counts
-from hybir_rapids.numerics.jit import builder, kernel, step, unsigned
+from hybir_rapids.numerics.jit import kernel, signed, step, unsigned
 from hybir_rapids.numerics.labels import Label
+from hybir_rapids.numerics.threads import side_by_side, threads_for
 
 
 class Arcs(NamedTuple):
-    """The arcs of vertex v are offsets[v] to offsets[v + 1]."""
+    """The arcs of vertex v are offsets[v] to offsets[v + 1]. Lengths or counts may be `arrays.ones`."""
 
     offsets: Array
     heads: Array
@@ -25,25 +39,36 @@ class Arcs(NamedTuple):
     def tails(self) -> Array:
         return owners_of(self.offsets)
 
+    @property
+    def plain(self) -> bool:
+        """Whether every arc is a single path of one tick."""
+        return all(is_ones(field) or field.max(initial=1) == 1 for field in (self.lengths, self.counts))
+
     def counted_in(self, dtype: DType) -> "Arcs":
-        return self._replace(counts=as_counts(self.counts, dtype))
+        """With every label written out."""
+        return self._replace(
+            lengths=written_out(self.lengths), counts=as_counts(written_out(self.counts), dtype)
+        )
 
     def among(self, vertices: Array, chosen: Array | None = None) -> tuple["Arcs", Array]:
         """The chosen arcs between some vertices, now numbered by position; and where each one came from."""
-        room = int(np.diff(self.offsets)[vertices].sum())
-        into = Arcs(np.zeros(len(vertices) + 1, INDEX), *(np.empty(room, field.dtype) for field in self[1:]))
-        number, origin = positions_in(vertices, self.vertex_count), np.empty(room, INDEX)
-        chosen = np.ones(len(self.heads), bool) if chosen is None else chosen
-        _copy_among(self, vertices.astype(INDEX, copy=False), number, chosen, into, origin)
-        return into.trimmed(), origin[: into.offsets[-1]]
-
-    def trimmed(self) -> "Arcs":
-        return Arcs(self.offsets, *(field[: self.offsets[-1]] for field in self[1:]))
+        room, vertices = offsets_of(np.diff(self.offsets)[vertices]), vertices.astype(INDEX, copy=False)
+        number, chosen = (
+            positions_in(vertices, self.vertex_count),
+            np.ones(0, bool) if chosen is None else chosen,
+        )
+        heads, origin = np.empty(room[-1], INDEX), np.empty(room[-1], INDEX)
+        copy = partial(_copy_among, self.offsets, self.heads, vertices, number, chosen, heads, origin)
+        offsets, (heads, origin) = fill_runs(copy, room, (heads, origin))
+        return self._from(offsets, heads, origin)
 
     def reversed(self) -> tuple["Arcs", Array]:
         """Each arc from head to tail, and where it came from."""
         offsets, origin = group_by(self.heads, self.vertex_count)
-        return Arcs(offsets, self.tails()[origin], self.lengths[origin], self.counts[origin]), origin
+        return self._from(offsets, self.tails()[origin], origin)
+
+    def _from(self, offsets: Array, heads: Array, origin: Array) -> tuple["Arcs", Array]:
+        return Arcs(offsets, heads, taken(self.lengths, origin), taken(self.counts, origin)), origin
 
 
 @step
@@ -52,20 +77,53 @@ def arcs_of(arcs: Any, vertex: int) -> range:
 
 
 @step
+def degree(arcs: Any, vertex: int) -> int:
+    return signed(arcs.offsets[vertex + 1]) - signed(arcs.offsets[vertex])
+
+
+@step
 def arc_label(arcs: Arcs, arc: int) -> Label:
     return Label(arcs.lengths[arc], arcs.counts[arc])
 
 
+def fill_runs(
+    fill: Callable[[int, int, int, Array], None], room: Array, fields: tuple[Array, ...]
+) -> tuple[Array, list[Array]]:
+    """Build runs that may turn out shorter than their `room`, side by side; then close the gaps.
+
+    `fill(first, end, at, sizes)` writes the runs from first to end into the fields, from `at` on.
+    """
+    sizes, pieces = np.empty(len(room) - 1, INDEX), threads_for(int(room[-1]))
+    bounds = [0, *np.searchsorted(room, np.arange(1, pieces) * (room[-1] // pieces)).tolist(), len(sizes)]
+    side_by_side([partial(fill, first, end, int(room[first]), sizes) for first, end in pairwise(bounds)])
+    offsets = offsets_of(sizes)
+    for first, end in pairwise(bounds[1:]):
+        for field in fields:
+            field[offsets[first] : offsets[end]] = field[room[first] :][: offsets[end] - offsets[first]]
+    return offsets, [field[: offsets[-1]] for field in fields]
+
+
 @kernel
-def _copy_among(arcs: Arcs, vertices: Array, number: Array, chosen: Array, into: Arcs, origin: Array) -> None:
-    size = 0
-    for tail, vertex in enumerate(vertices):
-        for arc in arcs_of(arcs, vertex):
-            at, head = unsigned(size), number[arcs.heads[arc]]
-            into.heads[at], into.lengths[at], into.counts[at] = head, arcs.lengths[arc], arcs.counts[arc]
-            origin[at] = arc
-            size += chosen[arc] & (head >= 0)
-        into.offsets[tail + 1] = size
+def _copy_among(
+    offsets: Array,
+    heads: Array,
+    vertices: Array,
+    number: Array,
+    chosen: Array,
+    new_heads: Array,
+    origin: Array,
+    first: int,
+    end: int,
+    at: int,
+    sizes: Array,
+) -> None:
+    for tail in range(first, end):
+        vertex, start = vertices[tail], at
+        for arc in range(offsets[vertex], offsets[vertex + 1]):
+            head = number[heads[arc]]
+            new_heads[unsigned(at)], origin[unsigned(at)] = head, arc
+            at += (head >= 0) & (not len(chosen) or chosen[arc])
+        sizes[tail] = at - start
 
 
 def group_by(keys: Array, size: int) -> tuple[Array, Array]:
@@ -85,38 +143,3 @@ def _counting_sort(keys: Array, offsets: Array, order: Array) -> None:
     for element, key in enumerate(keys):
         order[cursors[key]] = element
         cursors[key] += 1
-
-
-def merge_repeats(tails: Array, heads: Array, lengths: Array, size: int) -> tuple[Arcs, Array]:
-    """One arc for each distinct (tail, head), counting its shortest repeats; and each input's arc."""
-    offsets, order = group_by(tails, size)
-    merged = Arcs(
-        np.zeros(size + 1, INDEX), np.empty_like(order), np.empty_like(lengths), np.empty(len(order))
-    )
-    input_to_arc = np.empty_like(order)
-    _merge(offsets, order, heads.astype(INDEX, copy=False), lengths, merged, input_to_arc)
-    return merged.trimmed(), input_to_arc
-
-
-@builder
-def _merge(
-    offsets: Array, order: Array, heads: Array, lengths: Array, merged: Arcs, input_to_arc: Array
-) -> None:
-    head_to_arc = np.full(len(offsets), -1)
-    kept = 0
-    for tail in range(len(offsets) - 1):
-        first = kept
-        for given in order[offsets[tail] : offsets[tail + 1]]:
-            is_new = head_to_arc[heads[given]] < first
-            arc = unsigned(kept if is_new else head_to_arc[heads[given]])
-            if is_new:
-                head_to_arc[heads[given]] = kept
-                merged.heads[arc], merged.lengths[arc] = heads[given], lengths[given]
-                merged.counts[arc] = 1
-                kept += 1
-            elif lengths[given] < merged.lengths[arc]:
-                merged.lengths[arc], merged.counts[arc] = lengths[given], 1
-            elif lengths[given] == merged.lengths[arc]:
-                merged.counts[arc] += 1
-            input_to_arc[given] = arc
-        merged.offsets[tail + 1] = kept

@@ -39,7 +39,7 @@ class Trees(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Core:
-    """Its vertices are numbered so that neighbours are close."""
+    """Numbered so that neighbours are close: in balls, or outward from a small world's hub."""
 
     arcs: Arcs
     directed: bool
@@ -49,6 +49,8 @@ class Core:
     trees: Trees
     #: The levels of a breadth-first search: about the diameter, in hops.
     levels: int
+    #: Whether most vertices are a few hops from a hub.
+    small_world: bool
     #: One-time work that later calls reuse.
     kept: dict[Any, Any] = field(default_factory=dict, repr=False)
 
@@ -90,20 +92,30 @@ def _build(network: Network, fold_trees: bool) -> Core:
     outward = successors(arcs)
     inward = predecessors(arcs) if network.directed else outward
     neighbours = united(outward, inward) if network.directed else outward
-    discovered, component, levels = explore(neighbours, np.arange(size))
+    hub = np.argmax(np.diff(neighbours.offsets), keepdims=True) if size else np.arange(0)
+    discovered, component, depth = explore(neighbours, np.concatenate([hub, np.arange(size)]))
+    levels, small_world = int(depth.max(initial=0)) + 1, _is_small_world(depth)
     reaches = reached_by = component
     if network.directed and size:  # Trees fold only onto the busiest vertex's strong component.
-        hub = np.argmax(np.diff(neighbours.offsets), keepdims=True)
         reached_by, reaches = explore(outward, hub)[1], explore(inward, hub)[1]
         component = np.minimum(reaches, reached_by)
     leaves, parents, left_out = _peel(neighbours, (component >= 0) & fold_trees)
     component[leaves] = component[parents]
-    vertices = ball_order(neighbours, discovered, left_out)
-    # A search that misses the hub is short, and would waste a lane beside long ones.
-    vertices = np.concatenate([vertices[reaches[vertices] >= 0], vertices[reaches[vertices] < 0]])
+    if small_world:
+        vertices = discovered[~left_out[discovered]]
+    else:
+        vertices = ball_order(neighbours, discovered, left_out)
+        # A search that misses the hub is short, and would waste a lane beside long ones.
+        vertices = np.concatenate([vertices[reaches[vertices] >= 0], vertices[reaches[vertices] < 0]])
     core_arcs, arc_origin = arcs.among(vertices)
     trees = Trees(leaves, parents, component, reaches, reached_by)
-    return Core(core_arcs, network.directed, vertices, arc_origin, trees, levels)
+    return Core(core_arcs, network.directed, vertices, arc_origin, trees, levels, small_world)
+
+
+def _is_small_world(depth: Array) -> bool:
+    """Whether a typical vertex is no deeper than in a binary tree. Lone vertices and pairs have no say."""
+    deep = depth[depth > 1]
+    return bool(2 * np.count_nonzero(deep <= np.log2(len(deep) + 1)) >= len(deep))
 
 
 @builder

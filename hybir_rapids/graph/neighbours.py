@@ -22,9 +22,8 @@ def successors(arcs: Arcs) -> Neighbours:
     return Neighbours(arcs.offsets, arcs.heads)
 
 
-def predecessors(arcs: Arcs, among: Array | None = None) -> Neighbours:
-    """All of them, or those among some vertices."""
-    return _turned(successors(arcs), np.arange(arcs.vertex_count) if among is None else among)
+def predecessors(arcs: Arcs) -> Neighbours:
+    return _turned(successors(arcs))
 
 
 def neighbours_of(arcs: Arcs, directed: bool) -> Neighbours:
@@ -33,16 +32,15 @@ def neighbours_of(arcs: Arcs, directed: bool) -> Neighbours:
 
 
 @builder
-def _turned(graph: Neighbours, tails: Array) -> Neighbours:
+def _turned(graph: Neighbours) -> Neighbours:
     offsets = np.zeros(len(graph.offsets) + 1, INDEX)
     sizes, cursors = offsets[2:], offsets[1:]
-    for tail in tails:
-        for arc in arcs_of(graph, tail):
-            sizes[graph.heads[arc]] += 1
+    for head in graph.heads:
+        sizes[head] += 1
     for head in range(1, len(sizes)):
         sizes[head] += sizes[head - 1]
     heads = np.empty(offsets[-1], INDEX)
-    for tail in tails:
+    for tail in range(len(graph.offsets) - 1):
         for arc in arcs_of(graph, tail):
             heads[cursors[graph.heads[arc]]] = tail
             cursors[graph.heads[arc]] += 1

@@ -1,14 +1,17 @@
 """A graph under one choice of lengths: the arcs that the solvers see, and the way back to edges."""
 
 from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from hybir_rapids.graph.arcs import Arcs, merge_repeats
+from hybir_rapids.graph.arcs import Arcs
+from hybir_rapids.graph.building import arcs_between, arcs_from_rows
 from hybir_rapids.graph.ticks import Tick, to_ticks
-from hybir_rapids.numerics.arrays import INDEX, Array
+from hybir_rapids.numerics.arrays import INDEX, Array, ones, taken
 from hybir_rapids.numerics.labels import infinity
+from hybir_rapids.numerics.threads import side_by_side, threads_for
 
 _SHORT, _LONG = np.dtype(np.int32), np.dtype(np.int64)
 
@@ -21,10 +24,10 @@ class Network:
     directed: bool
     multigraph: bool
     tick: Tick
-    #: The input rows that are not self-loops, their lengths, and their arcs (two rows if undirected).
-    rows: Array
+    #: The input rows that are not self-loops: their positions (None for all), their ends and lengths.
+    proper: Array | None
+    row_ends: tuple[Array, Array]
     row_lengths: Array
-    row_to_arcs: Array
     #: One-time work that later calls reuse.
     kept: dict[Any, Any] = field(default_factory=dict, repr=False)
 
@@ -32,33 +35,39 @@ class Network:
     def from_rows(
         cls, tails: Array, heads: Array, lengths: Array | None, size: int, directed: bool, multigraph: bool
     ) -> "Network":
-        rows = np.arange(len(tails), dtype=INDEX)
-        if (loops := tails == heads).any():
-            rows, tails, heads = rows[~loops], tails[~loops], heads[~loops]
-        if lengths is None:
-            ticks, tick = np.ones(len(rows), _SHORT), Tick()
-        else:
-            ticks, tick = to_ticks(lengths[rows], size)
-        ways = 1 if directed else 2
-        if not directed:
-            tails, heads = np.concatenate([tails, heads]), np.concatenate([heads, tails])
-        arcs, to_arc = merge_repeats(tails, heads, np.tile(ticks, ways), size)
-        if not multigraph:
-            arcs.counts[:] = 1
+        proper, some = None, tails != heads
+        if not some.all():
+            proper, tails, heads = np.flatnonzero(some).astype(INDEX), tails[some], heads[some]
+        ticks, tick = ones(len(tails), _SHORT), Tick()
+        if lengths is not None:
+            ticks, tick = to_ticks(lengths if proper is None else lengths[proper], size)
+        arcs = arcs_from_rows(tails, heads, ticks, size, directed, multigraph)
         if lengths is not None and _short_distances_suffice(arcs):
             arcs = arcs._replace(lengths=arcs.lengths.astype(_SHORT))
-        return cls(arcs, directed, multigraph, tick, rows, ticks, to_arc.reshape(ways, len(rows)))
+        return cls(arcs, directed, multigraph, tick, proper, (tails, heads), ticks)
 
     @property
     def edge_count(self) -> int:
-        return len(self.arcs.heads) // len(self.row_to_arcs)
+        return len(self.arcs.heads) // (1 if self.directed else 2)
+
+    @property
+    def rows(self) -> Array:
+        return np.arange(len(self.row_lengths), dtype=INDEX) if self.proper is None else self.proper
+
+    @cached_property
+    def row_to_arcs(self) -> Array:
+        """The arc of each row; and if undirected, in a second line, its reverse."""
+        tails, heads = self.row_ends
+        ways = [(tails, heads)] if self.directed else [(tails, heads), (heads, tails)]
+        finds = [partial(arcs_between, self.arcs, *ends) for ends in ways]
+        return np.array(side_by_side(finds, threads_for(len(self.arcs.heads))))
 
     def row_loads(self, arc_loads: Array, row_count: int) -> Array:
         """The load on each input row. A repeat that is longer than another carries none."""
         arc = self.row_to_arcs[0]
-        shortest = self.row_lengths == self.arcs.lengths[arc]
+        shortest = self.row_lengths == taken(self.arcs.lengths, arc)
         loads = np.zeros(row_count)
-        loads[self.rows] = arc_loads[self.row_to_arcs].sum(axis=0) * shortest / self.arcs.counts[arc]
+        loads[self.rows] = arc_loads[self.row_to_arcs].sum(axis=0) * shortest / taken(self.arcs.counts, arc)
         return loads
 
 

@@ -5,15 +5,18 @@ of those parts hold it. So a path splits in one way, at its border vertices, int
 stay in one part.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from functools import cached_property, wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.graph.core import Core
 from hybir_rapids.numerics.arrays import INDEX, Array
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +28,7 @@ class Part:
     interior: int
     #: The core's numbers for the part's vertices and arcs.
     vertices: Array
-    arc_origin: Array
+    arc_origin: Array | slice
     #: For each border vertex of the part, its position in the whole border.
     border: Array
     #: One-time work that later calls reuse.
@@ -33,8 +36,19 @@ class Part:
 
     @cached_property
     def plain(self) -> bool:
-        """Whether every arc is a single path of one tick."""
-        return bool(self.arcs.lengths.max(initial=1) == self.arcs.counts.max(initial=1) == 1)
+        return self.arcs.plain
+
+
+def kept(find: Callable[[Part], Value]) -> Callable[[Part], Value]:
+    """Keep a function's result with its part, under the function."""
+
+    @wraps(find)
+    def once(part: Part) -> Value:
+        if once not in part.kept:
+            part.kept[once] = find(part)
+        return cast(Value, part.kept[once])
+
+    return once
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +77,7 @@ def cut_along(core: Core, part_of: Array, part_count: int) -> Cut:
     arcs, size = core.arcs, core.arcs.vertex_count
     if part_count == 1:
         nobody = np.arange(0)
-        origins = np.arange(size, dtype=INDEX), np.arange(len(arcs.heads), dtype=INDEX)
+        origins = np.arange(size, dtype=INDEX), slice(None)
         return Cut(part_of, (Part(arcs, core.directed, size, *origins, nobody),), nobody)
     tails, heads = arcs.tails(), arcs.heads
     low, high = np.minimum(part_of[tails], part_of[heads]), np.maximum(part_of[tails], part_of[heads])

@@ -12,28 +12,26 @@ BALL = 32
 
 
 @builder
-def explore(graph: Neighbours, roots: Array) -> tuple[Array, Array, int]:
-    """The vertices in order of discovery, the root that found each (or -1), and the most levels."""
+def explore(graph: Neighbours, roots: Array) -> tuple[Array, Array, Array]:
+    """The vertices in order of discovery; and by vertex, the root that found it (or -1) and its depth."""
     size = len(graph.offsets) - 1
-    order, root_of = np.empty(size, INDEX), np.full(size, -1, np.int32)
-    done = found = most_levels = 0
+    order, root_of, depth = np.empty(size, INDEX), np.full(size, -1, np.int32), np.zeros(size, np.int32)
+    known = np.zeros(size, np.bool_)  # A quarter of the cache that `root_of` would take.
+    done = found = 0
     for root in roots:
-        if root_of[root] >= 0:
+        if known[root]:
             continue
-        root_of[root], order[found] = root, root
+        known[root], order[found] = True, root
         found += 1
-        levels = 0
         while done < found:
-            levels += 1
-            for vertex in order[done:found]:
-                done += 1
-                for arc in arcs_of(graph, vertex):
-                    head = graph.heads[arc]
-                    if root_of[head] < 0:
-                        root_of[head], order[found] = root, head
-                        found += 1
-        most_levels = max(most_levels, levels)
-    return order[:found], root_of, most_levels
+            vertex = order[unsigned(done)]
+            root_of[vertex], done = root, done + 1
+            for arc in arcs_of(graph, vertex):
+                head = graph.heads[arc]
+                if not known[head]:
+                    known[head], depth[head], order[unsigned(found)] = True, depth[vertex] + 1, head
+                    found += 1
+    return order[:found], root_of, depth
 
 
 @builder

@@ -24,6 +24,7 @@ from hybir_rapids.numerics.labels import no_cutoff
 from hybir_rapids.outputs.atomic import check_writable, replacing
 from hybir_rapids.solvers.recipe import Recipe
 from hybir_rapids.solvers.sweep.dissection import Dissection
+from hybir_rapids.solvers.sweep.recipe import Sweep
 from hybir_rapids.strategies.tally import Tally
 
 VERSION = 1
@@ -92,14 +93,14 @@ class Checkpoint:
         if (saved := self._saved) is None:
             return None
         cut = cut_along(self._core, saved["part_of"][self._core.vertices], int(saved["parts"]))
-        if str(saved["solver"]) != "sweep":
+        if str(saved["solver"]) != Sweep.solver:
             return str(saved["strategy"]), cut, None
         recipes = []
         for i, part in enumerate(cut.parts):
             interior = self._positions(part.vertices, saved[f"order_{i}"])
             order = np.concatenate([interior, np.arange(part.interior, len(part.vertices))]).astype(INDEX)
             recipes.append(
-                Recipe(part, Dissection(order, saved[f"cell_starts_{i}"], saved[f"cell_parents_{i}"]))
+                Sweep(part, Dissection(order, saved[f"cell_starts_{i}"], saved[f"cell_parents_{i}"]))
             )
         return str(saved["strategy"]), cut, tuple(recipes)
 
@@ -144,7 +145,8 @@ class Checkpoint:
                     f"border_{i}": vertices[recipe.part.interior :],
                     f"passing_{i}": tally.passing_through(i),
                 }
-            if dissection := recipe.dissection:
+            if isinstance(recipe, Sweep):
+                dissection = recipe.dissection
                 fields[f"order_{i}"] = vertices[recipe.order]
                 fields |= {f"cell_starts_{i}": dissection.starts, f"cell_parents_{i}": dissection.parents}
         fields["contents"] = _digest_of_all(fields)

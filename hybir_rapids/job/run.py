@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hybir_rapids.devices.discovery import host_cores
 from hybir_rapids.execution import Execution
 from hybir_rapids.graph.core import core_of
 from hybir_rapids.graph.loads import Demand, Loads
@@ -19,6 +20,7 @@ from hybir_rapids.job.explanation import explanation
 from hybir_rapids.job.progress import progress_bar
 from hybir_rapids.job.verification import verify
 from hybir_rapids.numerics.labels import no_cutoff
+from hybir_rapids.numerics.threads import set_up_threads
 from hybir_rapids.outputs import report
 from hybir_rapids.outputs.result import Result
 from hybir_rapids.outputs.scaling import rescale, with_endpoints
@@ -130,7 +132,7 @@ class Job:
 
     def _plan(self, pool: Pool) -> Plan:
         with self._phase("plan"):
-            planner = Planner(self.core, self.core_demand, self.execution, pool)
+            planner = Planner.of(self.core, self.core_demand, self.execution, pool)
             saved = self.checkpoint.saved_plan() if self.checkpoint else None
             return planner.resume(*saved) if saved else planner.plan()
 
@@ -189,5 +191,6 @@ class Job:
     @contextmanager
     def _phase(self, name: str) -> Iterator[None]:
         start = time.perf_counter()
-        yield
+        with set_up_threads(min(self.execution.workers or host_cores(), host_cores())):
+            yield
         self.seconds[name] = self.seconds.get(name, 0) + time.perf_counter() - start

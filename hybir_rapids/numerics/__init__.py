@@ -1,1 +1,1 @@
-"""What every CPU kernel is written in: the compiler's settings, SIMD lanes, counts and labels."""
+"""What every CPU kernel is written in: the compiler's settings, SIMD lanes, counts, labels and threads."""

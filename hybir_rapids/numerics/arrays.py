@@ -37,7 +37,26 @@ def positions_in(chosen: Array, size: int) -> Array:
 def mark(positions: Array, marks: Array) -> None:
     """`marks[positions] = True`, without first widening the positions."""
     for position in positions:
-        marks[position] = True
+        if not marks[position]:  # Threads that only read a cache line can share it.
+            marks[position] = True
+
+
+def ones(size: int, dtype: Any) -> Array:
+    """Read-only ones that take no memory: most graphs have no lengths, and no parallel edges."""
+    return np.broadcast_to(np.ones(1, dtype), size)
+
+
+def is_ones(values: Array) -> bool:
+    """Whether it is from `ones`."""
+    return values.strides == (0,)
+
+
+def taken(values: Array, positions: Array) -> Array:
+    return ones(len(positions), values.dtype) if is_ones(values) else values[positions]
+
+
+def written_out(values: Array) -> Array:
+    return np.ones(len(values), values.dtype) if is_ones(values) else values
 
 
 def aligned(size: int, dtype: Any) -> Array:

@@ -2,6 +2,7 @@
 
 A count is a float64. Past `NARROW_LIMIT` a solver raises `CountOverflowError`, and the batch runs
 again on wide counts: unsigned floats of 20 exponent bits and 43 fraction bits, held in a uint64.
+Rows of counts under `SHORT_LIMIT` may be float32, which holds them exactly in half the cache.
 The dtype alone selects the arithmetic, so each kernel is written once. udfs/labels.cuh has the twin.
 """
 
@@ -18,7 +19,8 @@ from hybir_rapids.numerics.lanes import element_of, intrinsic, shaped_like, spre
 
 Count: TypeAlias = Any
 
-NARROW, WIDE = np.dtype(np.float64), np.dtype(np.uint64)
+SHORT, NARROW, WIDE = np.dtype(np.float32), np.dtype(np.float64), np.dtype(np.uint64)
+SHORT_LIMIT = 2.0**24 - 1
 # Far enough below 2^1024 that a small load divided by a count keeps all its digits.
 NARROW_LIMIT = 2.0**900
 
@@ -141,8 +143,16 @@ class _Wide(_Narrow):
         return self._drop(count, 2)
 
 
+class _Short(_Narrow):
+    def as_float(self, count: Any) -> Any:
+        return self.code.fpext(count, self.floats)
+
+    def too_many(self, count: Any) -> Any:
+        return self.code.fcmp_unordered(">", count, count.type([SHORT_LIMIT] * count.type.count))
+
+
 def _emitter(code: Any, kind: Any, sample: Any) -> _Narrow:
-    return (_Wide if element_of(kind) == types.uint64 else _Narrow)(code, sample)
+    return {types.uint64: _Wide, types.float32: _Short}.get(element_of(kind), _Narrow)(code, sample)
 
 
 def _unary(name: str, dtype: Any) -> Callable[[Count], Any]:
@@ -175,3 +185,14 @@ per_path = _binary("per_path", types.float64)  # (count, load): load / count, in
 as_float = _unary("as_float", types.float64)
 too_many = _unary("too_many", types.boolean)
 rounded = _unary("rounded", types.int64)  # equal for counts that differ by rounding errors alone
+
+
+@intrinsic
+def in_full(_: Any, count: Any) -> Any:
+    """Short counts as narrow ones. Others stay as they are."""
+    short = element_of(count) == types.float32
+
+    def generate(context: Any, code: Any, _: Any, values: Any) -> Any:
+        return _Short(code, values[0]).as_float(values[0]) if short else values[0]
+
+    return (shaped_like(count, types.float64) if short else count)(count), generate

@@ -73,10 +73,10 @@ def _define(function: Any, on_integers: str, on_floats: str = "") -> None:
     def _(context: Any, code: Any, signature: Any, values: Any) -> Any:
         vector, other = signature.args
         left, right = values[0], spread(context, code, values[1], other, vector)
+        floats = isinstance(vector.dtype, types.Float)
         if compares:
-            floats = vector.dtype == types.float64
             return (code.fcmp_ordered if floats else code.icmp_signed)(on_integers, left, right)
-        if vector.dtype == types.float64:
+        if floats:
             return getattr(code, on_floats)(left, right, flags=("contract", "nsz"))
         return getattr(code, on_integers)(left, right)
 
@@ -142,12 +142,12 @@ def gather(_: Any, array: Any, start: Any, offsets: Any) -> Any:
         every_lane = ir.VectorType(ir.IntType(1), width)([1] * width)
         letter = "f" if array.dtype == types.float64 else "i"
         name = f"llvm.masked.gather.v{width}{letter}{bits}.v{width}p0"
-        return _call(code, name, result, [pointers, INT32(4), every_lane, result(ir.Undefined)])
+        return call(code, name, result, [pointers, INT32(4), every_lane, result(ir.Undefined)])
 
     return vector(array, types.intp, offsets), generate
 
 
-def _call(code: Any, name: str, result: Any, values: list[Any], **options: Any) -> Any:
+def call(code: Any, name: str, result: Any, values: list[Any], **options: Any) -> Any:
     signature = ir.FunctionType(result, [value.type for value in values])
     return code.call(cgutils.get_or_insert_function(code.module, signature, name), values, **options)
 
@@ -180,7 +180,7 @@ def total(_: Any, vector: Any) -> Any:
 
     def generate(context: Any, code: Any, _: Any, values: Any) -> Any:
         name, zero = f"llvm.vector.reduce.fadd.v{vector.width}f64", ir.DoubleType()(-0.0)
-        return _call(code, name, zero.type, [zero, values[0]], fastmath=("reassoc",))
+        return call(code, name, zero.type, [zero, values[0]], fastmath=("reassoc",))
 
     return types.float64(vector), generate
 
@@ -200,9 +200,12 @@ def only(_: Any, bits: Any, vector: Any) -> Any:
     """`vector` in the lanes whose bit is set, else zero."""
 
     def generate(context: Any, code: Any, _: Any, values: Any) -> Any:
-        mask_type = ir.VectorType(ir.IntType(1), vector.width)
-        mask = code.bitcast(code.trunc(values[0], ir.IntType(vector.width)), mask_type)
-        return code.select(mask, values[1], values[1].type(None))
+        # Each lane shifts its own bit into the sign: without AVX-512, that beats a cast to a mask.
+        size = max(vector.dtype.bitwidth, vector.width)
+        words = VectorType(types.Integer.from_bitwidth(size), vector.width)
+        copies = spread(context, code, values[0], types.int64, words)
+        signs = code.shl(copies, copies.type([size - 1 - lane for lane in range(vector.width)]))
+        return code.select(code.icmp_signed("<", signs, signs.type(None)), values[1], values[1].type(None))
 
     return vector(types.int64, vector), generate
 
@@ -217,3 +220,19 @@ def as_int64(_: Any, vector: Any) -> Any:
         return convert(values[0], context.get_value_type(result))
 
     return result(vector), generate
+
+
+@intrinsic
+def any_of(_: Any, mask: Any) -> Any:
+    def generate(context: Any, code: Any, _: Any, values: Any) -> Any:
+        return call(code, f"llvm.vector.reduce.or.v{mask.width}i1", ir.IntType(1), [values[0]])
+
+    return types.boolean(mask), generate
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    def generate(context: Any, code: Any, _: Any, values: Any) -> Any:
+        return code.cttz(values[0], ir.IntType(1)(1))
+
+    return types.int64(types.int64), generate

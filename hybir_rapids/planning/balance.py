@@ -12,8 +12,9 @@ from hybir_rapids.numerics.arrays import Array, DType
 from hybir_rapids.numerics.labels import no_cutoff
 from hybir_rapids.pools.interface import Pool
 from hybir_rapids.pools.steps import Held, Place, Seat, Site, Step
+from hybir_rapids.solvers.costs import Refusal, Workload
+from hybir_rapids.solvers.frontier.one_by_one import OneByOne
 from hybir_rapids.solvers.recipe import Recipe
-from hybir_rapids.solvers.sweep.dissection import dissect
 from hybir_rapids.strategies.driver import run_batches, strategy_for
 from hybir_rapids.strategies.interface import persistently
 from hybir_rapids.strategies.plan import Plan
@@ -34,16 +35,16 @@ def assumed_speeds(sites: list[Site]) -> Array:
     )
 
 
-def timed_speeds(core: Core, sites: list[Site], by_sweep: bool, pool: Pool) -> Array:
+def timed_speeds(core: Core, sites: list[Site], way: type[Recipe], work: Workload, pool: Pool) -> Array:
     """Sources a second on each site, on one region of the graph that fits them all."""
-    key = ("speeds", by_sweep, *((site.name, site.slots) for site in sites))
+    key = ("speeds", way, *((site.name, site.slots) for site in sites))
     if key not in core.kept:
         fitting = np.searchsorted(
             core.arcs.offsets, min(min(s.memory for s in sites) // _SAMPLE_BYTES_PER_ARC, 2**31)
         )
         part = first_vertices(core, min(max(int(fitting), 2), _SAMPLE_VERTICES, core.arcs.vertex_count))
-        found = dissect(part, 40 * len(part.arcs.heads)) if by_sweep else None
-        recipe, ones = Recipe(part, found[0] if found else None), np.ones(part.interior)
+        found = way.prepare([part], work, [2 * _SAMPLE_BYTES_PER_ARC * len(part.arcs.heads)])
+        recipe, ones = OneByOne(part) if isinstance(found, Refusal) else found[0], np.ones(part.interior)
         demand = Demand(ones, ones, no_cutoff(core.arcs.lengths.dtype), symmetric=False, on_arcs=False)
 
         def rates(counts: DType) -> list[float]:

@@ -1,6 +1,7 @@
 """Where to cut: each site's share of the graph, in parts that fit it."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,11 +11,11 @@ from hybir_rapids.graph.core import Core
 from hybir_rapids.graph.neighbours import neighbours_of
 from hybir_rapids.graph.parts import Cut, cut_along
 from hybir_rapids.numerics.arrays import Array
-from hybir_rapids.planning import balance, solvers
-from hybir_rapids.planning.costs import Workload
-from hybir_rapids.planning.options import AT_HOME, Option
+from hybir_rapids.planning import balance
+from hybir_rapids.planning.options import Sketch
 from hybir_rapids.pools.interface import Pool
 from hybir_rapids.pools.steps import CPU, Place, Site
+from hybir_rapids.solvers.frontier.one_by_one import OneByOne
 from hybir_rapids.strategies.plan import Plan
 
 _MOST_PARTS = 256
@@ -35,26 +36,28 @@ def cut_in(core: Core, shares: Array) -> Cut:
     return cut
 
 
+@dataclass(frozen=True)
 class Cutter:
-    def __init__(self, core: Core, work: Workload, execution: Execution, pool: Pool) -> None:
-        self.core, self.work, self.execution, self.pool = core, work, execution, pool
-        self.whole = cut_in(core, np.ones(1))
-        #: Why the sites have their shares.
-        self.reasons: list[str] = []
+    core: Core
+    #: The whole graph, with the solver that its parts are likely to get.
+    likely: Sketch
+    execution: Execution
+    pool: Pool
 
-    def cuts(self, sites: list[Site], strategy: str, by_sweep: bool) -> Iterator[tuple[Cut, list[Site]]]:
-        """Cuts into ever smaller parts, each with its parts' sites."""
+    def cuts(self, sites: list[Site], strategy: str) -> Iterator[tuple[Cut, list[Site], list[str]]]:
+        """Cuts into ever smaller parts, each with its parts' sites and the reasons for their shares."""
         sites = sites[: self.execution.parts]
-        for shares, counts in self._divisions(sites, self._shares(sites, strategy, by_sweep), strategy):
+        wanted, reasons = self._shares(sites, strategy)
+        for shares, counts in self._divisions(sites, wanted, strategy):
             by_part = [site for site, count in zip(sites, counts, strict=True) for _ in range(count)]
-            yield cut_in(self.core, np.repeat(shares / counts, counts)), by_part
+            yield cut_in(self.core, np.repeat(shares / counts, counts)), by_part, reasons
 
     def _divisions(self, sites: list[Site], shares: Array, strategy: str) -> Iterator[tuple[Array, Array]]:
         """Each site's share, and its number of parts."""
         if self.execution.parts:
             yield shares, np.bincount(np.arange(self.execution.parts) % len(sites))
             return
-        (whole,) = solvers.frontier(self.whole.parts, self.work, lanes_allowed=False).recipes
+        whole = OneByOne(self.likely.cut.parts[0])
         capacities = np.array(
             [0.9 * s.memory / max(whole.footprint(s.device.runs_cuda).least, 1) for s in sites]
         )
@@ -78,25 +81,27 @@ class Cutter:
                 return
             tried, capacities = division, capacities / 1.6
 
-    def _shares(self, sites: list[Site], strategy: str, by_sweep: bool) -> Array:
+    def _shares(self, sites: list[Site], strategy: str) -> tuple[Array, list[str]]:
         gpus, share = np.array([site.name != CPU for site in sites]), self.execution.gpu_share
+        way, work = self.likely.way, self.likely.work
         if len(sites) == 1:
-            return np.ones(1)
+            return np.ones(1), []
         if share is not None and not gpus.all():
-            self.reasons = [f"GPUs take {share:.0%} of the graph, as asked"]
-            return np.asarray(np.where(gpus, share / gpus.sum(), 1 - share))
-        if solvers.likely_seconds(self.whole.parts, self.work, by_sweep) < _WORTH_TIMING:
+            return np.where(gpus, share / gpus.sum(), 1 - share), [
+                f"GPUs take {share:.0%} of the graph, as asked"
+            ]
+        if self.likely.part_seconds < _WORTH_TIMING:
             speeds, how = balance.assumed_speeds(sites), "assumed, as the job is too short to time them"
         else:
-            speeds, how = balance.timed_speeds(self.core, sites, by_sweep, self.pool), "timed"
-            if strategy == "partitioned" and not by_sweep and self.work.coverage == 1:
+            speeds, how = balance.timed_speeds(self.core, sites, way, work, self.pool), "timed"
+            if strategy == "partitioned" and way is OneByOne and work.coverage == 1:
                 speeds = self._after_trial(sites, speeds)
         ratio = " : ".join(f"{speed / speeds.min():.1f}" for speed in speeds)
-        self.reasons = [f"the devices' speeds are {ratio} ({how})"]
+        reasons = [f"the devices' speeds are {ratio} ({how})"]
         if strategy == "synchronous":
-            return np.asarray(speeds / speeds.sum())
-        at_home = AT_HOME["sweep"] / (1 + self.work.symmetric) if by_sweep else AT_HOME["frontier"]
-        return balance.balanced_shares(speeds, at_home, self.work.symmetric)
+            return speeds / speeds.sum(), reasons
+        at_home = way.at_home / (1 + (work.symmetric and way.halves_pairs))
+        return balance.balanced_shares(speeds, at_home, work.symmetric), reasons
 
     def _after_trial(self, sites: list[Site], speeds: Array) -> Array:
         """The speeds on a real cut, where caches favour small parts and the CPUs have the overlay too.
@@ -105,17 +110,21 @@ class Cutter:
         """
         key = ("trial", *((site.name, site.slots) for site in sites))
         if key not in self.core.kept:
-            shares = balance.balanced_shares(speeds, AT_HOME["frontier"], symmetric=False)
+            shares = balance.balanced_shares(speeds, OneByOne.at_home, symmetric=False)
             cut = cut_in(self.core, shares)
-            choice = solvers.frontier(cut.parts, self.work, lanes_allowed=False)
-            option = Option("partitioned", cut, choice, [[site] for site in sites], self.work)
-            sources = int(self.work.sources * min(_TRIAL_SHARE, _TRIAL_SECONDS / option.part_seconds))
-            if option.fits and sources >= 8 * len(sites) and all(part.interior for part in cut.parts):
+            sketch = Sketch("partitioned", cut, [[site] for site in sites], OneByOne, self.likely.work)
+            option = sketch.using(tuple(map(OneByOne, cut.parts)))
+            sources = int(option.work.sources * min(_TRIAL_SHARE, _TRIAL_SECONDS / option.part_seconds))
+            if (
+                not option.refusal()
+                and sources >= 8 * len(sites)
+                and all(part.interior for part in cut.parts)
+            ):
                 places = tuple(Place((site.name,)) for site in sites)
                 plan = Plan(
-                    "partitioned", self.core, cut, choice.recipes, places, option.batch_size, (), 0, 0
+                    "partitioned", self.core, cut, option.recipes, places, option.batch_size, (), 0, 0
                 )
-                work = balance.part_work(shares, AT_HOME["frontier"], symmetric=False)
+                work = balance.part_work(shares, OneByOne.at_home, symmetric=False)
                 speeds = work / balance.trial_seconds(plan, sources, self.pool)
             self.core.kept[key] = speeds
         return np.asarray(self.core.kept[key])

@@ -1,7 +1,6 @@
 """Dask's threaded scheduler, in this process. The kernels release the GIL."""
 
 import threading
-from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
@@ -16,20 +15,6 @@ from hybir_rapids.solvers.interface import Allowance
 
 # Threads start on demand, and most only wait for a device.
 _MOST_THREADS = 4096
-
-
-def side_by_side(calls: Sequence[Callable[[], object]], threads: int) -> None:
-    """For set-up that has no device."""
-    if min(threads, len(calls)) == 1:
-        for call in calls:
-            call()
-        return
-    tasks = {f"set-up-{i}": Task(f"set-up-{i}", call) for i, call in enumerate(calls)}
-    pool = ThreadPoolExecutor(threads, "hybir-set-up")
-    try:
-        dask.threaded.get(tasks, list(tasks), pool=pool)
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
 
 
 class ThreadPool(Pool):

@@ -1,41 +1,72 @@
-"""A choice of solver for one part, from which its layouts follow."""
+"""A way of solving one part: what it costs, and its layouts. Each subclass is a way."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import ClassVar, Self
 
 import numpy as np
 
 from hybir_rapids.graph.parts import Part
 from hybir_rapids.numerics.arrays import Array, DType
 from hybir_rapids.numerics.counts import NARROW, WIDE, CountOverflowError
-from hybir_rapids.solvers.frontier import layout as frontier
+from hybir_rapids.solvers.costs import Estimate, Refusal, Workload
 from hybir_rapids.solvers.interface import Footprint, Layout
-from hybir_rapids.solvers.sweep import layout as sweep
-from hybir_rapids.solvers.sweep.dissection import Dissection
+
+_BATCH_SECONDS = 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
-    """The sweep if there is a dissection, else the frontier solver."""
+class Recipe(ABC):
+    #: The word of `Execution.solver`; and the way's own name, in the plan's reasons.
+    solver: ClassVar[str]
+    way: ClassVar[str]
+    #: Whether it can serve arcs that are not plain, and a part with a border; and run level by level.
+    takes_lengths: ClassVar[bool] = True
+    crosses_borders: ClassVar[bool] = True
+    keeps_step: ClassVar[bool] = False
+    #: In a cut: how much more a source costs in its own part, where it is searched from three times;
+    #: and how many sources' worth a border vertex costs, for the border matrix.
+    at_home: ClassVar[float]
+    per_border_vertex: ClassVar[float]
+    #: Whether it counts a symmetric pair from one end only.
+    halves_pairs: ClassVar[bool] = False
+    #: Set-up that turns out useless is lost, so it is tried only if it promises this many times the speed.
+    gain_worth_trying: ClassVar[float] = 1.0
+    #: Whether a CPU holds all of a batch's lanes at once; and how many a GPU needs to be busy.
+    holds_batch: ClassVar[bool] = False
+    gpu_lanes: ClassVar[int]
 
     part: Part
-    dissection: Dissection | None = None
-    in_lanes: bool = False
-    _layouts: dict[DType, Layout | None] = field(default_factory=dict, repr=False)
+    _layouts: dict[DType, Layout | None] = field(default_factory=dict, init=False, repr=False)
 
-    @property
-    def solver(self) -> str:
-        return "frontier" if self.dissection is None else "sweep"
+    @classmethod
+    @abstractmethod
+    def guess(cls, part: Part, work: Workload) -> Estimate:
+        """Before any set-up."""
+
+    @classmethod
+    @abstractmethod
+    def prepare(
+        cls, parts: Sequence[Part], work: Workload, memories: Sequence[int]
+    ) -> tuple[Self, ...] | Refusal:
+        """A recipe for each part, whose devices have so many bytes. What it finds is kept with the part."""
+
+    def estimate(self, work: Workload) -> Estimate:
+        return self.guess(self.part, work)
 
     @property
     def order(self) -> Array:
         """The interior vertices, such that neighbours in the order make good batches."""
-        interior = self.part.interior
-        order = np.arange(interior) if self.dissection is None else self.dissection.order[:interior]
-        return order.astype(np.int32)
+        return np.arange(self.part.interior, dtype=np.int32)
 
     @property
-    def laid_out(self) -> bool:
-        return bool(self._layouts)
+    def grain(self) -> int:
+        """Batches are a multiple of this."""
+        return 1
+
+    def batch_size(self, core_vertices: int, per_source: float) -> int:
+        return int(_BATCH_SECONDS / per_source)
 
     def layout(self, counts: DType) -> Layout:
         if counts not in self._layouts:
@@ -53,7 +84,5 @@ class Recipe:
         except CountOverflowError:
             return self.layout(WIDE).footprint(on_gpu)
 
-    def _lay_out(self, counts: DType) -> Layout:
-        if self.dissection is None:
-            return frontier.lay_out(self.part, counts, self.in_lanes)
-        return sweep.lay_out(self.part, self.dissection, counts)
+    @abstractmethod
+    def _lay_out(self, counts: DType) -> Layout: ...

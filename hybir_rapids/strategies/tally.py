@@ -60,10 +60,8 @@ class Tally:
     def add(self, harvest: Harvest, batch: Batch | None = None) -> None:
         cut, self.adding = self.plan.cut, True
         for index, loads in harvest.by_part:
-            part, whole = cut.parts[index], slice(None)
-            self.loads.add(
-                loads, *((whole, whole) if len(cut.parts) == 1 else (part.vertices, part.arc_origin))
-            )
+            part = cut.parts[index]
+            self.loads.add(loads, part.vertices if len(cut.parts) > 1 else slice(None), part.arc_origin)
         self.loads.vertices[cut.border] += harvest.on_border
         if harvest.passing:
             self.passing[harvest.passing[0]] += harvest.passing[1]

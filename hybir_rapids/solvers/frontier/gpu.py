@@ -20,7 +20,7 @@ class GpuFrontier(FrontierSolver):
         self.bench = Workbench(driver, "frontier.cu", layout, allowance)
 
     def terrain(self) -> tuple[Any, ...]:
-        layout, arcs = self.layout, self.layout.arcs
+        layout, arcs = self.layout, self.layout.arcs.counted_in(self.layout.counts)
         shortest_out = np.full(arcs.vertex_count, infinity(layout.distances), layout.distances)
         np.minimum.at(shortest_out, arcs.tails(), arcs.lengths)
         sizes = layout.interior, layout.border, arcs.vertex_count, self.demand.cutoff

@@ -6,24 +6,52 @@ to know where the border is.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.graph.parts import Part
-from hybir_rapids.graph.traversal import BALL
-from hybir_rapids.numerics.arrays import INDEX, DType, bytes_in
+from hybir_rapids.numerics.arrays import INDEX, Array, DType, bytes_in
+from hybir_rapids.solvers.frontier.pruning import Renumbering
 from hybir_rapids.solvers.interface import Footprint, Layout
+
+#: The type of a group's distances on plain arcs.
+HOPS = np.dtype(np.int16)
+# Room for a group's links, for each arc. Lanes that meet at fewer levels need fewer.
+_LINKS_IN_SMALL_WORLDS, _LINKS_ELSEWHERE = 3, 16
+
+
+class Grouping(NamedTuple):
+    """What a search from many sources at once needs."""
+
+    width: int
+    by_levels: bool
+    small_world: bool
+    #: The reversed arcs, and where each one came from: nothing, if the arcs are their own reverse.
+    inward: Arcs
+    inward_origin: Array | None
+    #: By levels, each vertex's hops to its hub; else the vertices by falling distance to the hub.
+    from_hub: Array
+    #: Each vertex's first twin, if they were looked for.
+    twins: Array | None
+
+    @property
+    def most_links(self) -> int:
+        each = _LINKS_IN_SMALL_WORLDS if self.small_world else _LINKS_ELSEWHERE
+        return min(each * len(self.inward.heads) + self.width * 1024, 2**32 - 2**8)
 
 
 @dataclass(frozen=True, eq=False)
 class FrontierLayout(Layout):
+    #: Their counts are float64, whatever the layout's are.
     arcs: Arcs
     directed: bool
     #: Whether every arc is one path of one tick.
     plain: bool
-    #: Whether a CPU should search from many sources at once.
-    in_lanes: bool
+    #: Only a part with no border has these.
+    grouping: Grouping | None = None
+    renumbering: Renumbering | None = None
 
     @property
     def first_exit(self) -> int:
@@ -35,17 +63,15 @@ class FrontierLayout(Layout):
         on_border = self.border * (2 * distance + 40)
         if on_gpu:  # It has the reversed arcs too.
             return Footprint(2 * fixed, vertices * (distance + 32) + on_border + 64, 1)
-        if self.in_lanes:
-            return Footprint(fixed + 4 * arcs * self.directed, vertices * 17, BALL)
+        if grouping := self.grouping:
+            fixed += arcs * (16 * self.directed + 12 * (not grouping.by_levels)) + 12 * grouping.most_links
+            return Footprint(fixed, vertices * (28 + distance * (not grouping.by_levels)), grouping.width)
         return Footprint(fixed, vertices * (distance + 20) + arcs * (distance + 4) + on_border, 1)
 
 
-def lay_out(part: Part, counts: DType, in_lanes: bool) -> FrontierLayout:
-    arcs, border = part.arcs.counted_in(counts), len(part.border)
+def lay_out(part: Part, counts: DType) -> FrontierLayout:
+    arcs, border = part.arcs, len(part.border)
     if border:
         heads = np.where(arcs.heads < part.interior, arcs.heads, arcs.heads + INDEX(border))
         arcs = arcs._replace(offsets=np.pad(arcs.offsets, (0, border), "edge"), heads=heads)
-    in_lanes = in_lanes and part.plain and not border
-    return FrontierLayout(
-        part.interior, border, arcs.lengths.dtype, counts, arcs, part.directed, part.plain, in_lanes
-    )
+    return FrontierLayout(part.interior, border, arcs.lengths.dtype, counts, arcs, part.directed, part.plain)

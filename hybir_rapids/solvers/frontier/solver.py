@@ -9,7 +9,7 @@ from hybir_rapids.graph.loads import Demand, Loads
 from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.numerics.labels import Label, no_paths
 from hybir_rapids.solvers.frontier.layout import FrontierLayout
-from hybir_rapids.solvers.interface import Allowance, Lanes, Solver
+from hybir_rapids.solvers.interface import NO_SOURCE, Allowance, Lanes, Solver
 
 
 class Search(ABC):
@@ -46,6 +46,8 @@ class FrontierSolver(Solver):
         super().__init__(demand, allowance)
         self.layout = layout
         self.targets = np.concatenate([demand.targets[: layout.interior], np.zeros(2 * layout.border)])
+        if layout.renumbering:
+            self.targets[layout.renumbering.rank] = demand.targets
 
     @abstractmethod
     def begin(self, sources: Array, weights: Array) -> Search:
@@ -59,6 +61,8 @@ class FrontierSolver(Solver):
         return self.reach(self._entries())
 
     def reach(self, sources: Array) -> Label:
+        if not self.layout.border:
+            return self.no_labels(len(sources))
         return self._run(self._unseeded(sources), None)[1].exits
 
     def spread(self, lanes: Lanes) -> tuple[Loads, Array]:
@@ -87,4 +91,10 @@ class FrontierSolver(Solver):
 
     def _run(self, lanes: Lanes, leaving: Array | None) -> tuple[Loads, Border]:
         border = Border(self.no_labels(len(lanes.sources)), np.zeros(lanes.seeds.distance.shape))
-        return self._traverse(lanes, leaving, border), border
+        if not (numbers := self.layout.renumbering):
+            return self._traverse(lanes, leaving, border), border
+        sources = np.where(lanes.sources == NO_SOURCE, NO_SOURCE, numbers.rank[lanes.sources])
+        loads = self._traverse(lanes._replace(sources=sources), leaving, border)
+        on_arcs = np.zeros(numbers.part_arcs * self.demand.on_arcs)
+        on_arcs[numbers.arc_origin[: len(loads.arcs)]] = loads.arcs
+        return Loads(loads.vertices[numbers.rank], on_arcs), border

@@ -4,25 +4,34 @@ from functools import cached_property
 
 import numpy as np
 
-from hybir_rapids.graph.loads import Loads
-from hybir_rapids.graph.neighbours import Neighbours, predecessors, successors
-from hybir_rapids.numerics.arrays import INDEX, Array, aligned, mark
+from hybir_rapids.graph.loads import Demand, Loads
+from hybir_rapids.numerics.arrays import INDEX, Array
 from hybir_rapids.numerics.counts import CountOverflowError
 from hybir_rapids.numerics.labels import Label, constant_labels, no_paths
 from hybir_rapids.solvers.frontier.cpu import single
 from hybir_rapids.solvers.frontier.cpu.breadth import STRIDE
 from hybir_rapids.solvers.frontier.cpu.state import OVERFLOWED, State, Terrain
-from hybir_rapids.solvers.frontier.cpu.together import WIDTH, Flock, search_together
+from hybir_rapids.solvers.frontier.cpu.together.flock import Flock
+from hybir_rapids.solvers.frontier.layout import FrontierLayout, Grouping
 from hybir_rapids.solvers.frontier.solver import Border, FrontierSolver, Search
-from hybir_rapids.solvers.interface import NO_SOURCE, Lanes
+from hybir_rapids.solvers.frontier.twins import merged
+from hybir_rapids.solvers.interface import NO_SOURCE, Allowance, Lanes
 
 
 class CpuFrontier(FrontierSolver):
+    def __init__(self, layout: FrontierLayout, demand: Demand, allowance: Allowance) -> None:
+        super().__init__(layout, demand, allowance)
+        #: Scratch that no thread is using. Fresh memory would cost as much as a group.
+        self._flocks: list[Flock] = []
+
     @cached_property
     def terrain(self) -> Terrain:
         layout, constants = self.layout, constant_labels(self.layout.distances, self.layout.counts)
+        arcs = layout.arcs
+        if layout.plain:  # A breadth-first search reads no labels.
+            arcs = arcs._replace(lengths=np.empty(0, layout.distances), counts=np.empty(0))
         return Terrain(
-            layout.arcs,
+            arcs.counted_in(layout.counts),
             layout.plain,
             self.targets,
             layout.interior,
@@ -47,40 +56,38 @@ class CpuFrontier(FrontierSolver):
         )
 
     def _traverse(self, lanes: Lanes, leaving: Array | None, border: Border) -> Loads:
-        loads, halt = self.no_loads(), self.allowance.halt
-        if self.layout.in_lanes and leaving is not None:
-            offsets = self.layout.arcs.offsets
-            here = (lanes.sources != NO_SOURCE) & (offsets[lanes.sources + 1] > offsets[lanes.sources])
-            lanes = lanes._replace(sources=lanes.sources[here], weights=lanes.weights[here])
-            held = search_together(self.terrain, self._inward, self._flock(), lanes, loads, halt)
-        else:
-            states, by_distance = self.states(1), np.argsort(lanes.seeds.distance)
+        loads = self.no_loads()
+        if self.layout.grouping:
+            lanes = self._in_groups(self.layout.grouping, lanes, loads)
+        if len(lanes.sources):
+            states, by_distance, halt = self.states(1), np.argsort(lanes.seeds.distance), self.allowance.halt
             leaving = border.entered[:0] if leaving is None else leaving
             single.search_whole(self.terrain, states, lanes, by_distance, leaving, border, loads, halt)
-            held = not states.tally[0, OVERFLOWED]
-        self.allowance.check()
-        if not held:
-            raise CountOverflowError
+            self.allowance.check()
+            if states.tally[0, OVERFLOWED]:
+                raise CountOverflowError
         return loads
 
-    @cached_property
-    def _inward(self) -> Neighbours:
-        """The reversed arcs, but for those from vertices that can only be met as sources."""
-        arcs = self.layout.arcs
-        if not self.layout.directed:
-            return successors(arcs)
-        entered = np.zeros(arcs.vertex_count, bool)
-        mark(arcs.heads, entered)
-        return predecessors(arcs, among=np.flatnonzero(entered))
-
-    def _flock(self) -> Flock:
-        size = self.layout.interior
-        counts = aligned(size * WIDTH, self.layout.counts)
-        counts[:] = 0
-        seen, current, following = np.zeros((3, size), np.uint32)
-        vertices, masks = np.empty((2, size * WIDTH + 1), np.uint32)
-        level_starts, arcs = np.zeros(size + 2, np.int64), np.empty(size + 1, INDEX)
-        return Flock(counts, seen, current, following, vertices, masks, level_starts, arcs, np.zeros(WIDTH))
+    def _in_groups(self, grouping: Grouping, lanes: Lanes, loads: Loads) -> Lanes:
+        """Fill in empty loads. Returns the lanes of the groups that are left to single searches."""
+        offsets, here = self.layout.arcs.offsets, lanes.sources != NO_SOURCE
+        here &= offsets[lanes.sources + 1] > offsets[lanes.sources]
+        sources, weights = lanes.sources[here], lanes.weights[here]
+        if grouping.twins is not None and not self.demand.on_arcs:
+            sources, weights = merged(grouping.twins, self.targets, sources, weights)
+        left = np.zeros(len(sources), bool)
+        try:
+            flock = self._flocks.pop()
+        except IndexError:
+            flock = Flock(self.layout, self.demand.cutoff, self.demand.on_arcs)
+        for first in range(0, len(sources), grouping.width):
+            self.allowance.check()
+            group = slice(first, first + grouping.width)
+            left[group] = not flock.search(sources[group], weights[group], self.targets, loads)
+        self._flocks.append(flock)
+        if self.demand.on_arcs and grouping.inward_origin is not None:
+            loads.arcs[grouping.inward_origin] = loads.arcs.copy()
+        return Lanes(sources[left], weights[left], self.no_labels(int(left.sum())))
 
 
 class _CpuSearch(Search):

@@ -1,0 +1,47 @@
+"""Set-up that has no device, side by side on Dask's threads. The kernels release the GIL."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+import dask.threaded
+from dask.task_spec import Task
+
+Value = TypeVar("Value")
+
+_threads = ContextVar("threads", default=1)
+# A thread is worth starting for this many array elements.
+_ELEMENTS_PER_THREAD = 400_000
+
+
+@contextmanager
+def set_up_threads(count: int) -> Iterator[None]:
+    token = _threads.set(count)
+    try:
+        yield
+    finally:
+        _threads.reset(token)
+
+
+def threads_for(elements: int) -> int:
+    return max(min(_threads.get(), elements // _ELEMENTS_PER_THREAD), 1)
+
+
+def side_by_side(calls: Sequence[Callable[[], Value]], threads: int | None = None) -> list[Value]:
+    """By default, on as many threads as the job may use."""
+    threads = min(threads or _threads.get(), len(calls))
+    if threads <= 1:
+        return [call() for call in calls]
+    tasks = {f"set-up-{i}": Task(f"set-up-{i}", _alone, call) for i, call in enumerate(calls)}
+    pool = ThreadPoolExecutor(threads, "hybir-set-up")
+    try:
+        return list(dask.threaded.get(tasks, list(tasks), pool=pool))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _alone(call: Callable[[], Value]) -> Value:
+    with set_up_threads(1):
+        return call()

@@ -1,0 +1,121 @@
+"""The sweep as a way of solving, and its costs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import numpy as np
+from dask.utils import format_bytes
+
+from hybir_rapids.graph.parts import Part
+from hybir_rapids.graph.traversal import BALL
+from hybir_rapids.numerics.arrays import Array, DType
+from hybir_rapids.numerics.threads import side_by_side
+from hybir_rapids.solvers.costs import NANOSECOND, TASK_SECONDS, Estimate, Refusal, Workload
+from hybir_rapids.solvers.recipe import Recipe
+from hybir_rapids.solvers.sweep.dissection import Dissection, Fill, dissect
+from hybir_rapids.solvers.sweep.layout import SweepLayout, lay_out
+
+# While it is laid out on this host, and once it is on a device.
+_HOST_BYTES_PER_SHORTCUT, _DEVICE_BYTES_PER_SHORTCUT = 120, 16
+# Nanoseconds: to order, to eliminate, and for each source to descend and to climb.
+_ORDER_VERTEX, _ORDER_ARC = 3400, 250
+_ELIMINATE_TRIANGLE, _ELIMINATE_SHORTCUT, _IF_DIRECTED = 12, 130, 1.5
+_DESCEND_SHORTCUT, _DESCEND_VERTEX = 0.27, 0.8
+_CLIMB_SHORTCUT, _CLIMB_SEPARATOR_VERTEX = 1 / 16, 12
+# Lanes merge where there are few shortcuts for a vertex: from this size up, and the more the larger.
+_MERGING_FILL, _MERGING_FROM, _MERGING_EXPONENT = 10, 15_000, -0.65
+# Only streets, which have at most this degree, mostly go both ways.
+_STREET_DEGREE = 4
+# More lanes merge better, but leave the cache.
+_VERTICES_PER_LANE, _FEWEST_LANES, _MOST_LANES = 48, 2048, 16384
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep(Recipe):
+    solver = way = "sweep"
+    at_home, per_border_vertex = 1.3, 0.0
+    halves_pairs, gain_worth_trying = True, 1.3
+    holds_batch, gpu_lanes = True, 8192
+
+    dissection: Dissection
+    #: Not known for a dissection from a checkpoint.
+    fill: Fill | None = None
+
+    @classmethod
+    def guess(cls, part: Part, work: Workload) -> Estimate:
+        if known := part.kept.get(cls):
+            return Sweep.estimate(known, work)
+        vertices, arcs = part.arcs.vertex_count, len(part.arcs.heads)
+        ordering = (_ORDER_VERTEX * vertices + _ORDER_ARC * arcs) * NANOSECOND + TASK_SECONDS
+        fill = _likely_fill(part)
+        return Estimate(ordering + _elimination(part, fill), _per_source(part, fill, work))
+
+    @classmethod
+    def prepare(
+        cls, parts: Sequence[Part], work: Workload, memories: Sequence[int]
+    ) -> tuple[Self, ...] | Refusal:
+        """Shortcuts are counted before they are allocated."""
+        arcs, beside_others = (
+            sum(len(part.arcs.heads) + 1 for part in parts),
+            min(work.threads, len(parts)) > 1,
+        )
+
+        def order(part: Part, memory: int) -> None:
+            on_host = work.host_memory * (len(part.arcs.heads) + 1) // arcs
+            most = min(on_host // _HOST_BYTES_PER_SHORTCUT, memory // _DEVICE_BYTES_PER_SHORTCUT, 2**30)
+            if cls not in part.kept and (found := dissect(part, most, beside_others)):
+                part.kept[cls] = cls(part, *found)
+
+        side_by_side([partial(order, *given) for given in zip(parts, memories, strict=True)])
+        if all(cls in part.kept for part in parts):
+            return tuple(part.kept[cls] for part in parts)
+        there = format_bytes(min(*memories, work.host_memory // 2))
+        return Refusal(
+            "the sweep would need too many shortcuts",
+            f"the sweep's shortcuts need more than the {there} that there is for them",
+        )
+
+    def estimate(self, work: Workload) -> Estimate:
+        fill = self.fill or _likely_fill(self.part)
+        return Estimate(
+            0 if self._layouts else _elimination(self.part, fill), _per_source(self.part, fill, work)
+        )
+
+    @property
+    def order(self) -> Array:
+        return self.dissection.order[: self.part.interior].astype(np.int32)
+
+    @property
+    def grain(self) -> int:
+        return BALL
+
+    def batch_size(self, core_vertices: int, per_source: float) -> int:
+        return min(max(core_vertices // _VERTICES_PER_LANE, _FEWEST_LANES), _MOST_LANES)
+
+    def _lay_out(self, counts: DType) -> SweepLayout:
+        return lay_out(self.part, self.dissection, counts)
+
+
+def _likely_fill(part: Part) -> Fill:
+    """A hopeful guess: roads fill little, and denser graphs far more."""
+    vertices = part.arcs.vertex_count
+    degree = len(part.arcs.heads) / max(vertices, 1)
+    degree *= 2 if part.directed and degree > _STREET_DEGREE else 1
+    per_vertex = degree**2 / 2 + 1
+    return Fill(int(vertices * per_vertex), int(vertices * per_vertex**2))
+
+
+def _elimination(part: Part, fill: Fill) -> float:
+    triangles = _ELIMINATE_TRIANGLE * fill.triangles * (_IF_DIRECTED if part.directed else 1)
+    return (triangles + _ELIMINATE_SHORTCUT * fill.shortcuts) * NANOSECOND
+
+
+def _per_source(part: Part, fill: Fill, work: Workload) -> float:
+    vertices = max(part.arcs.vertex_count, 1)
+    descent = _DESCEND_SHORTCUT * fill.shortcuts + _DESCEND_VERTEX * vertices
+    if fill.shortcuts < _MERGING_FILL * vertices and work.density > 0.5:
+        descent *= min((vertices / _MERGING_FROM) ** _MERGING_EXPONENT, 1)
+    climb = max(_CLIMB_SHORTCUT * (2 * fill.triangles) ** (2 / 3), _CLIMB_SEPARATOR_VERTEX * vertices**0.5)
+    return float(descent * work.coverage * (0.5 if work.symmetric else 1) + climb) * NANOSECOND
