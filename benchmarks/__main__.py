@@ -2,11 +2,14 @@
 
 import sys
 
-from benchmarks import choices, gpu, graphs, parallel, scale, speed
+from benchmarks import chart, choices, gpu, graphs, parallel, scale, speed, worlds
 from benchmarks.measuring import machine
 
 SUITES = {
     "exact": speed.exact,
+    "worlds": worlds.beside_igraph,
+    "plans": worlds.plans,
+    "kronecker": worlds.growth,
     "avx2": speed.avx2,
     "rivals": speed.rivals,
     "everyday": speed.everyday,
@@ -16,6 +19,7 @@ SUITES = {
     "paper": parallel.paper,
     "scale": scale.growth,
     "gpu": gpu.beside_cugraph,
+    "chart": chart.draw,
 }
 
 if __name__ == "__main__":

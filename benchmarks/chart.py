@@ -1,21 +1,48 @@
-"""The README's chart."""
+"""The README's chart, drawn from the tables of docs/benchmarks.md."""
 
+import re
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
-PATH = Path(__file__).parents[1] / "docs" / "speed.png"
+DOCS = Path(__file__).parents[1] / "docs"
+COLOURS = {
+    "roads": "#7a1f7d",
+    "meshes": "#8c8c8c",
+    "social and web": "#1f6f8b",
+    "social, weighted": "#d9822b",
+}
 
 
-def draw(ratios):
-    names = sorted(ratios, key=ratios.get)
-    figure = Figure(figsize=(7.5, 3.8), layout="constrained")
+def _rows():
+    """The job, kind and ratio of each row of the tables that have them."""
+    for table in re.findall(r"(?:^\|.*\n)+", (DOCS / "benchmarks.md").read_text(), re.M):
+        header, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines())
+        if "kind" in header:
+            for row in rows:
+                yield (
+                    row[0],
+                    row[header.index("kind")],
+                    float(row[header.index("times faster")].replace(",", "")),
+                )
+
+
+def draw(_):
+    """Draw docs/speed.png again."""
+    rows = list(_rows())
+    figure = Figure(figsize=(8, 0.24 * len(rows) + 0.8), layout="constrained")
     axes = figure.subplots()
-    bars = axes.barh(names, [ratios[name] for name in names], color="#7a1f7d", log=True)
-    axes.bar_label(bars, [f"{ratios[name]:,.0f}" for name in names], padding=3)
+    for kind, colour in reversed(COLOURS.items()):
+        ratios = dict(
+            sorted(((job, ratio) for job, its, ratio in rows if its == kind), key=lambda row: row[1])
+        )
+        bars = axes.barh(list(ratios), list(ratios.values()), color=colour, log=True, label=kind)
+        axes.bar_label(bars, [f"{ratio:,.0f}" for ratio in ratios.values()], padding=3)
     axes.set(
-        xlim=(1, 3 * max(ratios.values())),
-        xlabel="times faster than igraph: exact scores, one core each, set-up included",
+        xlim=(1, 3 * max(row[2] for row in rows)),
+        xlabel="times faster than igraph: one core each, set-up included",
     )
+    axes.margins(y=0.01)
+    axes.legend(loc="lower right", reverse=True, frameon=False)
     axes.spines[["top", "right"]].set_visible(False)
-    figure.savefig(PATH, dpi=110)
+    figure.savefig(DOCS / "speed.png", dpi=110)

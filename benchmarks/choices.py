@@ -8,7 +8,7 @@ from functools import partial
 
 from benchmarks import graphs
 from benchmarks.measuring import Table, check, timed
-from benchmarks.speed import TARGETS
+from benchmarks.speed import KINDS
 from hybir_rapids import Execution
 
 FORCED = list(itertools.product(("replicated", "partitioned"), ("frontier", "sweep")))
@@ -19,14 +19,14 @@ def auto_beside_forced(names):
     for name, choice in itertools.product(("power", "rome99", "chesapeake"), FORCED):
         graphs.load(name).score(Execution(*choice, "cpu", 2))
     table = Table("graph", "k = 10", "k = 100", "k = 1,000", "exact")
-    for name in names or TARGETS:
+    for name in names or KINDS:
         sample, cells, too_slow = graphs.load(name), [], set()
         for count in (10, 100, 1000, None):
             score = partial(sample.score, sources=count and sample.some_sources(count))
-            auto, expected = _time_within(None, partial(score, Execution(devices="cpu", workers=2)))
+            auto, expected = time_within(None, partial(score, Execution(devices="cpu", workers=2)))
             times = {}
             for choice in (choice for choice in FORCED if choice not in too_slow):
-                if run := _time_within(1.2 * auto + 0.2, partial(score, Execution(*choice, "cpu", 2))):
+                if run := time_within(1.2 * auto + 0.2, partial(score, Execution(*choice, "cpu", 2))):
                     times[choice], found = run
                     check(found, expected)
                 elif choice[1] == "frontier" and count == 1000:
@@ -42,7 +42,7 @@ def _cell(auto, times):
     return f"{auto / times[best]:.2f} ({solver}{', cut' * (strategy == 'partitioned')})"
 
 
-def _time_within(limit, work):
+def time_within(limit, work):
     """In a forked process, so that a choice that has already lost can be stopped."""
     context = multiprocessing.get_context("fork")
     receiver, sender = context.Pipe(duplex=False)

@@ -1,6 +1,6 @@
 """The graphs that are timed, as plain edge frames that every library starts from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -12,7 +12,12 @@ from hybir_rapids import Execution, betweenness, hybrid_betweenness_centrality, 
 FOLDER = Path(__file__).parents[2] / "shared" / "graphs"
 SCORE = "betweenness_centrality"
 # Plain edge lists do not say that they are directed.
-DIRECTED = {"email-Eu-core.csv": True}
+DIRECTED = {"email-Eu-core.csv": True, "cnr-2000.txt.xz": True}
+LENGTHS = {
+    "real": lambda random, count: random.lognormal(3, 0.8, count),
+    "decimal": lambda random, count: np.maximum(random.lognormal(3, 0.8, count).round(1), 0.1),
+    "1 to 5": lambda random, count: random.integers(1, 6, count),
+}
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,10 @@ class Sample:
         given = {"normalized": False, "weight": self.weight, "directed": self.directed}
         return betweenness(graph or self.frame, **given, **question, execution=execution)
 
+    def with_lengths(self, kind):
+        lengths = LENGTHS[kind](np.random.default_rng(0), len(self.frame))
+        return replace(self, frame=self.frame.assign(length=lengths))
+
     def some_sources(self, count):
         return np.random.default_rng(count).choice(self.size, min(count, self.size), replace=False)
 
@@ -54,7 +63,10 @@ def names_over(vertices):
 @cache
 def load(name):
     """Road files with lengths are weighted, in whole numbers, with zero raised to 1 as the peers need."""
-    (path,) = FOLDER.glob(name if "." in name else f"{name}.*")
+    if name.startswith("Kronecker"):
+        return kronecker(int(name.split()[1]))
+    pattern = name if "." in name else f"{name}.*"
+    (path,) = [*FOLDER.glob(pattern), *FOLDER.with_name("large").glob(pattern)]
     edges = read_graph(path, directed=DIRECTED.get(path.name))._edges
     ends = np.stack([edges.tails, edges.heads], axis=1).astype(np.int64)
     frame = pd.DataFrame(ends if edges.directed else np.sort(ends), columns=["src", "dst"])
@@ -65,6 +77,24 @@ def load(name):
     frame = frame[frame["src"] != frame["dst"]].groupby(["src", "dst"], as_index=False, sort=False).min()
     frame[["src", "dst"]] = np.unique(frame[["src", "dst"]], return_inverse=True)[1].reshape(-1, 2)
     return Sample(name if name.startswith("netscience") else name.partition(".")[0], frame, edges.directed)
+
+
+def kronecker(scale):
+    """A generated graph, by Graph500's parameters: 16 edges drawn for each vertex; ids and rows shuffled."""
+    random, count = np.random.default_rng(scale), 16 << scale
+    ends = np.zeros((2, count), np.int32)
+    for bit in range(scale):
+        draw = random.random(count, np.float32)  # The quadrants take 57, 19, 19 and 5%.
+        ends[0] |= (draw >= 0.76).astype(np.int32) << bit
+        ends[1] |= ((draw >= 0.57) ^ (draw >= 0.76) ^ (draw >= 0.95)).astype(np.int32) << bit
+    ends = ends[:, ends[0] != ends[1]]
+    pairs = np.sort(ends.min(axis=0).astype(np.int64) << scale | ends.max(axis=0))
+    ends = np.divmod(random.permutation(pairs[np.diff(pairs, prepend=-1) > 0]), 1 << scale)
+    used = np.flatnonzero(sum(np.bincount(end, minlength=1 << scale) for end in ends))
+    number = np.zeros(1 << scale, np.int64)
+    number[used] = random.permutation(len(used))
+    frame = pd.DataFrame({"src": number[ends[0]], "dst": number[ends[1]]})
+    return Sample(f"Kronecker {scale}", frame, directed=False)
 
 
 def joined_copies(name, copies, links=4):

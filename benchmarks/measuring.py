@@ -22,8 +22,11 @@ def timed(work, patience=2.0, most=7):
     return min(times), result
 
 
-def check(found, expected, rtol=1e-9):
-    np.testing.assert_allclose(found, expected, rtol=rtol, atol=1e-14 * np.max(expected))
+def check(found, expected, outliers=0.0):
+    """To a relative 1e-9, but for a share of `outliers`."""
+    tolerance = {"rtol": 1e-9, "atol": 1e-14 * np.max(expected)}
+    if np.mean(~np.isclose(found, expected, **tolerance)) > outliers:
+        np.testing.assert_allclose(found, expected, **tolerance)
 
 
 def in_new_process(function, *arguments):

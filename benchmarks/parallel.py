@@ -6,7 +6,7 @@ from unittest import mock
 
 from distributed import Client, LocalCluster
 
-from benchmarks import graphs
+from benchmarks import graphs, worlds
 from benchmarks.measuring import Table, check, timed
 from hybir_rapids import Execution, Graph
 from hybir_rapids.devices import discovery
@@ -18,7 +18,7 @@ def _scores(result):
 
 
 def workers(_):
-    """What the cut costs on NY, and what a second worker gains on FLA."""
+    """What the cut costs on NY, and what a second worker gains."""
     table, ny, florida = Table("job", "s", "beside", "s", "ratio"), graphs.load("NY"), graphs.load("FLA")
     graphs.load("power").score(Execution("partitioned", "sweep", "cpu"))
     cut, found = timed(partial(ny.score, Execution("partitioned", devices="cpu", workers=2, parts=2)), 12, 3)
@@ -31,6 +31,7 @@ def workers(_):
     check(_scores(runs[0]), _scores(runs[1]))
     one, two = (min(run.report.seconds["batches"] for run in runs[first::2]) for first in (0, 1))
     table.add("FLA, one worker, set-up aside", one, "two workers", two, one / two)
+    worlds.two_workers(table)
 
 
 class SlowedCore(Cpu):

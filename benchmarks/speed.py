@@ -1,5 +1,6 @@
 """One worker beside one thread of each peer."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -12,28 +13,32 @@ import numpy as np
 import pandas as pd
 import pyarrow.csv
 
-from benchmarks import chart, graphs, peers
+from benchmarks import graphs, peers
 from benchmarks.measuring import Table, check, in_new_process, timed
 from hybir_rapids import Execution, read_graph
 
-TARGETS = {
-    "NY": 700, "FLA": 3000, "NE": 3000, "bremen_time": 400, "delaunay_n15": 20,
-    "rgg_n_2_15_s0": 20, "4elt": 20, "PGPgiantcompo": 40, "MIT8": 10, "astro-ph": 10,
-    "wiki-Vote": 10, "wing": 4,
-}  # fmt: skip
+KINDS = {
+    **dict.fromkeys(("NY", "FLA", "NE", "bremen_time"), "roads"),
+    **dict.fromkeys(("delaunay_n15", "rgg_n_2_15_s0", "4elt", "wing"), "meshes"),
+    **dict.fromkeys(("PGPgiantcompo", "MIT8", "astro-ph", "wiki-Vote"), "social and web"),
+}
 
 
 def warm_up():
     for name in ("power", "rome99", "chesapeake"):
         for solver in ("sweep", "frontier"):
             graphs.load(name).score(Execution(solver=solver, devices="cpu", workers=1))
+    # Every width of row, on plain arcs and on short and long lengths.
+    for name, count in itertools.product(("PGPgiantcompo", "wiki-Vote"), (8, 16, 200)):
+        for sample in (graphs.load(name), *map(graphs.load(name).with_lengths, ("decimal", "real"))):
+            sample.score(k=count)
 
 
 def _exact(name):
     """Our seconds and scores."""
     sample = graphs.load(name)
-    warm_up()
-    return timed(sample.score)
+    sample.score(k=1)
+    return timed(sample.score, 4)
 
 
 def _check_renumbered(sample, scores):
@@ -47,17 +52,16 @@ def exact(names):
     """The whole exact call, set-up included, beside igraph."""
     table = Table(
         "graph",
+        "kind",
         "vertices",
         "ours, s",
         "igraph, s",
         "times faster",
-        "target",
         "TEPS",
         "peak MB",
         "k = 100: times faster",
     )
-    ratios = {}
-    for name in names or TARGETS:
+    for name in names or KINDS:
         sample = graphs.load(name)
         (seconds, scores), peak = in_new_process(_exact, name)
         peer = peers.Igraph(sample)
@@ -75,22 +79,19 @@ def exact(names):
             timed(partial(peer.scores, hundred), 1),
         )
         check(found, expected)
-        ratios[name] = theirs / seconds
         shown = f"{theirs:,.0f} (projected)" if sources is not None else theirs
         teps = len(sample.frame) * sample.size / seconds
         table.add(
             name,
+            KINDS.get(name, ""),
             sample.size,
             seconds,
             shown,
-            ratios[name],
-            TARGETS.get(name, ""),
+            theirs / seconds,
             teps,
             peak / 1e6,
             theirs_100 / ours_100,
         )
-    if not names:
-        chart.draw(ratios)
 
 
 def rivals(names):
