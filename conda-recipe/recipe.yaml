@@ -30,6 +30,7 @@ requirements:
     - networkx >=3.6
     - numba >=0.64
     - numpy >=2.0
+    - openpyxl >=3.1
     - pandas >=2.2
     - psutil >=5.9
     - pyarrow >=19

@@ -9,7 +9,7 @@ from hybir_rapids.errors import InputError
 from hybir_rapids.execution import Execution
 from hybir_rapids.inputs.question import Question
 from hybir_rapids.job.run import Job
-from hybir_rapids.outputs.result import SCORE, Result
+from hybir_rapids.outputs.result import Result
 
 
 def betweenness(
@@ -23,7 +23,7 @@ def betweenness(
     directed: bool | None = None,
     sources: Any = None,
     targets: Any = None,
-    cutoff: float | None = None,
+    cutoff: Any = None,
     verify: bool = False,
     execution: Execution | None = None,
 ) -> Result:
@@ -33,17 +33,17 @@ def betweenness(
     their shortest paths that pass through it.
 
     Args:
-        G: An edge frame (pandas, cuDF or Dask), a `Graph`, a cuGraph or NetworkX graph, or a SciPy
-            sparse matrix.
+        G: An edge frame (pandas, cuDF, Dask, Polars, Arrow or DuckDB), a `Graph`, a cuGraph or
+            NetworkX graph, or a SciPy sparse matrix.
         k: Estimate the scores from this many sampled sources, or from these sources.
         normalized: Divide by the number of pairs.
         weight: The column or attribute that holds the lengths. Without it, every edge has length 1.
         endpoints: Let a path count for its two ends too.
         random_state: The seed or generator that samples `k` sources.
-        directed: For a frame or matrix. A frame is undirected by default.
+        directed: For a frame or matrix. A frame is undirected, unless a column says otherwise.
         sources: Sum over pairs from these vertices only. A mapping gives each one a weight.
         targets: Likewise, for where pairs end.
-        cutoff: Sum only over pairs at most this far apart.
+        cutoff: Sum only over pairs at most this far apart: a duration, if the lengths are.
         verify: Check a sample of sources against cuGraph, or against a built-in reference.
         execution: How to run the job.
 
@@ -75,7 +75,7 @@ def hybrid_betweenness_centrality(
     directed: bool | None = None,
     sources: Any = None,
     targets: Any = None,
-    cutoff: float | None = None,
+    cutoff: Any = None,
     verify: bool = False,
     execution: Execution | None = None,
 ) -> Any:
@@ -84,14 +84,15 @@ def hybrid_betweenness_centrality(
     `seed` is another name for `random_state`, and `result_dtype` is float32 or float64.
 
     Returns:
-        A frame with columns vertex and betweenness_centrality: cuDF for cuDF or cuGraph input, else pandas.
+        A frame with columns vertex and betweenness_centrality: cuDF for cuDF or cuGraph input,
+        Polars for Polars input, else pandas.
     """
     dtype = _result_dtype(result_dtype)
     if seed is not None and random_state is not None and seed != random_state:
         raise InputError("seed is another name for random_state: give only one")
     state = seed if random_state is None else random_state
     question = Question(k, normalized, weight, endpoints, state, sources, targets, cutoff, edge_scores=False)
-    return _cast(Job(G, directed, question, execution).run(verify).vertices, dtype)
+    return _cast(Job(G, directed, question, execution).run(verify), dtype).vertices
 
 
 def hybrid_edge_betweenness_centrality(
@@ -105,7 +106,7 @@ def hybrid_edge_betweenness_centrality(
     directed: bool | None = None,
     sources: Any = None,
     targets: Any = None,
-    cutoff: float | None = None,
+    cutoff: Any = None,
     verify: bool = False,
     execution: Execution | None = None,
 ) -> Any:
@@ -117,7 +118,7 @@ def hybrid_edge_betweenness_centrality(
     """
     dtype = _result_dtype(result_dtype)
     question = Question(k, normalized, weight, False, seed, sources, targets, cutoff)
-    return _cast(Job(G, directed, question, execution).run(verify).edges, dtype)
+    return _cast(Job(G, directed, question, execution).run(verify), dtype).edges
 
 
 def _result_dtype(given: Any) -> np.dtype[Any]:
@@ -127,5 +128,6 @@ def _result_dtype(given: Any) -> np.dtype[Any]:
     return dtype
 
 
-def _cast(frame: Any, dtype: np.dtype[Any]) -> Any:
-    return frame if dtype == np.float64 else frame.astype({SCORE: dtype})
+def _cast(result: Result, dtype: np.dtype[Any]) -> Result:
+    result._dtype = dtype
+    return result

@@ -1,6 +1,7 @@
 """The NetworkX backend, under NetworkX's own tests and beside NetworkX."""
 
 import os
+import pickle
 import re
 import subprocess
 import sys
@@ -76,3 +77,22 @@ def test_importing_networkx_stays_light():
     code = "import sys, networkx as nx; assert 'hybir' in nx.betweenness_centrality.backends; "
     code += "assert 'numba' not in sys.modules"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.filterwarnings("ignore:Note. conversions")
+def test_a_view_follows_its_base_and_nothing_of_ours_is_pickled():
+    base = nx.path_graph(7)
+    view = base.subgraph(range(6))
+    for _ in range(2):
+        expected = nx.betweenness_centrality(view, backend="networkx")
+        assert nx.betweenness_centrality(view, backend="hybir") == pytest.approx(expected)
+        base.add_edge(0, 4)
+    nx.betweenness_centrality(base, backend="hybir")
+    assert b"hybir_rapids" not in pickle.dumps(base)
+
+
+def test_a_nan_vertex_is_scored_as_any_other():
+    """NetworkX itself counts the paths that start there, since NaN is not equal to itself."""
+    found = nx.betweenness_centrality(nx.path_graph([0, float("nan"), 2, 3]), k=3, seed=1, backend="hybir")
+    expected = nx.betweenness_centrality(nx.path_graph(4), k=3, seed=1, backend="networkx")
+    assert list(found.values()) == pytest.approx(list(expected.values()))

@@ -186,3 +186,46 @@ def test_the_first_run_says_that_it_compiles_and_builds_only_what_it_needs(club,
     assert ["compiling" in run.stderr for run in runs] == [True, False]
     built = {path.name.partition(".")[0] for path in (tmp_path / "cache").rglob("*.nbi")}
     assert built and not built & {"descent", "climb", "shortcuts", "overlay", "synchronous"}
+
+
+@pytest.mark.parametrize(
+    ("name", "load"),
+    [
+        ("a.tsv", lambda path: pd.read_csv(path, sep="\t", dtype={"vertex": str})),
+        ("a.csv.gz", lambda path: pd.read_csv(path, dtype={"vertex": str})),
+        ("a.csv.zip", lambda path: pd.read_csv(path, dtype={"vertex": str})),
+        ("a.json", lambda path: pd.DataFrame(json.loads(path.read_text()))),
+        ("a.jsonl.xz", lambda path: pd.read_json(path, lines=True, dtype=False)),
+        ("a.feather", pd.read_feather),
+        ("a.XLSX", lambda path: pd.read_excel(path, dtype=object)),  # A formula would come back empty.
+    ],
+)
+def test_the_ending_decides_the_format_and_ids_stay_text(hybir, tmp_path, name, load):
+    (tmp_path / "in.csv").write_text("src,dst\n007,=1+1\n=1+1,@a\n")
+    hybir("run", tmp_path / "in.csv", "-o", tmp_path / name)
+    assert load(tmp_path / name).to_numpy().tolist() == [["007", 0], ["=1+1", 1], ["@a", 0]]
+
+
+@pytest.mark.parametrize("flag", ["-o", "--report", "--plot"])
+def test_no_input_is_overwritten(hybir, club, tmp_path, flag):
+    (listed := tmp_path / "list.png").write_text("1\n")
+    (linked := tmp_path / "linked.png").hardlink_to(club)
+    for target in (listed, linked):
+        assert "overwrite" in hybir("run", club, "--targets", f"@{listed}", flag, target, status=2).err
+
+
+def test_standard_input_a_list_with_a_header_and_a_duration(hybir, club, tmp_path, monkeypatch):
+    (tmp_path / "list").write_text("id,weight\n3,1\n")
+    with club.open() as piped:
+        monkeypatch.setattr(sys, "stdin", piped)
+        assert "standard input" in hybir("run", "-", "-o", club, status=2).err
+        assert (
+            hybir("run", "-", "--sources", f"@{tmp_path}/list").out == hybir("run", club, "--sources", 3).out
+        )
+    karate().assign(time=pd.Timedelta(minutes=1)).to_parquet(timed := tmp_path / "timed.parquet")
+    assert (
+        hybir("run", timed, "--weight", "time", "--cutoff", "2min").out
+        == hybir("run", club, "--cutoff", 2).out
+    )
+    assert "lists no vertices" in hybir("run", club, "--sources", "", status=2).err
+    assert "delimited text" in hybir("explain", club).out

@@ -150,7 +150,7 @@ def test_a_graph_keeps_its_order_cut_and_border_matrices(monkeypatch):
         (path(dst=[1, None]), {}, "'dst' has a null vertex id in row 1"),
         (path(w=[1, -2]), {"weight": "w"}, r"edge \(1, 2\), row 1, has 'w' = -2"),
         (path(w=[np.nan, 1]), {"weight": "w"}, r"edge \(0, 1\).* nan"),
-        (path(w=[1, np.inf]), {"weight": "w"}, r"edge \(1, 2\).* inf"),
+        (path(w=[1, -np.inf]), {"weight": "w"}, r"edge \(1, 2\).* -inf"),
         (path(w=pd.array([1, None], "Int64")), {"weight": "w"}, r"edge \(1, 2\)"),
         (path(w=["1", "far"]), {"weight": "w"}, "'far'"),
         (nx.path_graph(3), {"weight": "w"}, r"edge \(0, 1\).* None"),

@@ -4,61 +4,60 @@ import inspect
 import math
 from collections import Counter
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
-from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
+import pandas as pd
 
 from hybir_rapids.api import betweenness
-from hybir_rapids.inputs.foreign import from_networkx
+from hybir_rapids.errors import InputError
+from hybir_rapids.inputs.edge_list import EdgeList
 from hybir_rapids.inputs.graph import Graph
+from hybir_rapids.numerics.arrays import INDEX
 from hybir_rapids.outputs.result import SCORE, Result
 
 # Below this many edges, NetworkX is done before the kernels have loaded.
 _FEWEST_EDGES = 500
 
 
-@dataclass
-class Converted:
-    """NetworkX caches it on the original, so the one-time work is kept until that changes."""
+class _Copy(NamedTuple):
+    """A graph as it was when it was last scored under some weight, and our form of it."""
 
-    __networkx_backend__ = "hybir"
-    original: Any
-
-    def __post_init__(self) -> None:
-        self._graphs: dict[Hashable, Graph] = {}
-
-    def is_directed(self) -> bool:
-        return bool(self.original.is_directed())
-
-    def is_multigraph(self) -> bool:
-        return bool(self.original.is_multigraph())
-
-    @cached_property
-    def edges(self) -> list[tuple[Any, ...]]:
-        return list(self.original.edges)
-
-    def score(self, weight: Hashable, **question: Any) -> Result:
-        """An edge that lacks the attribute has length 1, as in NetworkX."""
-        lengths = (
-            None if weight is None else [length for *_, length in self.original.edges(data=weight, default=1)]
-        )
-        kept = self._graphs.get(weight)
-        if kept is None or kept._edges.columns["given"] != lengths:  # Editing an attribute clears no cache.
-            edges = from_networkx(self.original, [])
-            edges.columns = {"given": lengths}
-            kept = self._graphs[weight] = Graph(edges)
-        return betweenness(kept, weight=None if weight is None else "given", **question)
+    vertices: list[Any]
+    edges: list[tuple[Any, ...]]
+    graph: Graph
 
 
-def convert_from_nx(graph: Any, *_: Any, **__: Any) -> Converted:
-    return Converted(graph)
+# NetworkX's own cache is pickled with a graph, and is not cleared when a length or a view's base changes.
+_copies: WeakKeyDictionary[Any, dict[Hashable, _Copy]] = WeakKeyDictionary()
+
+
+def convert_from_nx(graph: Any, *_: Any, **__: Any) -> Any:
+    return graph
 
 
 def convert_to_nx(value: Any, **_: Any) -> Any:
-    return value.original if isinstance(value, Converted) else value
+    return value
+
+
+def _score(graph: Any, weight: Hashable, **question: Any) -> Result:
+    """Vertices go by position, and an edge that lacks the attribute has length 1, as in NetworkX."""
+    vertices = list(graph)
+    edges = list(graph.edges() if weight is None else graph.edges(data=weight, default=1))
+    kept = _copies.setdefault(graph, {})
+    if weight not in kept or (kept[weight].vertices, kept[weight].edges) != (vertices, edges):
+        number = _numbers(graph)
+        tails, heads = (np.array([number[edge[end]] for edge in edges], INDEX) for end in (0, 1))
+        columns: dict[Hashable, Any] = {} if weight is None else {"given": [edge[2] for edge in edges]}
+        listed = EdgeList(pd.RangeIndex(len(vertices)), tails, heads, columns, graph.is_directed())
+        kept[weight] = _Copy(vertices, edges, Graph(listed))
+    return betweenness(kept[weight].graph, weight=None if weight is None else "given", **question)
+
+
+def _numbers(graph: Any) -> dict[Any, int]:
+    return {vertex: number for number, vertex in enumerate(graph)}
 
 
 def can_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | str:
@@ -67,7 +66,7 @@ def can_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | 
         given = inspect.signature(globals()[name]).bind(*args, **kwargs).arguments
     except TypeError as error:
         return str(error)
-    graph, weight = convert_to_nx(given["G"]), given.get("weight")
+    graph, weight = given["G"], given.get("weight")
     if callable(weight):
         return "lengths must be an attribute, not a function"
     lengths = () if weight is None else graph.edges(data=weight, default=1)
@@ -77,66 +76,68 @@ def can_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | 
 
 
 def should_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | str:
-    graph = convert_to_nx(args[0] if args else kwargs["G"])
+    graph = args[0] if args else kwargs["G"]
     return bool(graph.number_of_edges() >= _FEWEST_EDGES) or "the graph is too small to gain"
 
 
 def betweenness_centrality(
-    G: Converted,
+    G: Any,
     k: int | None = None,
     normalized: bool = True,
     weight: Hashable = None,
     endpoints: bool = False,
     seed: Any = None,
 ) -> dict[Any, float]:
-    return _by_vertex(G, G.score(weight, k=_sample(G, k, seed), normalized=normalized, endpoints=endpoints))
+    return _by_vertex(G, _score(G, weight, k=_sample(G, k, seed), normalized=normalized, endpoints=endpoints))
 
 
 def edge_betweenness_centrality(
-    G: Converted, k: int | None = None, normalized: bool = True, weight: Hashable = None, seed: Any = None
+    G: Any, k: int | None = None, normalized: bool = True, weight: Hashable = None, seed: Any = None
 ) -> dict[Any, float]:
-    return _by_edge(G, G.score(weight, k=_sample(G, k, seed), normalized=normalized))
+    return _by_edge(G, _score(G, weight, k=_sample(G, k, seed), normalized=normalized))
 
 
 def betweenness_centrality_subset(
-    G: Converted,
+    G: Any,
     sources: Iterable[Any],
     targets: Iterable[Any],
     normalized: bool = False,
     weight: Hashable = None,
 ) -> dict[Any, float]:
-    return _by_vertex(G, G.score(weight, normalized=normalized, **_pairs(G, sources, targets)))
+    return _by_vertex(G, _score(G, weight, normalized=normalized, **_pairs(G, sources, targets)))
 
 
 def edge_betweenness_centrality_subset(
-    G: Converted,
+    G: Any,
     sources: Iterable[Any],
     targets: Iterable[Any],
     normalized: bool = False,
     weight: Hashable = None,
 ) -> dict[Any, float]:
-    return _by_edge(G, G.score(weight, normalized=normalized, **_pairs(G, sources, targets)))
+    return _by_edge(G, _score(G, weight, normalized=normalized, **_pairs(G, sources, targets)))
 
 
-def _sample(graph: Converted, k: int | None, seed: Any) -> list[Any] | None:
+def _sample(graph: Any, k: int | None, seed: Any) -> list[int] | None:
     """The very sources that NetworkX would draw."""
-    return None if k is None or k == len(graph.original) else list(seed.sample(list(graph.original), k))
+    return None if k is None or k == len(graph) else list(seed.sample(list(range(len(graph))), k))
 
 
-def _pairs(graph: Converted, sources: Iterable[Any], targets: Iterable[Any]) -> dict[str, Any]:
+def _pairs(graph: Any, sources: Iterable[Any], targets: Iterable[Any]) -> dict[str, Any]:
     """NetworkX counts a source as often as it is listed, and passes over unknown targets."""
+    number, counted = _numbers(graph), Counter(iter(sources))
+    if unknown := [source for source in counted if source not in number]:
+        raise InputError(f"sources: {unknown[0]!r} is not a vertex of the graph")
     return {
-        "sources": Counter(iter(sources)),
-        "targets": [target for target in targets if target in graph.original],
+        "sources": {number[source]: count for source, count in counted.items()},
+        "targets": [number[target] for target in targets if target in graph],
     }
 
 
-def _by_vertex(graph: Converted, result: Result) -> dict[Any, float]:
-    scores = dict(zip(result.vertices["vertex"].tolist(), result.vertices[SCORE].tolist(), strict=True))
-    return {vertex: scores[vertex] for vertex in graph.original}
+def _by_vertex(graph: Any, result: Result) -> dict[Any, float]:
+    return dict(zip(graph, result.vertices[SCORE].tolist(), strict=True))
 
 
-def _by_edge(graph: Converted, result: Result) -> dict[Any, float]:
+def _by_edge(graph: Any, result: Result) -> dict[Any, float]:
     """Parallel edges that are equally short share their edge's score."""
     scores = result.rows
     if graph.is_multigraph():

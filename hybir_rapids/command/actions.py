@@ -2,19 +2,20 @@
 
 import sys
 from argparse import Namespace
-from contextlib import AbstractContextManager, nullcontext
-from pathlib import Path
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any
 
+import pandas as pd
+
 from hybir_rapids.command.arguments import EXECUTION, READING
+from hybir_rapids.command.overwriting import check_outputs
 from hybir_rapids.command.streets import generate_streets
 from hybir_rapids.command.vertex_lists import parse_vertices
 from hybir_rapids.errors import DeviceError, InputError
 from hybir_rapids.execution import Execution
 from hybir_rapids.inputs.question import Question
 from hybir_rapids.job.run import Job
-from hybir_rapids.outputs.atomic import check_writable, replacing
-from hybir_rapids.outputs.plot import check_drawable
+from hybir_rapids.outputs.atomic import replacing
 from hybir_rapids.outputs.result import SCORE
 
 _TOP = 5
@@ -25,7 +26,7 @@ def perform(arguments: Namespace) -> None:
     if getattr(arguments, "quiet", False):
         settings["progress"] = False
     Execution(**settings)  # Every flag is checked before any work is done.
-    _check_outputs(arguments)
+    check_outputs(arguments)
     with _connect(arguments.scheduler) as client:
         job = _job(arguments, Execution(**settings, client=client))
         if arguments.command == "explain":
@@ -38,16 +39,6 @@ def perform(arguments: Namespace) -> None:
             )
         else:
             _run(job, arguments)
-
-
-def _check_outputs(arguments: Namespace) -> None:
-    taken: dict[Path, str] = {}
-    for name in ("file", "checkpoint", "output", "report", "plot"):
-        if path := getattr(arguments, name, None):
-            if (other := taken.setdefault(path.resolve(), name)) != name:
-                raise InputError(f"{path} is both the {other} and the {name}: one would overwrite the other")
-            if name != "file":
-                (check_drawable if name == "plot" else check_writable)(path)
 
 
 def _connect(address: str | None) -> AbstractContextManager[Any]:
@@ -80,17 +71,29 @@ def _job(arguments: Namespace, execution: Execution) -> Job:
         weight=arguments.weight,
         endpoints=arguments.endpoints,
         random_state=arguments.seed,
-        sources=parse_vertices(arguments.sources, graph._edges.ids),
-        targets=parse_vertices(arguments.targets, graph._edges.ids),
-        cutoff=arguments.cutoff,
+        sources=parse_vertices(arguments.sources, graph._edges.ids, "--sources"),
+        targets=parse_vertices(arguments.targets, graph._edges.ids, "--targets"),
+        cutoff=_cutoff(arguments.cutoff),
         edge_scores=edge_scores,
     )
     return Job(graph, None, question, execution)
 
 
-def _run(job: Job, arguments: Namespace) -> None:
-    from hybir_rapids.outputs.tables import write_scores
+def _cutoff(given: str | None) -> Any:
+    if given is None:
+        return None
+    with suppress(ValueError):
+        return int(given) if given.isdecimal() else float(given)
+    try:
+        return pd.Timedelta(given)
+    except (ValueError, OverflowError):
+        raise InputError(f"--cutoff must be a number, or a duration such as 5min, not {given!r}") from None
 
+
+def _run(job: Job, arguments: Namespace) -> None:
+    from hybir_rapids.outputs.tables import check_fits, write_scores
+
+    check_fits(arguments.output, len(job.edges.tails if arguments.edges else job.edges.ids))
     result = job.run(arguments.verify)
     scores = result.edges if arguments.edges else result.vertices
     if arguments.command == "demo":

@@ -16,6 +16,8 @@ READING = (
     "decimal",
     "encoding",
     "text_ids",
+    "member",
+    "zones",
 )
 EXECUTION = (
     "strategy",
@@ -58,7 +60,7 @@ def parser() -> ArgumentParser:
 
 def _add_reading(command: ArgumentParser) -> None:
     command.add_argument(
-        "file", type=Path, help="a graph file, plain or compressed, or a folder of Parquet files"
+        "file", type=Path, help="a graph file or archive, a folder of Parquet files, or - for standard input"
     )
     add = command.add_argument_group("the file (found from it by default)")
     way = add.add_mutually_exclusive_group()
@@ -67,8 +69,10 @@ def _add_reading(command: ArgumentParser) -> None:
         "--undirected", dest="directed", action="store_false", default=None, help="edges go both ways"
     )
     add.add_argument("--multigraph", action="store_true", help="repeated edges are separate paths")
-    add.add_argument("--format", help="delimited, parquet, mtx, metis, dimacs, tntp or graphml")
-    add.add_argument("--source", metavar="COLUMN", help="the column of the tails")
+    add.add_argument("--format", help="such as delimited, matrix, metis, sif or adjlist")
+    add.add_argument(
+        "--source", metavar="COLUMN", help="the column of the tails, by name or by position from 1"
+    )
     add.add_argument("--destination", metavar="COLUMN", help="the column of the heads")
     add.add_argument("--delimiter", help="one character, or tab or space")
     add.add_argument("--header", action=BooleanOptionalAction, help="whether the first row names the columns")
@@ -76,6 +80,10 @@ def _add_reading(command: ArgumentParser) -> None:
     add.add_argument("--encoding", help="such as cp1252")
     add.add_argument(
         "--text-ids", action="store_true", help="keep ids as text, even where they look like numbers"
+    )
+    add.add_argument("--member", metavar="NAME", help="the file in an archive, or the sheet in a workbook")
+    add.add_argument(
+        "--no-zones", dest="zones", action="store_false", help="let paths pass through TNTP's zones"
     )
 
 
@@ -86,7 +94,7 @@ def _add_question(command: ArgumentParser) -> None:
     add("--endpoints", action="store_true", help="a path counts for its ends too")
     add("-k", type=int, metavar="N", help="estimate from N sampled sources")
     add("--seed", type=int, metavar="N", help="the seed of that sample")
-    add("--cutoff", type=float, metavar="LENGTH", help="only pairs at most this far apart")
+    add("--cutoff", metavar="LENGTH", help="only pairs at most this far apart; with durations, such as 5min")
     add(
         "--sources",
         metavar="IDS",
@@ -103,7 +111,7 @@ def _add_output(command: ArgumentParser) -> None:
         "--output",
         type=Path,
         metavar="OUT",
-        help="CSV, or Parquet by its ending; by default CSV on standard output",
+        help="such as .csv, .tsv, .json, .parquet, .xlsx or .csv.gz; by default CSV on standard output",
     )
     add(
         "--plot",

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from hybir_rapids.errors import InputError
-from hybir_rapids.inputs.graph import EdgeList, Graph
+from hybir_rapids.inputs.edge_list import EdgeList, Reading
+from hybir_rapids.inputs.graph import Graph
 from hybir_rapids.numerics.arrays import INDEX
 
 _AVENUE_EVERY, _BRIDGE_EVERY = 12, 36
@@ -38,6 +39,12 @@ def generate_streets(size: int) -> Graph:
     points = np.stack([x[used], y[used]], axis=1) * _BLOCK_METRES
     return Graph(
         EdgeList(
-            pd.RangeIndex(len(used)), tails, heads, {"seconds": seconds}, directed=False, coordinates=points
+            pd.RangeIndex(len(used)),
+            tails,
+            heads,
+            {"seconds": seconds},
+            directed=False,
+            coordinates=points,
+            reading=Reading("generated streets", why_direction="all streets go both ways"),
         )
     )

@@ -1,45 +1,74 @@
 """The values of --sources and --targets."""
 
 import csv
+import re
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from hybir_rapids.errors import InputError
+from hybir_rapids.inputs.columns import squashed
+
+_ABOVE_IDS = re.compile(
+    r"(vertex|vertices|node|source|src|origin|target|dst|destination|zone)?s?(ids?|names?)?"
+)
 
 
-def parse_vertices(given: str | None, ids: pd.Index) -> dict[Any, float] | None:
+def parse_vertices(given: str | None, ids: pd.Index, flag: str) -> dict[Any, float] | None:
     """Ids between commas; or `@FILE`, with `id` or `id,weight` on each line."""
     if given is None:
         return None
-    if not given.startswith("@"):
-        return {_as_id(word, ids): 1.0 for word in next(csv.reader([given]), [])}
-    from hybir_rapids.files.text import decode, read_bytes
+    if given.startswith("@"):
+        weights = _listed_in(Path(given[1:]), ids)
+    else:
+        weights = {_as_id(word, ids): 1.0 for word in next(csv.reader([given.replace("\n", ",")]), [])}
+    if not weights:
+        raise InputError(f"{flag} {given!r} lists no vertices, so every score would be 0")
+    return weights
 
-    path, weights = Path(given[1:]), dict[Any, float]()
-    text = decode(path, read_bytes(path), None)
-    for number, _, line in text.lines():
-        if not line.strip():
-            continue
+
+def _listed_in(path: Path, ids: pd.Index) -> dict[Any, float]:
+    from hybir_rapids.files.text import decode
+    from hybir_rapids.files.unpacking import unpacked
+
+    text, weights = decode(*unpacked(path), None), dict[Any, float]()
+    for row, (number, _, line) in enumerate(line for line in text.lines() if line[2].strip()):
         try:
-            word, weight = (*next(csv.reader([line], delimiter="\t" if "\t" in line else ",")), "1")[:2]
-            vertex, weight_given = _as_id(word, ids), float(weight)
+            word, *rest = next(csv.reader([line], delimiter=next((d for d in "\t,;" if d in line), ",")))
+            if line.strip() in ids:
+                word, rest = line, []
+            if row == 0 and _is_header(word, rest, ids):
+                continue
+            vertex, weight = _as_id(word, ids), float(rest[0] if rest else 1)
         except InputError as error:
             raise text.error(number, str(error)) from None
         except (ValueError, csv.Error):
             raise text.error(
                 number, f"expected an id, or an id, a comma and a weight, not {line[:60]!r}"
             ) from None
-        if line.count(",") > 1 + word.count(",") or weights.setdefault(vertex, weight_given) != weight_given:
+        if rest[1:] or weights.setdefault(vertex, weight) != weight:
             raise text.error(number, f"vertex {word!r} has more than one weight")
     return weights
+
+
+def _is_header(word: str, rest: list[str], ids: pd.Index) -> bool:
+    """A lone unknown word could be a mistyped id, so it must be one that people put above ids."""
+    if rest:
+        return (
+            len(rest) == 1 and bool(re.fullmatch(r"[^\W\d].*", rest[0].strip())) and word.strip() not in ids
+        )
+    return word.strip() not in ids and bool(_ABOVE_IDS.fullmatch(squashed(word)))
 
 
 def _as_id(word: str, ids: pd.Index) -> Any:
     vertex: Any = word.strip()
     if ids.dtype.kind in "iuf":
-        vertex = pd.to_numeric(vertex, errors="coerce")
+        vertex = (
+            int(vertex) if re.fullmatch(r"-?[0-9]{1,30}", vertex) else pd.to_numeric(vertex, errors="coerce")
+        )
+    elif vertex not in ids and ids.inferred_type != "string":  # Dates, tuples and mixed ids go by their text.
+        vertex = next((one for one in ids if str(one) == vertex), vertex)
     if vertex not in ids:
         raise InputError(f"{word!r} is not a vertex of the graph")
     return vertex

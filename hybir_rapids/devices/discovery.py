@@ -20,6 +20,12 @@ def host_memory() -> int:
     return min(int(psutil.virtual_memory().available), _container_limit())
 
 
+def steady(size: int) -> int:
+    """Rounded down by up to a quarter, so that small changes in free memory change no plan."""
+    dropped = max(size.bit_length() - 3, 0)
+    return size >> dropped << dropped
+
+
 @cache
 def _container_limit() -> int:
     for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):

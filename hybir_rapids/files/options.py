@@ -7,12 +7,16 @@ from hybir_rapids.errors import InputError
 
 @dataclass(frozen=True)
 class Options:
-    source: str | None
-    destination: str | None
-    delimiter: str | None
-    header: bool | None
-    decimal: str | None
-    text_ids: bool
+    directed: bool | None = None
+    source: str | int | None = None
+    destination: str | int | None = None
+    delimiter: str | None = None
+    header: bool | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    text_ids: bool = False
+    member: str | None = None
+    zones: bool = True
 
     def __post_init__(self) -> None:
         delimiter = self.delimiter

@@ -1,6 +1,6 @@
 """`read_graph`: which format a file has, and who reads it."""
 
-import re
+from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -8,24 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from hybir_rapids.errors import InputError
-from hybir_rapids.files.delimited import read_delimited
-from hybir_rapids.files.metis import read_metis
-from hybir_rapids.files.numbered import read_dimacs, read_matrix_market, read_tntp
+from hybir_rapids.files.file import File
+from hybir_rapids.files.formats.table import FORMATS, format_of
 from hybir_rapids.files.options import Options
-from hybir_rapids.files.structured import read_graphml, read_parquet
-from hybir_rapids.files.text import COMPRESSED_ENDINGS, decode, read_bytes
-from hybir_rapids.inputs.graph import EdgeList, Graph
-
-_NUMBERED = {"dimacs": read_dimacs, "metis": read_metis, "mtx": read_matrix_market, "tntp": read_tntp}
-_FORMATS = ("delimited", "parquet", "graphml", *_NUMBERED)
-_BY_ENDING = {".gr": "dimacs", ".dimacs": "dimacs", ".graph": "metis", ".pq": "parquet"}
-_BY_CONTENT = {
-    "parquet": rb"PAR1[\x00-\x1f]",
-    "mtx": rb"(?i)%+MatrixMarket",
-    "graphml": rb"\s*<(\?xml|graphml)",
-    "tntp": rb"\s*<NUMBER OF",
-    "dimacs": rb"(c( [^\n]*|\r)?\n)*p (sp|tw|edge) \d+ \d+",
-}
+from hybir_rapids.files.unpacking import file_in, unpacked
+from hybir_rapids.inputs.edge_list import EdgeList
+from hybir_rapids.inputs.graph import Graph
 
 
 def read_graph(
@@ -34,84 +22,95 @@ def read_graph(
     directed: bool | None = None,
     multigraph: bool = False,
     format: str | None = None,
-    source: str | None = None,
-    destination: str | None = None,
+    source: str | int | None = None,
+    destination: str | int | None = None,
     delimiter: str | None = None,
     header: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     text_ids: bool = False,
+    member: str | None = None,
+    zones: bool = True,
 ) -> Graph:
-    """Read a graph file, plain or compressed, or a folder of Parquet files.
+    """Read a graph file, plain, compressed or in an archive, or a folder of Parquet files.
 
     What is left out is found from the file. Where the file is ambiguous, the error names the
     argument that settles it.
 
     Args:
-        path: The file or folder.
-        directed: By default, as the format says; a plain edge list is undirected.
+        path: The file or folder, or "-" for standard input.
+        directed: By default, as the file says; an edge list that says nothing is undirected.
         multigraph: Whether repeated edges are separate paths.
-        format: "delimited" (CSV, SNAP, KONECT), "parquet", "mtx", "metis", "dimacs" (PACE too),
-            "tntp" or "graphml".
-        source: The column of the tails, in delimited text and Parquet.
+        format: Such as "delimited", "matrix" or "metis"; docs/files.md lists them all.
+        source: The column of the tails, by name or by position from 1.
         destination: The column of the heads.
         delimiter: One character, or "tab", or "space" for any run of white space.
         header: Whether the first row names the columns.
         decimal: "." or ",".
         encoding: Such as "cp1252".
         text_ids: Keep the ids of delimited text as text, even where they look like numbers.
+        member: The file to read from an archive, or the sheet from a workbook.
+        zones: Whether paths keep out of the zones of a TNTP network, save to start and end.
     """
-    if format not in (None, *_FORMATS):
-        raise InputError(f"format must be one of {', '.join(_FORMATS)}, not {format!r}")
+    if format not in (None, *FORMATS):
+        raise InputError(f"format must be one of {', '.join(FORMATS)}, not {format!r}")
     delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(delimiter or "", delimiter)
-    edges, both_ways = _read(
-        Path(path), format, encoding, Options(source, destination, delimiter, header, decimal, text_ids)
+    directed = None if directed is None else bool(directed)
+    options = Options(
+        directed, source, destination, delimiter, header, decimal, encoding, text_ids, member, zones
     )
-    if directed and both_ways:
-        edges = _with_reverse_edges(edges)
-    return Graph(
-        replace(
-            edges,
-            directed=edges.directed if directed is None else bool(directed),
-            multigraph=bool(multigraph),
-        )
-    )
+    edges = _read(Path(path), format, options)
+    if directed not in (None, edges.directed):
+        edges = _both_ways(edges) if directed else _undirected(edges)
+    return Graph(replace(edges, multigraph=bool(multigraph)))
 
 
-def _read(path: Path, kind: str | None, encoding: str | None, options: Options) -> tuple[EdgeList, bool]:
-    """The edges, and whether the format says that each of them goes both ways."""
+def _read(path: Path, name: str | None, options: Options) -> EdgeList:
+    def is_graph(path: Path, data: bytes) -> bool:
+        with suppress(InputError):
+            return callable(format_of(File(path, data, options))[0].read)
+        return True
+
+    if path.is_dir() and (inner := file_in(path, options.member)):
+        return _read(inner, name, replace(options, member=None))
     if path.is_dir():
-        return read_parquet(path, None, options), False
-    data = read_bytes(path)
-    kind = kind or _format_of(path, data)
-    if kind == "parquet":
-        return read_parquet(path, data, options), False
-    if kind == "delimited":
-        return read_delimited(decode(path, data, encoding), options), False
-    edges = (
-        read_graphml(path, data, encoding)
-        if kind == "graphml"
-        else _NUMBERED[kind](decode(path, data, encoding))
-    )
-    return edges, not edges.directed
+        file, kind, why = File(path, b"", options), FORMATS["parquet"], "a folder"
+    else:
+        file = File(*unpacked(path, options.member, is_graph), options)
+        kind, why = (FORMATS[name], "as asked") if name else format_of(file)
+    if not path.is_dir() and (not file.data or file.data.isspace()):
+        raise InputError(f"{file.path} is empty: there are no edges")
+    if isinstance(kind.read, str):
+        raise InputError(f"{file.path} is {kind.title}, which is not read: {kind.read}")
+    try:
+        edges = kind.read(file)
+    except InputError as error:
+        if why == "by its name":
+            raise InputError(
+                f"{error} (taken for {kind.title} by its name; if it is not, give the --format)"
+            ) from None
+        raise
+    inside = f", from {file.path.relative_to(path)}" if path in file.path.parents else ""
+    stated = edges.reading.why_direction or f"as {kind.title} has it"
+    return edges.understood(format=f"{kind.title} ({why}){inside}", why_direction=stated)
 
 
-def _format_of(path: Path, data: bytes) -> str:
-    head = data[: 1 << 16].removeprefix(b"\xef\xbb\xbf")
-    if found := next((kind for kind, pattern in _BY_CONTENT.items() if re.match(pattern, head)), None):
-        return found
-    ending = (path.with_suffix("") if path.suffix.lower() in COMPRESSED_ENDINGS else path).suffix.lower()
-    return _BY_ENDING.get(ending) or (ending[1:] if ending[1:] in _FORMATS else "delimited")
+def _undirected(edges: EdgeList) -> EdgeList:
+    rows = edges.given_rows
+    edges = replace(edges, tails=edges.tails[:rows], heads=edges.heads[:rows], two_way=edges.two_way[:0])
+    return replace(edges, directed=False).understood(why_direction="as asked")
 
 
-def _with_reverse_edges(edges: EdgeList) -> EdgeList:
+def _both_ways(edges: EdgeList) -> EdgeList:
     back = np.flatnonzero(edges.tails != edges.heads)
     rows = np.concatenate([np.arange(len(edges.tails)), back])
-    tails = np.concatenate([edges.tails, edges.heads[back]])
-    heads = np.concatenate([edges.heads, edges.tails[back]])
-    return replace(
+    edges = replace(
         edges,
-        tails=tails,
-        heads=heads,
+        tails=np.concatenate([edges.tails, edges.heads[back]]),
+        heads=np.concatenate([edges.heads, edges.tails[back]]),
         columns={name: np.asarray(values)[rows] for name, values in edges.columns.items()},
+        directed=True,
+    )
+    return edges.understood(
+        "the file's edges are undirected, so each goes both ways", why_direction="as asked"
     )

@@ -3,25 +3,26 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
 from hybir_rapids.devices.discovery import host_memory
 from hybir_rapids.errors import InputError
+from hybir_rapids.files.scanning import tidy
 from hybir_rapids.files.text import Text
-from hybir_rapids.inputs.graph import check_size
+from hybir_rapids.inputs.edge_list import EdgeList, check_size
 from hybir_rapids.numerics.arrays import INDEX, Array
 
 WHOLE = r"^(0|-?[1-9]\d{0,17})$"
 _GROUPED = r"^[+-]?[1-9]\d{0,2}(%s\d{3})+(%s\d*)?$"
-_BYTES_PER_VERTEX = 100
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,13 @@ class Rows:
     first_line: int
     delimiter: str
     width: int
+
+    @classmethod
+    def after(cls, text: Text, line: int, end: int, comments: bytes, width: int | None = None) -> "Rows":
+        """Parted by white space, and by default as wide as the first of them."""
+        body = tidy(memoryview(text.data)[end:], " ", comments)
+        first = re.search(rb"[^\n]+", body)
+        return cls(text, body, line + 1, " ", width or (bytes(first[0]).count(b" ") + 1 if first else 0))
 
     def parse(self, types: dict[int, Any] | None = None) -> pa.Table:
         """Columns by position. Without `types`, all are text; with it, the others are inferred."""
@@ -105,6 +113,10 @@ class Rows:
         )
         return (ids - 1).astype(INDEX)
 
+    def edge_list(self, ends: list[Any], size: int, columns: dict[Hashable, Any], directed: bool) -> EdgeList:
+        tails, heads = (self.vertices(cells, size) for cells in ends)
+        return EdgeList(pd.RangeIndex(1, size + 1), tails, heads, columns, directed)
+
     def numbers(self, cells: Any, decimal: str | None = ".") -> Array:
         """With no `decimal` given, the column must show which mark it uses."""
         decimal = decimal or self._decimal_mark(cells)
@@ -142,14 +154,14 @@ class Rows:
         return "."
 
 
-def check_claim(text: Text, line: int, vertices: int, edges: int) -> None:
+def check_claim(text: Text, line: int, vertices: int, edges: int, bytes_each: int = 100) -> None:
     """Refuse a header's sizes before anything is allocated for them."""
     check_size(vertices, edges, f"{text.path}, line {line}: the header claims")
-    if vertices * _BYTES_PER_VERTEX > host_memory():
+    if vertices * bytes_each > host_memory():
         raise text.error(
             line,
             f"the header claims {vertices:,} vertices, "
-            f"which need {_BYTES_PER_VERTEX} bytes each; there are {host_memory():,}",
+            f"which need {bytes_each} bytes each; there are {host_memory():,}",
         )
 
 

@@ -1,23 +1,13 @@
-"""The one place where a file's bytes become text: compression, encoding and line ends."""
+"""The one place where a file's bytes become text: encoding and line ends."""
 
-import bz2
 import codecs
-import gzip
 import io
-import lzma
-import zipfile
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-import pyarrow as pa
-
-from hybir_rapids.devices.discovery import host_memory
 from hybir_rapids.errors import InputError
 
-COMPRESSED_ENDINGS = (".gz", ".bz2", ".xz", ".zst", ".zip")
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -25,7 +15,6 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CHUNK = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -47,6 +36,12 @@ class Text:
             end += len(line)
             yield number, end, line.decode().rstrip("\r\n")
 
+    def content_lines(self, comments: str) -> Iterator[tuple[int, int, list[str]]]:
+        """The number, end and words of each line that is neither blank nor a comment."""
+        for number, end, line in self.lines():
+            if (words := line.split()) and words[0][0] not in comments:
+                yield number, end, words
+
     def last_line(self) -> int:
         return self.data.count(b"\n") + (not self.data.endswith(b"\n"))
 
@@ -54,57 +49,6 @@ class Text:
         return self.error(
             self.foreign_line, "this is not UTF-8; name the encoding, such as --encoding cp1252"
         )
-
-
-def _only_member(file: Any) -> Any:
-    archive = zipfile.ZipFile(file)
-    names = [
-        name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")
-    ]
-    if len(names) != 1 or "[Content_Types].xml" in names:
-        raise zipfile.BadZipFile(f"it holds {len(names)} files, not one; if it is a workbook, save it as CSV")
-    return archive.open(names[0])
-
-
-_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-    b"\x28\xb5\x2f\xfd": lambda file: io.BufferedReader(pa.CompressedInputStream(file, "zstd")),
-    b"PK\x03\x04": _only_member,
-}
-
-
-def read_bytes(path: Path) -> bytes:
-    """The file's contents, decompressed whatever its name."""
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    opener = next((opener for magic, opener in _DECOMPRESSORS.items() if data.startswith(magic)), None)
-    if opener is None:
-        return data
-    plain, most = io.BytesIO(), host_memory() // 4
-    try:
-        with opener(io.BytesIO(data)) as stream:
-            while plain.tell() <= most and (chunk := stream.read1(_CHUNK)):
-                plain.write(chunk)
-    except (
-        OSError,
-        EOFError,
-        RuntimeError,
-        ValueError,
-        lzma.LZMAError,
-        zlib.error,
-        zipfile.BadZipFile,
-    ) as error:
-        so_far = Text(path, plain.getvalue())
-        raise so_far.error(
-            so_far.last_line(), f"the compressed file is damaged or cut off ({error})"
-        ) from None
-    if plain.tell() > most:
-        raise InputError(f"{path} unpacks to more than {most:,} bytes, a quarter of the memory available")
-    return plain.getvalue()
 
 
 def decode(path: Path, data: bytes, encoding: str | None) -> Text:

@@ -23,9 +23,8 @@ class Trees(NamedTuple):
 
     leaves: Array
     parents: Array
-    #: By vertex of the network, or else -1: the strong component that its tree hangs on, the one
+    #: By vertex of the network, or else -1: of the strong components that trees hang on, the one
     #: that it can reach, and the one that it can be reached from.
-    component: Array
     reaches: Array
     reached_by: Array
 
@@ -68,9 +67,12 @@ class Core:
         if not len(trees.leaves):
             return loads
         demand, size = trees.two_way(demand), network.arcs.vertex_count
-        sent_to = np.bincount(trees.reaches + 1, demand.sources, size + 1)[trees.component + 1]
-        wanted_from = np.bincount(trees.reached_by + 1, demand.targets, size + 1)[trees.component + 1]
-        rising, falling = _load_trees(trees, demand, sent_to, wanted_from, loads.vertices)
+        sent, sent_outside = _inside_and_outside(trees, demand.sources, trees.reaches)
+        wanted, wanted_outside = _inside_and_outside(trees, demand.targets, trees.reached_by)
+        _load_forks(trees, sent, wanted, loads.vertices)
+        below = (np.bincount(trees.parents, sums[trees.leaves], size) for sums in (sent, wanted))
+        loads.vertices[:] += next(below) * wanted_outside + next(below) * sent_outside
+        rising, falling = sent * wanted_outside, wanted * sent_outside
         if demand.on_arcs:
             parent = np.full(size, -1)
             parent[trees.leaves] = trees.parents
@@ -100,7 +102,6 @@ def _build(network: Network, fold_trees: bool) -> Core:
         reached_by, reaches = explore(outward, hub)[1], explore(inward, hub)[1]
         component = np.minimum(reaches, reached_by)
     leaves, parents, left_out = _peel(neighbours, (component >= 0) & fold_trees)
-    component[leaves] = component[parents]
     if small_world:
         vertices = discovered[~left_out[discovered]]
     else:
@@ -108,7 +109,7 @@ def _build(network: Network, fold_trees: bool) -> Core:
         # A search that misses the hub is short, and would waste a lane beside long ones.
         vertices = np.concatenate([vertices[reaches[vertices] >= 0], vertices[reaches[vertices] < 0]])
     core_arcs, arc_origin = arcs.among(vertices)
-    trees = Trees(leaves, parents, component, reaches, reached_by)
+    trees = Trees(leaves, parents, reaches, reached_by)
     return Core(core_arcs, network.directed, vertices, arc_origin, trees, levels, small_world)
 
 
@@ -154,29 +155,35 @@ def _subtree_sums(trees: Trees, weights: Array) -> Array:
     return sums
 
 
+def _inside_and_outside(trees: Trees, weights: Array, component: Array) -> tuple[Array, Array]:
+    """By vertex: the weight of its subtree, and of the rest of its component."""
+    inside, group = _subtree_sums(trees, weights), component.astype(np.int64) + len(weights) + 1
+    group[trees.leaves] = trees.parents
+    return inside, _outside(trees, weights, inside, group)
+
+
 @builder
-def _load_trees(
-    trees: Trees, demand: Demand, sent_to: Array, wanted_from: Array, through: Array
-) -> tuple[Array, Array]:
-    """Add the loads of paths that start or end in a tree; return each leaf's loads up and down."""
-    size = len(through)
-    sent, wanted = np.zeros(size), np.zeros(size)  # by the vertices strictly below each vertex
+def _outside(trees: Trees, weights: Array, inside: Array, group: Array) -> Array:
+    """Nothing is subtracted, or a huge weight would wipe out the small ones beside it."""
+    size = len(weights)
+    outside, before, after = np.zeros(size), np.zeros(2 * size + 1), np.zeros(2 * size + 1)
+    for vertex in range(size):
+        other = size - 1 - vertex
+        outside[vertex] += before[group[vertex]]
+        outside[other] += after[group[other]]
+        before[group[vertex]] += inside[vertex]
+        after[group[other]] += inside[other]
+    for i in range(len(trees.leaves) - 1, -1, -1):
+        outside[trees.leaves[i]] += outside[trees.parents[i]] + weights[trees.parents[i]]
+    return outside
+
+
+@builder
+def _load_forks(trees: Trees, sent: Array, wanted: Array, through: Array) -> None:
+    """Add the loads of the paths from one branch of a vertex to another."""
+    sent_before, wanted_before = np.zeros(len(through)), np.zeros(len(through))
     for i, leaf in enumerate(trees.leaves):
         parent = trees.parents[i]
-        sends, wants = sent[leaf] + demand.sources[leaf], wanted[leaf] + demand.targets[leaf]
-        through[parent] += sends * wanted[parent] + wants * sent[parent]
-        sent[parent] += sends
-        wanted[parent] += wants
-    rising, falling = np.zeros(size), np.zeros(size)
-    for vertex in range(size):
-        sends, wants = sent[vertex] + demand.sources[vertex], wanted[vertex] + demand.targets[vertex]
-        sent_outside, wanted_outside = _rest(sent_to[vertex], sends), _rest(wanted_from[vertex], wants)
-        through[vertex] += sent[vertex] * wanted_outside + wanted[vertex] * sent_outside
-        rising[vertex], falling[vertex] = sends * wanted_outside, wants * sent_outside
-    return rising, falling
-
-
-@builder
-def _rest(whole: float, part: float) -> float:
-    """What is left of a sum of weights, and exactly zero where only rounding errors are."""
-    return whole - part if whole - part > 1e-13 * whole else 0.0
+        through[parent] += sent[leaf] * wanted_before[parent] + wanted[leaf] * sent_before[parent]
+        sent_before[parent] += sent[leaf]
+        wanted_before[parent] += wanted[leaf]

@@ -18,33 +18,49 @@ _SHORT, _LONG = np.dtype(np.int32), np.dtype(np.int64)
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """No self-loops and no repeats. An undirected edge is two arcs."""
+    """No self-loops, repeats or closed edges. An undirected edge is two arcs, and a zone two vertices."""
 
     arcs: Arcs
     directed: bool
     multigraph: bool
     tick: Tick
-    #: The input rows that are not self-loops: their positions (None for all), their ends and lengths.
+    #: The input rows that are open and no self-loops: their positions (None for all), ends and ticks.
     proper: Array | None
     row_ends: tuple[Array, Array]
     row_lengths: Array
+    #: How many rows an infinite length has closed; and NumPy's unit of the lengths, if they are durations.
+    closed: int
+    time_unit: str
     #: One-time work that later calls reuse.
     kept: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     @classmethod
     def from_rows(
-        cls, tails: Array, heads: Array, lengths: Array | None, size: int, directed: bool, multigraph: bool
+        cls,
+        tails: Array,
+        heads: Array,
+        lengths: Array | None,
+        size: int,
+        directed: bool,
+        multigraph: bool,
+        zones: int,
     ) -> "Network":
-        proper, some = None, tails != heads
+        proper, some, closed, unit = None, tails != heads, 0, ""
+        if lengths is not None and lengths.dtype.kind == "m":
+            lengths, unit = lengths.astype(np.int64), np.datetime_data(lengths.dtype)[0]
+        elif lengths is not None and (closed := int(np.count_nonzero(some & np.isinf(lengths)))):
+            some &= np.isfinite(lengths)
         if not some.all():
             proper, tails, heads = np.flatnonzero(some).astype(INDEX), tails[some], heads[some]
+        if zones:
+            heads, size = np.where(heads < zones, heads + INDEX(size), heads), size + zones
         ticks, tick = ones(len(tails), _SHORT), Tick()
         if lengths is not None:
             ticks, tick = to_ticks(lengths if proper is None else lengths[proper], size)
         arcs = arcs_from_rows(tails, heads, ticks, size, directed, multigraph)
         if lengths is not None and _short_distances_suffice(arcs):
             arcs = arcs._replace(lengths=arcs.lengths.astype(_SHORT))
-        return cls(arcs, directed, multigraph, tick, proper, (tails, heads), ticks)
+        return cls(arcs, directed, multigraph, tick, proper, (tails, heads), ticks, closed, unit)
 
     @property
     def edge_count(self) -> int:

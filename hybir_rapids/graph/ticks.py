@@ -1,17 +1,35 @@
 """Lengths as whole numbers of ticks, so that ties depend on neither order, device nor cut."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from hybir_rapids.graph.fractions import denominators_of
 from hybir_rapids.numerics.arrays import Array
 
 # No shortest path may have more ticks than this: it is below the infinity of 64-bit distances.
 _MOST_TICKS = 2**61
-# A number counts as a fraction only if fewer than this share of all numbers lie so close to one.
-_CHANCE = 1 / 64
+# Rounding is coarse from this share of a length. Lengths under the second are as good as noise.
+_COARSE, _NOISE = 1e-6, 1e-6
+
+
+class RangeError(ValueError):
+    def __init__(self, longest: Any, erased: Any) -> None:
+        super().__init__(
+            f"beside that, lengths such as {erased} would be rounded away. "
+            "Shorten it, or close the edge with an infinite length"
+        )
+        self.longest = longest
+
+
+class Tier(NamedTuple):
+    """Huge lengths, all multiples of a unit that outweighs any path of the others, and so takes few ticks."""
+
+    unit: Fraction
+    ticks: int
 
 
 @dataclass(frozen=True)
@@ -23,56 +41,118 @@ class Tick:
     exact: bool = True
     #: A tick has this many slots, and a zero-length edge takes one: short, but not free.
     slots: int = 1
+    tier: Tier | None = None
+    #: The relative precision of the lengths' dtype; the shortest positive one; the number of vertices.
+    precision: float = 0.0
+    shortest: float = 1.0
+    vertices: int = 0
+    #: The largest share of itself by which a length was rounded.
+    worst_rounding: float = 0.0
 
-    def at_most(self, length: float) -> int:
+    def at_most(self, length: Fraction, with_slack: bool = True) -> int:
         """The largest whole distance that is no longer than `length`."""
-        ticks = Fraction(str(length)) * self.per_unit
+        huge = 0
+        if self.tier:
+            units = math.floor(length / self.tier.unit)
+            huge, length = units * self.tier.ticks, length - units * self.tier.unit
+        ticks = length * self.per_unit
         if ticks.denominator > 1:
             ticks *= 1 + Fraction(1, 2**50)
-        return (math.floor(ticks) + 1) * self.slots - 1
+        if with_slack and not self.exact:  # Each edge of a path may have been rounded up, as may their sum.
+            edges = min(math.ceil(length / Fraction(self.shortest)), self.vertices)
+            ticks += ticks * (Fraction(self.precision) + Fraction(edges, 2**53)) + Fraction(edges + 1, 2)
+        whole = (math.floor(ticks) + 1) * self.slots - 1
+        return huge + min(whole, self.tier.ticks - 1) if self.tier else whole
 
 
 def to_ticks(lengths: Array, vertex_count: int) -> tuple[Array, Tick]:
     """Finite, non-negative lengths as positive 64-bit integers."""
+    ticks, tick = _on_one_scale(lengths, vertex_count, _MOST_TICKS)
+    if tick.exact:
+        return ticks, tick
+    positive = lengths > 0
+    given = lengths[positive].astype(np.float64)
+    errors = np.abs(ticks[positive] // tick.slots * (float(1 / tick.per_unit) / given) - 1)
+    tick = replace(tick, worst_rounding=float(errors.max()))
+    if tick.worst_rounding <= tick.precision:
+        return ticks, tick
+    erased = given[errors > _COARSE]
+    if tick.worst_rounding == 1 and positive.all() and (erased == tick.shortest).all():
+        return ticks, tick  # One tiny length, as a zero one, is short but not free: nothing is lost.
+    harmed = 2 * len(erased) >= len(given) or bool((given[errors > _COARSE**0.5] >= _NOISE).any())
+    tiered = _in_tiers(lengths, vertex_count)
+    if tiered and (tiered[1].exact or harmed) and tiered[1].worst_rounding <= _COARSE:
+        return tiered
+    if harmed:
+        raise RangeError(lengths.max(), erased.max())
+    return ticks, tick
+
+
+def _in_tiers(lengths: Array, vertex_count: int) -> tuple[Array, Tick] | None:
+    """Parted at the widest gap between lengths, if the huge ones have a large enough unit in common."""
+    values = np.unique(lengths[lengths > 0])
+    if len(values) < 2:
+        return None
+    huge_values = values[np.argmax(np.diff(np.log(values.astype(np.float64)))) + 1 :]
+    small = lengths < huge_values[0]
+    path = min(float(lengths[small].sum(dtype=np.float64)), vertex_count * float(lengths[small].max()))
+    if not float(huge_values[0]) > 2 * path:
+        return None
+    exact = [Fraction(str(value)) for value in huge_values]
+    unit = Fraction(
+        math.gcd(*(one.numerator for one in exact)), math.lcm(*(one.denominator for one in exact))
+    )
+    most_units = int(exact[-1] / unit) * min(int((~small).sum()), vertex_count)
+    if unit <= 2 * path or most_units >= _MOST_TICKS >> 8:
+        return None
+    some, tick = _on_one_scale(lengths[small], vertex_count, _MOST_TICKS // (most_units + 1) // 2)
+    tier = Tier(unit, min(int(some.sum(dtype=object)), vertex_count * int(some.max())) + 1)
+    if tier.ticks * (most_units + 1) > _MOST_TICKS:
+        return None
+    ticks = np.empty(len(lengths), np.int64)
+    units = np.array([int(one / unit) for one in exact])
+    ticks[small], ticks[~small] = some, units[np.searchsorted(huge_values, lengths[~small])] * tier.ticks
+    worst = 0.0 if tick.exact else float(1 / tick.per_unit) / 2 / tick.shortest
+    return ticks, replace(tick, tier=tier, worst_rounding=worst)
+
+
+def _on_one_scale(lengths: Array, vertex_count: int, most: int) -> tuple[Array, Tick]:
     if not lengths.any():
         return np.ones(len(lengths), np.int64), Tick(Fraction(0), slots=vertex_count + 1)
-    limit = _finest_scale(lengths, vertex_count)
-    if lengths.dtype.kind != "f" and limit >= 1:
+    limit, floats = _finest_scale(lengths, vertex_count, most), lengths.dtype.kind == "f"
+    if not floats and limit >= 1:
         ticks, per_unit, exact = lengths.astype(np.int64), Fraction(1), True
     else:
         values, inverse = np.unique(lengths, return_inverse=True)
-        ticks, per_unit, exact = _scale(values if values.dtype.kind == "f" else values * 1.0, limit)
+        ticks, per_unit, exact = _scale(values if floats else values * 1.0, limit)
         ticks = ticks[inverse]
     divisor = int(np.gcd.reduce(ticks))
     slots = min(int((ticks == 0).sum()), vertex_count) + 1
-    return np.maximum(ticks // divisor * slots, 1), Tick(per_unit / divisor, exact, slots)
+    precision, shortest = (
+        float(np.finfo(lengths.dtype).eps) if floats else 0.0,
+        float(lengths[lengths > 0].min()),
+    )
+    tick = Tick(per_unit / divisor, exact, slots, None, precision, shortest, vertex_count)
+    return np.maximum(ticks // divisor * slots, 1), tick
 
 
-def _finest_scale(lengths: Array, vertex_count: int) -> Fraction:
+def _finest_scale(lengths: Array, vertex_count: int, most: int) -> Fraction:
     """The most ticks per unit at which no path overflows, with slots for what rounds to zero."""
     longest = float(lengths.max())
     relative = lengths.astype(np.float64) / longest
     path = min(float(relative.sum()), vertex_count)
     slots = 1
-    while (needed := min(int((relative < path * slots / _MOST_TICKS).sum()), vertex_count) + 1) > slots:
+    while (needed := min(int((relative < path * slots / most).sum()), vertex_count) + 1) > slots:
         slots = needed
-    return Fraction(_MOST_TICKS, slots) / Fraction(path) / Fraction(longest)
+    return Fraction(most, slots) / Fraction(path) / Fraction(longest)
 
 
 def _scale(values: Array, limit: Fraction) -> tuple[Array, Fraction, bool]:
     """Ticks for sorted distinct values, the ticks per unit, and whether all are exact."""
-    precision = np.finfo(values.dtype)
     magnitude = math.floor(math.log10(values[-1]))
     unit = Fraction(10) ** (0 if -6 <= magnitude <= 15 and limit >= 1 else max(magnitude, -300))
     numbers, limit = values.astype(np.float64) / float(unit), limit * unit
-    tolerance = 2 * float(precision.eps)
-
-    denominators = _decimal_denominators(numbers, tolerance, _CHANCE / tolerance)
-    open_ = denominators == 0
-    denominators[open_] = _simple_denominators(numbers[open_], tolerance)
-    if not denominators.all():  # They may still all be decimals that use every digit of the dtype.
-        decimals = _decimal_denominators(numbers, tolerance / 4, 2 / tolerance)
-        denominators = decimals if decimals.all() else denominators
+    denominators = denominators_of(numbers, values.dtype)
 
     scale = 1
     for denominator in np.unique(denominators[denominators > 0]).tolist():
@@ -84,42 +164,4 @@ def _scale(values: Array, limit: Fraction) -> tuple[Array, Fraction, bool]:
     if finer < _MOST_TICKS:
         numerators = np.rint(numbers[exact] * denominators[exact]).astype(np.int64)
         ticks[exact] = numerators * (scale // denominators[exact]) * finer
-    return ticks, scale * finer / unit, bool(exact.all())
-
-
-def _decimal_denominators(numbers: Array, tolerance: float, largest_numerator: float) -> Array:
-    """The first power of ten that makes each number whole, or 0."""
-    denominators = np.zeros(len(numbers), np.int64)
-    open_ = np.arange(len(numbers))
-    for power in (10**digits for digits in range(19)):
-        given = numbers[open_]
-        numerators = np.rint(given * power)
-        if power == 1:  # A whole number is never taken for its neighbour.
-            found = (numerators == given) | _near(given, numerators, tolerance, largest_numerator)
-        else:
-            found = _near(given, numerators / power, tolerance, largest_numerator / power)
-        denominators[open_[found]] = power
-        open_ = open_[~found & (numerators < largest_numerator)]
-    return denominators
-
-
-def _near(given: Array, candidates: Array, tolerance: float, below: float) -> Array:
-    return np.asarray((np.abs(given - candidates) <= tolerance * given) & (given < below))
-
-
-def _simple_denominators(numbers: Array, tolerance: float) -> Array:
-    """The denominator of a simple fraction that equals each number, or 0: by continued fractions."""
-    denominators = np.zeros(len(numbers), np.int64)
-    open_, rest = np.arange(len(numbers)), numbers % 1
-    previous, current = np.zeros(len(numbers)), np.ones(len(numbers))
-    with np.errstate(all="ignore"):
-        while len(open_):
-            term, rest = np.divmod(1 / rest, 1)
-            previous, current = current, term * current + previous
-            given = numbers[open_]
-            simple = (current**2 * given * tolerance < _CHANCE) & (current < _MOST_TICKS)
-            found = simple & _near(given, np.rint(given * current) / current, tolerance, np.inf)
-            denominators[open_[found]] = current[found]
-            go_on = simple & ~found
-            open_, rest, previous, current = open_[go_on], rest[go_on], previous[go_on], current[go_on]
-    return denominators
+    return ticks, scale * finer / unit, bool(exact.all() and ticks[values > 0].all())

@@ -3,6 +3,7 @@
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 
 def library_of(value: object) -> set[str]:
@@ -10,17 +11,28 @@ def library_of(value: object) -> set[str]:
     return {base.__module__.partition(".")[0] for base in type(value).__mro__}
 
 
-def is_rapids(value: Any) -> bool:
-    return bool(library_of(getattr(value, "_meta", value)) & {"cudf", "cugraph"})
-
-
 def to_host(value: Any) -> Any:
-    """A Dask, cuDF or CuPy collection as its pandas or NumPy counterpart. Others pass unchanged."""
+    """A Dask, cuDF, CuPy, Polars or Arrow collection as its pandas or NumPy counterpart. Others pass."""
     if library_of(value) & {"dask", "dask_cudf"}:
         value = value.compute()
-    if "cudf" in library_of(value) and hasattr(value, "to_pandas"):
+    if library_of(value) & {"cudf", "polars", "pyarrow"} and hasattr(value, "to_pandas"):
         return value.to_pandas()
     return value.get() if "cupy" in library_of(value) else value
+
+
+def plain_arrow(column: Any) -> Any:
+    """In a type that Arrow can sort and hash."""
+    kind = column.type
+    if pa.types.is_dictionary(kind):
+        if kind.value_type == pa.string_view() or not pa.types.is_signed_integer(kind.index_type):
+            return plain_arrow(column.cast(pa.dictionary(pa.int64(), _sortable(kind.value_type))))
+        return column
+    return column if _sortable(kind) == kind else column.cast(_sortable(kind))
+
+
+def _sortable(kind: pa.DataType) -> pa.DataType:
+    views = {"string_view": pa.large_string(), "binary_view": pa.large_binary()}
+    return views.get(str(kind), kind)
 
 
 def to_index(ids: Any) -> pd.Index:
@@ -30,4 +42,15 @@ def to_index(ids: Any) -> pd.Index:
         return pd.MultiIndex.from_frame(ids) if ids.shape[1] > 1 else pd.Index(ids.iloc[:, 0])
     if isinstance(ids, pd.Index):
         return ids
-    return pd.Index(ids if hasattr(ids, "dtype") else list(ids), tupleize_cols=False)
+    if hasattr(ids, "dtype"):
+        return pd.Index(ids, tupleize_cols=False, dtype=object if ids.dtype == object else None)
+    return index_of(list(ids))
+
+
+def index_of(ids: list[Any]) -> pd.Index:
+    """In a dtype of their own only if all are of one type: else large integers could become floats."""
+    given = pd.Index(ids, dtype=object, tupleize_cols=False)
+    try:
+        return given.infer_objects() if len(set(map(type, ids))) == 1 else given
+    except UnicodeError:
+        return given

@@ -7,11 +7,15 @@ import numpy as np
 import pandas as pd
 
 from hybir_rapids.errors import InputError
-from hybir_rapids.inputs.collections import library_of, to_host
-from hybir_rapids.inputs.frames import is_frame
-from hybir_rapids.inputs.graph import EdgeList, Graph, from_frame
+from hybir_rapids.inputs.collections import index_of, library_of, to_host
+from hybir_rapids.inputs.edge_list import EdgeList, Reading
+from hybir_rapids.inputs.frames import from_frame
+from hybir_rapids.inputs.graph import Graph
 from hybir_rapids.inputs.numbering import number_ids
+from hybir_rapids.inputs.tables import is_table
 from hybir_rapids.numerics.arrays import INDEX, Array
+
+_ITS_OWN = "the graph says so"
 
 
 def edge_list_of(graph: Any, weight: Hashable, directed: bool | None) -> EdgeList:
@@ -28,12 +32,12 @@ def edge_list_of(graph: Any, weight: Hashable, directed: bool | None) -> EdgeLis
         edges = from_networkx(graph, keep)
     elif "scipy" in library_of(graph) and hasattr(graph, "tocoo"):
         return from_matrix(graph, directed)
-    elif is_frame(graph):
-        return from_frame(graph, directed=bool(directed), keep=keep)
+    elif is_table(graph):
+        return from_frame(graph, directed=directed, keep=keep)
     else:
         raise TypeError(
-            "G must be an edge frame (pandas, cuDF or Dask), a cugraph, NetworkX or hybir_rapids Graph, "
-            f"or a SciPy sparse matrix, not {type(graph).__name__}"
+            "G must be an edge frame (pandas, cuDF, Dask, Polars, Arrow or DuckDB), a cugraph, NetworkX "
+            f"or hybir_rapids Graph, or a SciPy sparse matrix, not {type(graph).__name__}"
         )
     if directed is not None and directed != edges.directed:
         raise InputError(f"directed={directed}, but the graph is {'' if edges.directed else 'un'}directed")
@@ -57,24 +61,23 @@ def from_cugraph(graph: Any) -> EdgeList:
     edges = from_frame(frame, columns("src"), columns("dst"), directed=directed, vertices=vertices, keep=keep)
     once = np.full(len(frame), directed) | (edges.tails <= edges.heads)
     lengths = {name: values[once] for name, values in edges.columns.items()}
-    return EdgeList(
-        edges.ids, edges.tails[once], edges.heads[once], lengths, directed, graph.is_multigraph(), rapids=True
-    )
+    ends, reading = (edges.tails[once], edges.heads[once]), Reading("cuGraph graph", why_direction=_ITS_OWN)
+    return EdgeList(edges.ids, *ends, lengths, directed, graph.is_multigraph(), "cudf", reading=reading)
 
 
-def from_networkx(graph: Any, keep: list[Hashable] | None) -> EdgeList:
+def from_networkx(graph: Any, keep: list[Hashable]) -> EdgeList:
     """Parallel edges are one edge, the shortest, as in NetworkX itself."""
     nodes, rows = list(graph), list(graph.edges(data=True))
     given = pd.Index(nodes, dtype=object, tupleize_cols=False)
     if all(type(node) is int for node in nodes) or all(type(node) is str for node in nodes):
-        ids, (numbers,) = number_ids([given.infer_objects()])
+        ids, (numbers,) = number_ids([index_of(nodes)])
     else:
         ids, numbers = given, np.arange(len(nodes))
     number_of = dict(zip(nodes, numbers.tolist(), strict=True))
     tails, heads = (np.array([number_of[row[end]] for row in rows], INDEX) for end in (0, 1))
-    names = dict.fromkeys(name for row in rows for name in row[2]) if keep is None else keep
-    columns = {name: pd.Series([row[2].get(name) for row in rows], dtype=object) for name in names}
-    return EdgeList(ids, tails, heads, columns, graph.is_directed(), coordinates=_coordinates(graph, numbers))
+    columns = {name: pd.Series([row[2].get(name) for row in rows], dtype=object) for name in keep}
+    reading, points = Reading("NetworkX graph", why_direction=_ITS_OWN), _coordinates(graph, numbers)
+    return EdgeList(ids, tails, heads, columns, graph.is_directed(), coordinates=points, reading=reading)
 
 
 def _coordinates(graph: Any, numbers: Array) -> Array | None:
@@ -83,7 +86,7 @@ def _coordinates(graph: Any, numbers: Array) -> Array | None:
         coordinates[numbers] = [
             data["pos"] if "pos" in data else (data["x"], data["y"]) for _, data in graph.nodes(data=True)
         ]
-    except (KeyError, TypeError, ValueError):
+    except (KeyError, TypeError, ValueError, OverflowError):
         return None
     return coordinates
 
@@ -98,7 +101,11 @@ def from_matrix(matrix: Any, directed: bool | None) -> EdgeList:
     symmetric = all(
         np.array_equal(getattr(rows, name), getattr(mirrored, name)) for name in ("indptr", "indices", "data")
     )
+    why = "as asked" if directed is not None else f"the matrix is {'' if symmetric else 'not '}symmetric"
     directed = not symmetric if directed is None else directed
     once = (matrix.row <= matrix.col) | (directed or not symmetric)
     ends = matrix.row[once].astype(INDEX), matrix.col[once].astype(INDEX)
-    return EdgeList(pd.RangeIndex(matrix.shape[0]), *ends, {"weight": matrix.data[once]}, directed)
+    reading = Reading("SciPy matrix", "row to column", why)
+    return EdgeList(
+        pd.RangeIndex(matrix.shape[0]), *ends, {"weight": matrix.data[once]}, directed, reading=reading
+    )

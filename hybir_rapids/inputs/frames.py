@@ -1,63 +1,67 @@
-"""Edge frames: which columns hold the ends, and the ids in them."""
+"""An edge frame of any library, as an edge list."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
+from functools import cache
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from hybir_rapids.errors import InputError
-
-Columns = Hashable | list[Hashable]
-
-END_NAMES = (("src", "dst"), ("source", "destination"), ("source", "target"), ("from", "to"))
-
-
-def is_frame(value: Any) -> bool:
-    return hasattr(value, "columns") and hasattr(value, "iloc")
-
-
-def find_column(name: Hashable, columns: Sequence[Hashable], role: str) -> Hashable:
-    """The column of that name; failing that, the only one that differs in letter case alone."""
-    found = [column for column in columns if column == name]
-    found = found or [column for column in columns if str(column).casefold() == str(name).casefold()]
-    if len(found) != 1:
-        problem = "several columns are" if found else "no column is"
-        raise InputError(f"{role}: {problem} named {name!r}; the columns are {list(columns)}")
-    return found[0]
+from hybir_rapids.inputs.collections import to_index
+from hybir_rapids.inputs.columns import Columns, find_column
+from hybir_rapids.inputs.direction import by_evidence, direction_columns
+from hybir_rapids.inputs.edge_list import EdgeList, Reading, by_position
+from hybir_rapids.inputs.ends import SAMPLE_ROWS, Ends, Header, find_ends
+from hybir_rapids.inputs.ids import ids_in, like, number_columns
+from hybir_rapids.inputs.tables import table_of
 
 
-def end_columns(
-    columns: Sequence[Hashable], source: Columns, destination: Columns
-) -> tuple[list[Hashable], list[Hashable]]:
-    if source is None and destination is None:
-        folded = {str(column).casefold() for column in columns}
-        if len(columns) < 2:
-            raise InputError(
-                f"an edge list needs a source and a destination column, but has only {list(columns)}"
-            )
-        pair = next((pair for pair in END_NAMES if folded.issuperset(pair)), None)
-        strays = [column for column in columns[2:] if str(column).casefold() in {"src", "dst", "destination"}]
-        first_two = {str(column).casefold() for column in columns[:2]}
-        lone = folded & {"src", "dst"} and first_two & {"weight", "length"}
-        if pair is None and (strays or lone):
-            raise InputError(f"a source or destination column is missing from {list(columns)}: name both")
-        source, destination = pair or (columns[0], columns[1])
-    if source is None or destination is None:
-        raise InputError("name both the source and the destination column, or neither")
-    tails, heads = (
-        [find_column(name, columns, role) for name in (names if isinstance(names, list) else [names])]
-        for names, role in ((source, "source"), (destination, "destination"))
+def from_frame(
+    frame: Any,
+    source: Columns = None,
+    destination: Columns = None,
+    *,
+    directed: bool | None,
+    multigraph: bool = False,
+    vertices: Any = None,
+    keep: list[Hashable] | None = None,
+) -> EdgeList:
+    """Only the columns in `keep` are read beside the ends. By default all are, as copies."""
+    table = table_of(frame)
+
+    @cache
+    def sample(position: int) -> list[str]:
+        name = find_column(table.names[position], table.names, "the ends")
+        return [str(value) for value in table.take([name], SAMPLE_ROWS)[name].tolist()]
+
+    ends = find_ends(Header(table.names, sample, levels=table.levels), source, destination)
+    others = [name for name in table.names if name not in ends.tails + ends.heads]
+    others = [name for name in others if table.names.count(name) == 1]
+    kept = others if keep is None else [find_column(name, table.names, "weight") for name in keep]
+    if not set(kept) <= set(others):
+        raise InputError(f"weight: {kept[0]!r} holds an end, not lengths; the other columns are {others}")
+    telling = direction_columns(others) if directed is None else []
+    host = table.take(list(dict.fromkeys(ends.tails + ends.heads + kept + telling)), None)
+
+    given = {f"column {_listed(names)}": ids_in(host, names) for names in (ends.tails, ends.heads)}
+    if vertices is not None:
+        given["vertices"] = like(next(iter(given.values())), to_index(vertices), "vertices")
+    ids, numbers, doubts = number_columns(given)
+    edges = EdgeList(
+        ids,
+        numbers[0],
+        numbers[1],
+        {name: host[name].reset_index(drop=True).copy() for name in kept},
+        directed=False,
+        multigraph=bool(multigraph),
+        library=table.library,
+        reading=Reading(table.kind, describe_ends(ends), notes=tuple(doubts)),
+        aliases=by_position(table.names),
     )
-    if len(tails) != len(heads) or not tails:
-        raise InputError(f"source names {len(tails)} column(s), but destination names {len(heads)}")
-    return tails, heads
+    return edges.going(by_evidence(directed, telling, host.__getitem__))
 
 
-def ids_in(frame: pd.DataFrame, columns: list[Hashable]) -> pd.Index:
-    levels = [pd.Index(frame[column], copy=False).rename(None) for column in columns]
-    for column, ids in zip(columns, levels, strict=True):
-        if ids.hasnans:
-            row = frame.index[np.argmax(ids.isna())]
-            raise InputError(f"column {column!r} has a null vertex id in row {row}")
-    return levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
+def _listed(names: list[Hashable]) -> str:
+    return repr(names[0] if len(names) == 1 else names)
+
+
+def describe_ends(ends: Ends) -> str:
+    return f"{_listed(ends.tails)} to {_listed(ends.heads)} ({ends.why})"

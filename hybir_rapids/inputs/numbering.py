@@ -1,5 +1,6 @@
 """Vertex ids to numbers from 0, in the ids' own order where they have one."""
 
+import re
 from functools import partial
 
 import numpy as np
@@ -21,14 +22,31 @@ def number_ids(columns: list[pd.Index]) -> tuple[pd.Index, list[Array]]:
         if high - low < 4 * sum(map(len, arrays)):
             present, numbers = _number_by_table(arrays, low, high, threads)
             return pd.Index((present + low).astype(np.result_type(*dtypes))), numbers
-    if len(dtypes) > 1 and {dtype.kind for dtype in dtypes} == {"i", "u"}:
-        filled = [column.astype(object) for column in filled]  # Together they might become floats.
-    every = filled[0].append(filled[1:])
+    joined, ids = _factorized(_joined(filled))
+    return ids, np.split(joined.astype(INDEX), np.cumsum([len(column) for column in columns[:-1]]))
+
+
+def _joined(columns: list[pd.Index]) -> pd.Index:
+    if columns[0].nlevels == 1 and any(column.dtype == object for column in columns):  # No dtype is inferred.
+        return pd.Index(np.concatenate([column.to_numpy(object) for column in columns]), dtype=object)
+    return columns[0].append(columns[1:])
+
+
+def _factorized(every: pd.Index) -> tuple[Array, pd.Index]:
+    in_python = every.dtype == object or getattr(every.dtype, "storage", "") == "python"
+    if in_python and every.inferred_type == "string" and not _is_c_text("".join(every)):
+        number = {one: i for i, one in enumerate(sorted(set(every)))}
+        return np.array([number[one] for one in every]), pd.Index(list(number), dtype=every.dtype)
     try:
         numbers, ids = every.factorize(sort=True)
     except TypeError:
         numbers, ids = every.factorize()
-    return ids, np.split(numbers.astype(INDEX), np.cumsum([len(column) for column in columns[:-1]]))
+    return numbers, ids
+
+
+def _is_c_text(text: str) -> bool:
+    """pandas hashes Python's strings as C's, which end at a NUL and cannot hold a lone surrogate."""
+    return "\0" not in text and (text.isascii() or not re.search("[\ud800-\udfff]", text))
 
 
 def _span(ids: Array) -> tuple[int, int]:

@@ -2,8 +2,11 @@
 
 import math
 import random
+import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
 from numbers import Integral, Real
 from typing import Any
 
@@ -13,10 +16,15 @@ import pandas as pd
 from hybir_rapids.errors import InputError
 from hybir_rapids.graph.loads import Demand
 from hybir_rapids.graph.network import Network
+from hybir_rapids.graph.zones import with_exits
 from hybir_rapids.inputs.collections import to_host, to_index
-from hybir_rapids.inputs.graph import EdgeList, like
+from hybir_rapids.inputs.edge_list import EdgeList
+from hybir_rapids.inputs.ids import like, positions_of
+from hybir_rapids.inputs.lengths import is_duration
 from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.numerics.labels import no_cutoff
+
+_SECONDS = {unit: Fraction(1, 1000**power) for power, unit in enumerate(("s", "ms", "us", "ns"))}
 
 
 @dataclass(frozen=True)
@@ -37,9 +45,8 @@ class Question:
         sources = _weights(edges, self.sources, "sources") if self.k is None else self._sample(edges)
         targets = _weights(edges, self.targets, "targets")
         symmetric = not network.directed and np.array_equal(sources, targets)
-        return Demand(
-            sources, targets, self._ticks(network), symmetric, self.edge_scores or bool(self.endpoints)
-        )
+        on_arcs = self.edge_scores or bool(self.endpoints)
+        return with_exits(Demand(sources, targets, self.reach(network), symmetric, on_arcs), edges.zones)
 
     def _sample(self, edges: EdgeList) -> Array:
         k, size = self.k, len(edges.ids)
@@ -55,13 +62,25 @@ class Question:
                 raise InputError(f"k lists vertex {edges.id_of(chosen[repeated][0])!r} more than once")
         return np.bincount(chosen, minlength=size).astype(np.float64)
 
-    def _ticks(self, network: Network) -> int:
-        cutoff, unlimited = self.cutoff, no_cutoff(network.arcs.lengths.dtype)
-        if cutoff is None or cutoff == math.inf:
+    def reach(self, network: Network, with_slack: bool = True) -> int:
+        """The cutoff in ticks. The slack lets in a path as long as the cutoff, however it was rounded."""
+        cutoff, unlimited, unit = self.cutoff, no_cutoff(network.arcs.lengths.dtype), network.time_unit
+        if cutoff is None or (isinstance(cutoff, Real) and not is_duration(cutoff) and cutoff == math.inf):
             return unlimited
-        if not isinstance(cutoff, Real) or isinstance(cutoff, bool) or not float(cutoff) >= 0:
-            raise InputError(f"cutoff must be a length from 0 up, not {cutoff!r}")
-        return min(network.tick.at_most(self.cutoff), unlimited)
+        if is_duration(cutoff) != bool(unit):
+            wanted = "a duration, such as pd.Timedelta(minutes=5) or --cutoff 5min" if unit else "a number"
+            raise InputError(f"cutoff must be {wanted}, as the lengths are, not {cutoff!r}")
+        if unit and not pd.isna(cutoff):
+            given = pd.Timedelta(cutoff).to_timedelta64()
+            cutoff = int(given.astype(np.int64)) * _SECONDS[np.datetime_data(given.dtype)[0]] / _SECONDS[unit]
+        if (
+            not isinstance(cutoff, Real | Decimal)
+            or isinstance(cutoff, bool)
+            or pd.isna(cutoff)
+            or cutoff < 0
+        ):
+            raise InputError(f"cutoff must be a length from 0 up, not {self.cutoff!r}")
+        return min(network.tick.at_most(Fraction(str(cutoff)), with_slack), unlimited)
 
 
 def _generator(state: Any) -> np.random.Generator:
@@ -86,10 +105,29 @@ def _numbers(edges: EdgeList, ids: Any, role: str, wanted: str) -> Array:
     ):
         raise InputError(f"{role} must be {wanted}, not {ids!r}")
     given = like(edges.ids, to_index(ids), role)
-    numbers: Array = edges.ids.get_indexer(given) if len(given) else np.arange(0)
+    numbers = positions_of(edges.ids, given, role)
     if (numbers < 0).any():
         raise InputError(f"{role}: {given[numbers < 0].tolist()[0]!r} is not a vertex of the graph")
     return numbers
+
+
+def _question_series(edges: EdgeList, given: pd.Series, role: str) -> None:
+    """A Series lists ids by its values, but is easily meant as weights by its index."""
+    hint = f"{role}: a Series lists vertex ids; if these are weights by id, pass its to_dict()"
+    if given.dtype.kind in "fb" and edges.ids.dtype.kind != given.dtype.kind:
+        raise InputError(hint)
+    counted = given.index.equals(pd.RangeIndex(len(given))) and (
+        given.is_unique or len(given) != len(edges.ids)
+    )
+    if (
+        counted
+        or given.index.tolist() == given.tolist()
+        or (positions_of(edges.ids, given.index, role) < 0).any()
+    ):
+        return
+    if (positions_of(edges.ids, pd.Index(given), role) < 0).any():
+        raise InputError(hint)
+    warnings.warn(f"{hint}; if they are ids, pass its tolist()", stacklevel=2)
 
 
 def _weights(edges: EdgeList, given: Any, role: str) -> Array:
@@ -97,8 +135,8 @@ def _weights(edges: EdgeList, given: Any, role: str) -> Array:
     if given is None:
         return np.ones(len(edges.ids))
     weights, given = np.zeros(len(edges.ids)), to_host(given)
-    if isinstance(given, pd.Series) and given.dtype.kind == "f" and edges.ids.dtype.kind != "f":
-        raise InputError(f"{role}: a Series lists vertex ids; if these are weights by id, pass its to_dict()")
+    if isinstance(given, pd.Series) and given.dtype.kind in "iufb":
+        _question_series(edges, given, role)
     numbers = _numbers(edges, given, role, "a collection of vertex ids, or a mapping from ids to weights")
     if not isinstance(given, Mapping):
         weights[numbers] = 1

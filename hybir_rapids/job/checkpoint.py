@@ -76,7 +76,9 @@ class Checkpoint:
         if str(saved.get("contents")) != _digest_of_all(saved):
             raise self._refusal("is damaged (its contents do not match their digest)")
         if identity["graph"] != self._identity["graph"]:
-            raise self._refusal("is of another graph, or of other lengths")
+            raise self._refusal(
+                "is of another graph, or of other lengths; docs/dask.md says how to read a file as before"
+            )
         if identity["options"] != self._identity["options"]:
             raise self._refusal(
                 "was made with other options (k, sources, targets, cutoff, endpoints or normalized)"

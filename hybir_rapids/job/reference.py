@@ -1,6 +1,6 @@
 """Brandes's method in plain Python, on the input rows, with whole-number distances and counts.
 
-It shares nothing with the solvers but the ticks, and no count can overflow.
+No count can overflow. It shares nothing with the solvers but those ticks that are exact.
 """
 
 from collections import defaultdict
@@ -11,8 +11,11 @@ import numpy as np
 
 from hybir_rapids.graph.loads import Demand
 from hybir_rapids.graph.network import Network
-from hybir_rapids.inputs.graph import EdgeList
+from hybir_rapids.inputs.edge_list import EdgeList
 from hybir_rapids.numerics.arrays import Array
+
+# The bits by which unrounded ticks are finer.
+_FINER = 128
 
 
 class Reference(NamedTuple):
@@ -23,14 +26,36 @@ class Reference(NamedTuple):
     most_paths: int
 
 
-def brandes(edges: EdgeList, network: Network, demand: Demand) -> Reference:
+def unrounded(network: Network, given: Array | None, cutoff: int) -> tuple[list[int], int]:
+    """The rows' lengths and the cutoff, in ticks so fine that no length is rounded."""
+    tick, ticks = network.tick, network.row_lengths.tolist()
+    if given is None or tick.exact:
+        return ticks, cutoff
+    above, below = tick.per_unit.numerator * tick.slots << _FINER, tick.per_unit.denominator
+    fine = []
+    for length, rounded in zip(
+        given[network.rows].astype(float if given.dtype.kind == "f" else np.uint64).tolist(),
+        ticks,
+        strict=True,
+    ):
+        numerator, denominator = length.as_integer_ratio()
+        true = numerator * above // (denominator * below)
+        huge = tick.tier is not None and rounded >= tick.tier.ticks
+        # Within its dtype's precision, a float may stand for the fraction that it was rounded to.
+        fine.append(
+            rounded << _FINER
+            if huge or abs(true - (rounded << _FINER)) <= 2 * tick.precision * true
+            else max(true, 1)
+        )
+    return fine, cutoff << _FINER
+
+
+def brandes(edges: EdgeList, network: Network, demand: Demand, lengths: list[int]) -> Reference:
     outgoing: defaultdict[int, list[tuple[int, int, int]]] = defaultdict(list)
     stands_for: dict[tuple[int, int, int], int] = {}
     twins = np.arange(len(edges.tails))
-    ends = edges.tails[network.rows].tolist(), edges.heads[network.rows].tolist()
-    for row, tail, head, length in zip(
-        network.rows.tolist(), *ends, network.row_lengths.tolist(), strict=True
-    ):
+    ends = network.row_ends[0].tolist(), network.row_ends[1].tolist()
+    for row, tail, head, length in zip(network.rows.tolist(), *ends, lengths, strict=True):
         if not edges.multigraph:  # Equal repeats are one edge, and longer ones are on no shortest path.
             key = (tail, head, length) if edges.directed or tail < head else (head, tail, length)
             twins[row] = stands_for.setdefault(key, row)
@@ -39,7 +64,7 @@ def brandes(edges: EdgeList, network: Network, demand: Demand) -> Reference:
             if not edges.directed:
                 outgoing[head].append((tail, length, row))
 
-    through, on_rows, most_paths = [0.0] * len(edges.ids), [0.0] * len(twins), 1
+    through, on_rows, most_paths = [0.0] * network.arcs.vertex_count, [0.0] * len(twins), 1
     targets = demand.targets.tolist()
     for source in np.flatnonzero(demand.sources).tolist():
         order, distance, count = _search(outgoing, source, demand.cutoff)

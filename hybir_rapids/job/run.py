@@ -13,6 +13,7 @@ from hybir_rapids.devices.discovery import host_cores
 from hybir_rapids.execution import Execution
 from hybir_rapids.graph.core import core_of
 from hybir_rapids.graph.loads import Demand, Loads
+from hybir_rapids.graph.zones import without_exits, without_round_trips
 from hybir_rapids.inputs.foreign import edge_list_of
 from hybir_rapids.inputs.question import Question
 from hybir_rapids.job.checkpoint import Checkpoint
@@ -24,6 +25,7 @@ from hybir_rapids.numerics.threads import set_up_threads
 from hybir_rapids.outputs import report
 from hybir_rapids.outputs.result import Result
 from hybir_rapids.outputs.scaling import rescale, with_endpoints
+from hybir_rapids.outputs.understanding import understood
 from hybir_rapids.planning.planner import Planner
 from hybir_rapids.pools.interface import Pool
 from hybir_rapids.pools.opening import open_pool
@@ -57,7 +59,8 @@ class Job:
             self.checkpoint = None
             if (path := self.execution.checkpoint) is not None:
                 flags = bool(question.normalized), bool(question.endpoints)
-                self.checkpoint = Checkpoint(path, self.network, self.core, self.demand, flags)
+                pinned = self.demand._replace(cutoff=question.reach(self.network, with_slack=False))
+                self.checkpoint = Checkpoint(path, self.network, self.core, pinned, flags)
 
     def explain(self) -> str:
         """The plan, the reasons, and the expected time and memory. No batch runs."""
@@ -65,7 +68,7 @@ class Job:
             plan = self._plan(pool)
             graph = report.describe_graph(*self._sizes())
             batches = len(plan.batches(self.core_demand.sources > 0))
-            return explanation(graph, plan, pool, batches, sum(self.seconds.values()))
+            return explanation(graph, self._understood(), plan, pool, batches, sum(self.seconds.values()))
 
     def verify(self) -> dict[str, Any]:
         """Check a sample of sources through the whole job's plan. No other source runs."""
@@ -128,6 +131,7 @@ class Job:
             seconds=self.seconds,
             teps=edges * sources * (1 - self._resumed) / sum(self.seconds.values()),
             verification=verification,
+            input=self._understood(),
         )
 
     def _plan(self, pool: Pool) -> Plan:
@@ -158,8 +162,9 @@ class Job:
 
     def _verify(self, plan: Plan, pool: Pool) -> dict[str, Any]:
         with self._phase("verify"):
-            weighted = self.question.weight is not None
-            return verify(self.edges, self.network, self.demand, weighted, partial(self._loads, plan, pool))
+            return verify(
+                self.edges, self.network, self.demand, self.question.weight, partial(self._loads, plan, pool)
+            )
 
     def _loads(self, plan: Plan, pool: Pool, demand: Demand) -> Loads:
         """Another demand, through the same plan."""
@@ -171,14 +176,19 @@ class Job:
     def _scaled(self, loads: Loads) -> tuple[Any, Any]:
         """The scores by vertex and by input row."""
         question, network, size = self.question, self.network, len(self.edges.ids)
-        sampled = None if question.k is None else self.demand.sources
+        sampled = None if question.k is None else self.demand.sources[:size]
+        loads = without_round_trips(loads, network.arcs, self.demand, self.edges.zones)
         by_vertex = with_endpoints(network.arcs, loads) if question.endpoints else loads.vertices
+        by_vertex = without_exits(by_vertex, self.edges.zones)
         by_row = network.row_loads(loads.arcs, len(self.edges.tails)) if question.edge_scores else np.zeros(0)
         scale = {"normalized": bool(question.normalized), "directed": network.directed}
         return (
             rescale(by_vertex, size, sampled, ends_count=bool(question.endpoints), **scale),
             rescale(by_row, size, sampled, ends_count=True, **scale),
         )
+
+    def _understood(self) -> dict[str, Any]:
+        return understood(self.edges, self.network, self.question.weight)
 
     def _sizes(self) -> tuple[int, int, bool, int]:
         return (

@@ -1,6 +1,6 @@
 """A sample of sources, run through the job's own plan and through a judge."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from importlib.util import find_spec
 from typing import Any
 
@@ -10,8 +10,8 @@ from hybir_rapids.devices import discovery
 from hybir_rapids.errors import VerificationError
 from hybir_rapids.graph.loads import Demand, Loads
 from hybir_rapids.graph.network import Network
-from hybir_rapids.inputs.graph import EdgeList
-from hybir_rapids.job.reference import brandes
+from hybir_rapids.inputs.edge_list import EdgeList
+from hybir_rapids.job.reference import brandes, unrounded
 from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.numerics.labels import no_cutoff
 from hybir_rapids.outputs.scaling import with_endpoints
@@ -25,7 +25,7 @@ _NAMED = 3
 
 
 def verify(
-    edges: EdgeList, network: Network, demand: Demand, weighted: bool, run: Callable[[Demand], Loads]
+    edges: EdgeList, network: Network, demand: Demand, weight: Hashable, run: Callable[[Demand], Loads]
 ) -> dict[str, Any]:
     """The report's entry, if the scores agree."""
     candidates = np.flatnonzero(demand.sources)
@@ -35,20 +35,26 @@ def verify(
     )
     chosen = np.random.default_rng(0).choice(candidates, size, replace=False)
     sample = demand._replace(
-        sources=demand.sources * np.isin(np.arange(len(edges.ids)), chosen), symmetric=False, on_arcs=True
+        sources=demand.sources * np.isin(np.arange(len(demand.sources)), chosen),
+        symmetric=False,
+        on_arcs=True,
     )
-    ours, reference = run(sample), brandes(edges, network, sample)
+    weighted = weight is not None
+    given = edges.lengths(edges.column_for(weight)) if weighted else None
+    lengths, cutoff = unrounded(network, given, sample.cutoff)
+    ours, reference = run(sample), brandes(edges, network, sample._replace(cutoff=cutoff), lengths)
 
     def vertex_name(vertex: int) -> str:
-        return f"vertex {edges.id_of(vertex)!r}"
+        return f"vertex {edges.id_of(vertex % len(edges.ids))!r}"
 
     def edge_name(row: int) -> str:
         return f"edge ({edges.id_of(edges.tails[row])!r}, {edges.id_of(edges.heads[row])!r})"
 
     judge, rows = "the built-in reference", network.row_loads(ours.arcs, len(edges.tails))
+    on = "" if network.tick.exact else " on the unrounded lengths (round them to the digits that matter)"
     error = max(
-        _compare(ours.vertices, reference.vertices, _REFERENCE_TOLERANCE, judge, vertex_name),
-        _compare(rows, reference.rows, _REFERENCE_TOLERANCE, judge, edge_name),
+        _compare(ours.vertices, reference.vertices, _REFERENCE_TOLERANCE, judge + on, vertex_name),
+        _compare(rows, reference.rows, _REFERENCE_TOLERANCE, judge + on, edge_name),
     )
     if not (reason := _why_not_cugraph(network, sample, weighted, reference.most_paths)):
         judge, reason = "cuGraph", "the built-in reference agrees too"
@@ -82,10 +88,8 @@ def cugraph_loads(edges: EdgeList, network: Network, sources: Array) -> Array:
     import cudf
     import cugraph
 
-    size = len(edges.ids)
-    frame = cudf.DataFrame(
-        {"src": edges.tails[network.rows].astype(np.int32), "dst": edges.heads[network.rows].astype(np.int32)}
-    )
+    size, (tails, heads) = network.arcs.vertex_count, network.row_ends
+    frame = cudf.DataFrame({"src": tails.astype(np.int32), "dst": heads.astype(np.int32)})
     graph = (cugraph.MultiGraph if edges.multigraph else cugraph.Graph)(directed=edges.directed)
     graph.from_cudf_edgelist(
         frame,

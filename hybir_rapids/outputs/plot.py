@@ -9,8 +9,8 @@ import numpy as np
 
 from hybir_rapids.errors import InputError
 from hybir_rapids.inputs.collections import to_host
-from hybir_rapids.inputs.frames import find_column
-from hybir_rapids.inputs.graph import EdgeList
+from hybir_rapids.inputs.columns import find_column
+from hybir_rapids.inputs.edge_list import EdgeList
 from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.outputs.atomic import check_writable, replacing
 
@@ -57,7 +57,7 @@ def _draw_map(figure: Any, edges: EdgeList, points: Array, scores: Array) -> Non
 
     order = np.argsort(scores)  # The busiest edges go on top.
     shapes = edges.columns.get("geometry", [None] * len(scores))
-    straight = np.stack([points[edges.tails], points[edges.heads]], axis=1)
+    straight = np.stack([points[edges.tails[: len(scores)]], points[edges.heads[: len(scores)]]], axis=1)
     lines = [_line(shape, ends) for shape, ends in zip(shapes, straight, strict=True)]
     scale = colors.PowerNorm(0.5, 0, scores.max() or 1)
     widths = min(60 / len(scores) ** 0.5, 1.2) * (0.6 + 3 * scale(scores[order]))

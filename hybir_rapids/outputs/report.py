@@ -2,11 +2,12 @@
 
 import html
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from dask.utils import format_bytes
 
+from hybir_rapids.outputs.understanding import input_rows
 from hybir_rapids.strategies.plan import Plan
 
 
@@ -40,6 +41,8 @@ class Report:
     teps: float
     #: With `verify=True`: the judge, why it judged, the sources sampled, and the largest relative error.
     verification: dict[str, Any] | None
+    #: What was understood: format, ends, length, direction, and the rows merged or dropped.
+    input: dict[str, Any] = field(default_factory=dict)
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=2)
@@ -57,12 +60,11 @@ class Report:
         return f"<table>{''.join(cells)}</table>"
 
     def _rows(self) -> list[tuple[str, str]]:
-        rows = [("graph", describe_graph(self.vertices, self.edges, self.directed, self.sources))]
+        rows = [
+            *input_rows(self.input),
+            ("graph", describe_graph(self.vertices, self.edges, self.directed, self.sources)),
+        ]
         rows += plan_rows(self.strategy, self.solver, self.parts, self.notes)
-        if self.tick != 1 or not self.exact_lengths:
-            rows.append(
-                ("lengths", f"{'exact in' if self.exact_lengths else 'rounded to'} ticks of {self.tick:.6g}")
-            )
         if self.exchanges:
             rounds = f"; up to {self.refinement_rounds} refinement rounds" if self.refinement_rounds else ""
             rows.append(

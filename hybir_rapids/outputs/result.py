@@ -1,6 +1,7 @@
 """Scores as frames of the kind that came in."""
 
 from functools import cached_property
+from importlib import import_module
 from os import PathLike
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hybir_rapids.graph.network import Network
-from hybir_rapids.inputs.graph import EdgeList
+from hybir_rapids.inputs.edge_list import EdgeList
 from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.outputs.report import Report
 
@@ -16,12 +17,13 @@ SCORE = "betweenness_centrality"
 
 
 class Result:
-    """Vertex and edge scores from one pass, and the report. Frames are cuDF's if the input was."""
+    """Vertex and edge scores from one pass, and the report. Frames follow cuDF or Polars input."""
 
     def __init__(
         self, _edges: EdgeList, _network: Network, _by_vertex: Array, _by_row: Array, _report: Report
     ) -> None:
         self._edges, self._network, self._by_vertex, self._by_row = _edges, _network, _by_vertex, _by_row
+        self._dtype: Any = np.float64
         #: What ran, and why.
         self.report = _report
 
@@ -44,8 +46,12 @@ class Result:
         """The score of each input row's edge, in the input's order: `frame["score"] = result.rows`.
 
         Repeats of an edge all show its score, but a repeat that is longer than another shows 0.
+        In a mixed graph, a row that goes both ways shows the sum of both.
         """
-        return self._by_row.copy()
+        given = self._edges.given_rows
+        scores = self._by_row[:given].copy()
+        scores[self._edges.two_way] += self._by_row[given:]
+        return scores
 
     def plot(self, path: str | PathLike[str], coordinates: Any = None) -> None:
         """Draw the edges by score where the vertices have coordinates, else the ranked scores.
@@ -56,7 +62,7 @@ class Result:
         """
         from hybir_rapids.outputs.plot import draw
 
-        draw(path, self._edges, self._by_vertex, self._by_row, coordinates)
+        draw(path, self._edges, self._by_vertex, self.rows, coordinates)
 
     def __repr__(self) -> str:
         return f"<Result: {len(self._by_vertex):,} vertices; see .vertices, .edges and .report>"
@@ -69,8 +75,12 @@ class Result:
         arc_count = len(network.arcs.heads)
         edge_of_row = edges.tails.astype(np.int64) + arc_count  # for self-loops
         edge_of_row[network.rows] = network.row_to_arcs.min(axis=0)
-        first = np.full(arc_count + len(edges.ids), len(edge_of_row))
-        scores = np.zeros(arc_count + len(edges.ids))
+        if network.closed:  # Those rows have no arcs.
+            ends = np.stack([edges.tails, edges.heads]).astype(np.int64)
+            tails, heads = ends if edges.directed else np.sort(ends, axis=0)
+            edge_of_row = pd.factorize(tails << 32 | heads)[0]
+        first = np.full(edge_of_row.max(initial=0) + 1, len(edge_of_row))
+        scores = np.zeros(len(first))
         np.minimum.at(first, edge_of_row, np.arange(len(edge_of_row)))
         np.maximum.at(scores, edge_of_row, self._by_row)
         rows = np.flatnonzero(first[edge_of_row] == np.arange(len(edge_of_row)))
@@ -83,9 +93,8 @@ class Result:
         return {name: ids}
 
     def _frame(self, ids: dict[str, Any], scores: Array) -> Any:
-        frame = pd.DataFrame(ids | {SCORE: scores.copy()}, copy=False)
-        if not self._edges.rapids:
+        columns = {name: pd.Series(values, dtype=values.dtype, copy=False) for name, values in ids.items()}
+        frame = pd.DataFrame(columns | {SCORE: scores.astype(self._dtype)}, copy=False)
+        if self._edges.library == "pandas":
             return frame
-        import cudf
-
-        return cudf.from_pandas(frame)
+        return import_module(self._edges.library).from_pandas(frame)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hybir_rapids.devices.discovery import host_cores, host_memory
+from hybir_rapids.devices.discovery import host_cores, host_memory, steady
 from hybir_rapids.graph.core import Core
 from hybir_rapids.graph.loads import Demand
 from hybir_rapids.numerics.arrays import is_ones
@@ -29,5 +29,5 @@ def workload(core: Core, demand: Demand, sites: list[Site], cpus: Site) -> Workl
         slots=sum(site.slots for site in sites),
         threads=min(cpus.slots, host_cores()),
         cpu_memory=cpus.memory,
-        host_memory=host_memory(),
+        host_memory=steady(host_memory()),
     )

@@ -57,5 +57,7 @@ def _local_pool(execution: Execution) -> ThreadPool:
     ]
     workers = execution.workers or max(discovery.host_cores() - len(gpus), 1)
     # Workers share the parts here, so a part may be larger than one worker's share of memory.
-    sites.append(Site(CPU, Cpu(), workers, within_limit(execution, discovery.host_memory() // 2)))
+    sites.append(
+        Site(CPU, Cpu(), workers, within_limit(execution, discovery.steady(discovery.host_memory()) // 2))
+    )
     return ThreadPool(sites, [f"no GPU: {why_none}"] if why_none else [])

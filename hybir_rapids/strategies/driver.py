@@ -1,5 +1,6 @@
-"""Keeps enough batches in flight that no device waits, and adds each one up exactly once."""
+"""Keeps enough batches in flight that no device waits, and adds each one up exactly once, in order."""
 
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 
@@ -15,6 +16,8 @@ from hybir_rapids.strategies.tally import Harvest, Tally
 _STRATEGIES = {"partitioned": Partitioned, "replicated": Replicated, "synchronous": Synchronous}
 _MOST_IN_FLIGHT = 1024
 _PATIENCE = 0.1
+# Behind a slow batch, finished ones may wait: up to so many times those that run.
+_WAITING_SHARE = 2
 # Below this many sources times arcs, threads would cost much of the time, and Ctrl-C can wait.
 _BRIEF_JOB = 2e7
 
@@ -48,18 +51,23 @@ def _drive(
     strategy: Strategy, tally: Tally, waiting: list[Batch], after_each: Callable[[Batch], None]
 ) -> None:
     pool, sites = strategy.pool, strategy.plan.sites
-    running: dict[Future[Harvest], Batch] = {}
+    # Sums of floats depend on their order, so batches are added in the order in which they start.
+    started: deque[tuple[Future[Harvest], Batch]] = deque()
     # These threads only wait: each hands one batch's tasks to Dask.
     waiters = ThreadPoolExecutor(_MOST_IN_FLIGHT, "hybir-batch")
     try:
-        while (waiting or running) and not pool.halt[0]:
+        while (waiting or started) and not pool.halt[0]:
             slots = pool.slots()
             room = max(strategy.batches_per_slot * sum(slots[site] for site in sites), 1)
-            while waiting and len(running) < room:
+            running = [future for future, _ in started if not future.done()]
+            while waiting and len(running) < room and len(started) < _WAITING_SHARE * room:
                 batch = waiting.pop()
-                running[waiters.submit(strategy.run, batch)] = batch
-            for finished in wait(running, _PATIENCE, FIRST_COMPLETED).done:
-                batch = running.pop(finished)
+                running.append(waiters.submit(strategy.run, batch))
+                started.append((running[-1], batch))
+            if not started[0][0].done():
+                wait(running, _PATIENCE, FIRST_COMPLETED)
+            while started and started[0][0].done():
+                finished, batch = started.popleft()
                 tally.add(finished.result(), batch)
                 after_each(batch)
     finally:

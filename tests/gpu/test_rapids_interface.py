@@ -10,7 +10,7 @@ import pytest
 
 import hybir_rapids
 from hybir_rapids.devices.discovery import find_gpus
-from hybir_rapids.inputs.collections import is_rapids, library_of
+from hybir_rapids.inputs.collections import library_of
 from hybir_rapids.inputs.foreign import edge_list_of
 from hybir_rapids.job.verification import cugraph_loads
 from hybir_rapids.solvers.gpu import BLOCK, COMPILER_OPTIONS, Program
@@ -97,7 +97,7 @@ def test_the_cudf_calls():
 
     assert accepts(cudf.from_pandas, "frame") and accepts(cudf.DataFrame.astype, "self", {})
     for kind in (cudf.DataFrame, cudf.Series, cudf.Index):
-        assert accepts(kind.to_pandas, "self") and is_rapids(object.__new__(kind))
+        assert accepts(kind.to_pandas, "self") and "cudf" in library_of(object.__new__(kind))
     for kind in (cudf.DataFrame, dask_cudf.DataFrame):
         assert all(hasattr(kind, name) for name in ("columns", "dtypes", "iloc", "__getitem__"))
     assert accepts(dask_cudf.DataFrame.compute, "self") and hasattr(dask_cudf.DataFrame, "_meta")

@@ -1,60 +1,16 @@
 """Every format; text as people save it; and files that are broken."""
 
 import bz2
-import contextlib
 import gzip
-import io
 import lzma
-import random
-import zipfile
 
-import networkx as nx
 import pandas as pd
 import pyarrow as pa
 import pytest
 
 from hybir_rapids import InputError, betweenness, read_graph
+from tests.files.samples import BARE, CSV, EDGES, FORMATS, GRAPHML, METIS, NAMED, PACE, rows_of, zipped
 from tests.support.graphs import shared
-
-EDGES = [(1, 2, 1.5), (2, 3, 2.25), (1, 3, 4), (3, 4, 1)]
-CSV = "src,dst,weight\n1,2,1.5\n2,3,2.25\n1,3,4\n3,4,1\n"
-BARE = CSV.partition("\n")[2]
-NAMED = "src,dst,weight\nZürich,Genève,1.5\nGenève,New York,2\n"
-SPACED = BARE.replace(",", " ")
-GRAPHML = "\n".join(nx.generate_graphml(nx.DiGraph([(u, v, {"weight": float(w)}) for u, v, w in EDGES])))
-FORMATS = {
-    "a.csv": (CSV, False),
-    "snap.txt": (
-        "# Directed graph\n# Nodes: 4 Edges: 4\n# FromNodeId\tToNodeId\n" + BARE.replace(",", "\t"),
-        True,
-    ),
-    "out.konect": ("% asym posweighted\n% 4 4 4\n" + SPACED, True),
-    "a.mtx": ("%%MatrixMarket matrix coordinate real general\n% note\n4 4 4\n" + SPACED, True),
-    "a.gr": ("c note\np sp 4 4\n" + "".join(f"a {line}\n" for line in SPACED.splitlines()), True),
-    "a.tntp": (
-        "<NUMBER OF NODES> 4\n<NUMBER OF LINKS> 4\n<END OF METADATA>\n~ a b ;\n"
-        + "".join(f"\t{u}\t{v}\t9\t{w}\t;\n" for u, v, w in EDGES),
-        True,
-    ),
-    "a.graphml": (GRAPHML, True),
-}
-METIS, PACE = "% note\n4 3 1\n2 5 3 7\n1 5 3 1\n1 7 2 1\n\n", "p tw 4 2\n1 2\nc note\n2 3\n"
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, name="edges.csv", **options):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_graph(tmp_path / name, **options)
-
-    return read
-
-
-def rows_of(graph, weight="weight"):
-    edges = graph._edges
-    edges.network(weight)
-    lengths = edges.lengths(next(name for name in edges.columns if name.lower() == weight))
-    return list(zip(edges.ids[edges.tails], edges.ids[edges.heads], lengths, strict=True))
 
 
 @pytest.mark.parametrize("name", FORMATS)
@@ -70,6 +26,7 @@ def test_every_format_in_every_dress(read, name):
         graph = read(content, name)
         found = [(int(u), int(v), w) for u, v, w in rows_of(graph, "length" if "tntp" in name else "weight")]
         assert (sorted(found), graph.directed) == (sorted(EDGES), directed)
+    assert repr(read(text, "misnamed.dat")) == repr(graph)
 
 
 def test_metis_and_pace_keep_isolated_vertices(read):
@@ -91,19 +48,13 @@ def test_parquet_files_and_folders(tmp_path):
     assert rows_of(read_graph(tmp_path / "1.parquet", source="b", destination="a")) == [(3, 1, 4), (4, 3, 1)]
 
 
-def zipped(data):
-    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("edges.csv", data)
-    return file.getvalue()
-
-
 @pytest.mark.parametrize(
     "compress",
     [
         gzip.compress,
         bz2.compress,
         lzma.compress,
-        zipped,
+        lambda data: zipped({"edges.csv": data}),
         lambda data: pa.compress(data, "zstd", asbytes=True),
     ],
 )
@@ -253,39 +204,3 @@ def test_negative_values_are_refused_only_as_lengths():
     assert len(betweenness(graph).vertices) == 14
     with pytest.raises(InputError, match=r"edge \(4, 1\).*-94.2528"):
         betweenness(graph, weight="weight")
-
-
-SPLINTERS = [
-    *(bytes([byte]) for byte in b'\n\r\t ,;"#%-.0159acpe~<>\0\xff\xc3'),
-    b"",
-    b"9" * 25,
-    b"1e999",
-    b"nan",
-    b"\xef\xbb\xbf",
-    b"\xc2\xa0",
-    b"\xd9\xa3",
-]
-
-
-@pytest.mark.parametrize("name", [*FORMATS, "b.csv", "c.csv", "b.graph", "b.gr"])
-def test_fuzzing_gives_a_result_or_our_own_error(read, name):
-    others = {
-        "b.csv": NAMED,
-        "c.csv": "Title\n" + BARE.replace(",", ";").replace(".", ","),
-        "b.graph": METIS,
-        "b.gr": PACE,
-    }
-    original, rng, loaded = (others.get(name) or FORMATS[name][0]).encode(), random.Random(name), 0
-    for _ in range(400):
-        data = original
-        for _ in range(rng.choice([1, 1, 2, 6])):
-            at = rng.randrange(len(data) + 1)
-            piece = rng.choice(SPLINTERS) if rng.random() < 0.8 else data[rng.randrange(len(data) + 1) :][:12]
-            data = data[:at] + piece + data[at + rng.choice([0, 0, 1, 1, 5, len(data)]) :]
-        with contextlib.suppress(InputError):
-            edges = read(data, name)._edges
-            loaded += 1
-            assert max([*edges.tails, *edges.heads], default=-1) < len(edges.ids), data
-            for column in edges.columns:
-                assert len(edges.lengths(column)) == len(edges.tails), data
-    assert 0 < loaded < 400

@@ -5,16 +5,32 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from hybir_rapids.files.numbered import content_lines
+from hybir_rapids.errors import InputError
+from hybir_rapids.files.file import File
 from hybir_rapids.files.rows import check_claim, header_numbers
 from hybir_rapids.files.scanning import as_array, split_whole_numbers
 from hybir_rapids.files.text import Text
-from hybir_rapids.inputs.graph import EdgeList
+from hybir_rapids.inputs.edge_list import EdgeList
 from hybir_rapids.numerics.arrays import INDEX, Array
 
 
-def read_metis(text: Text) -> EdgeList:
-    line, end, words = next(content_lines(text, "%"), (text.last_line(), 0, []))
+def is_metis(file: File) -> bool:
+    """It has no mark, but hardly any other text passes its checks."""
+    words = next(file.text.content_lines("%"), (0, 0, [""]))[2]
+    if not (2 <= len(words) <= 4 and all(word.isdecimal() and len(word) < 12 for word in words)):
+        return False
+    if not int(words[0]) // 2 < file.text.last_line() < 2 * int(words[0]) + 50:  # A line for each vertex.
+        return False
+    try:
+        edges = read_metis(file)
+    except InputError:
+        return False
+    return bool(len(edges.tails) and (edges.tails != edges.heads).all())
+
+
+def read_metis(file: File) -> EdgeList:
+    text = file.text
+    line, end, words = next(text.content_lines("%"), (text.last_line(), 0, []))
     size, count, *extra = header_numbers(text, line, words, range(2, 5), "VERTICES EDGES [FORMAT [WEIGHTS]]")
     check_claim(text, line, size, count)
     code, vertex_weights = f"{extra[0] if extra else 0:03}", extra[1] if extra[1:] else 1

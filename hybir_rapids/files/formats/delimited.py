@@ -1,6 +1,5 @@
 """Delimited edge lists: CSV and its kin, SNAP and KONECT."""
 
-import re
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
@@ -11,75 +10,77 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hybir_rapids.errors import InputError
-from hybir_rapids.files.dialect import sniff
+from hybir_rapids.files.file import File, located
+from hybir_rapids.files.formats.dialect import Dialect, sniff
+from hybir_rapids.files.formats.remarks import headers_in, is_two_sided, promised_edges
 from hybir_rapids.files.options import Options
-from hybir_rapids.files.rows import WHOLE, Rows, check_claim
+from hybir_rapids.files.rows import WHOLE, Rows
 from hybir_rapids.files.scanning import as_array, has_odd_numerals, tidy
-from hybir_rapids.files.text import Text
-from hybir_rapids.inputs.frames import end_columns
-from hybir_rapids.inputs.graph import EdgeList
+from hybir_rapids.inputs.columns import named_pairs, unnamed_columns
+from hybir_rapids.inputs.direction import by_evidence, direction_columns
+from hybir_rapids.inputs.edge_list import EdgeList, Reading, by_position
+from hybir_rapids.inputs.ends import Header, find_ends
+from hybir_rapids.inputs.frames import describe_ends
 from hybir_rapids.inputs.numbering import number_ids
 
 # Text among whole-number ids is taken for damage if at most this share of the rows have it.
 _STRAY_TEXT = 0.2
 
 
-def read_delimited(text: Text, options: Options) -> EdgeList:
-    named = [name for name in (options.source, options.destination) if name and options.header is not False]
+def read_delimited(file: File) -> EdgeList:
+    text, options = file.text, file.options
+    asked = [options.source, options.destination]
+    named = [str(name) for name in asked if name is not None]
     dialect = sniff(text, options.delimiter, options.header, named)
-    directed, two_sided, promised = _read_remarks(text, dialect.remarks)
-    names = [name.lstrip("#%") for name in dialect.names]
-    usable = [name for name in names if name and not name.startswith("Unnamed: ")]  # not pandas's index
-    try:
-        (source,), (destination,) = end_columns(usable, options.source, options.destination)
-    except InputError as error:
-        raise text.error(dialect.before.number or 1, str(error)) from None
-    ends = [names.index(str(source)), names.index(str(destination))]
-    others = {i: name for i, name in enumerate(names) if i not in ends and name in usable}
+    promised, line = promised_edges(text, dialect.remarks), dialect.before.number
+    names, given, aliases = _names(dialect, named, options.header)
+    with located(text.path, line + (not given) or 1):
+        header = Header(names, lambda at: [cells[at] for cells in dialect.sample], given)
+        chosen = find_ends(
+            header, *(name if name is None else aliases.get(str(name), str(name)) for name in asked)
+        )
+    ends = [names.index(chosen.tails[0]), names.index(chosen.heads[0])]
+    others = {i: name for i, name in enumerate(names) if i not in ends}
     if len(set(others.values())) < len(others):
-        raise text.error(dialect.before.number, f"two columns have the same name: {names}")
+        raise text.error(line, f"two columns have the same name: {names!s:.400}")
 
-    rows = Rows(
-        text,
-        memoryview(text.data)[dialect.before.end :],
-        dialect.before.number + 1,
-        dialect.delimiter,
-        len(names),
-    )
+    rows = Rows(text, memoryview(text.data)[dialect.before.end :], line + 1, dialect.delimiter, len(names))
     found = None if dialect.delimiter == " " and b"\t" in text.data else _as_numbers(rows, ends, options)
     if found is None:
         rows = replace(rows, body=tidy(rows.body, dialect.delimiter, b"#%", lone_comments=True))
         found = _as_numbers(rows, ends, options) or _as_text(rows, ends, others, options)
     if promised is not None and len(found[ends[0]]) < promised:
         rows.expect(len(found[ends[0]]), promised, "edges")
-    if (
-        text.foreign_line
-        and not "".join(names).isascii()
-        and not named
-        and not all(names[i].isascii() for i in ends)
-    ):
+    if text.foreign_line and not named and not all(str(names[i]).isascii() for i in ends):
         raise text.unknown_encoding()
 
     tails, heads = (pd.Index(found[i], copy=False) for i in ends)
-    if two_sided:  # KONECT numbers each side from 1.
+    if is_two_sided(dialect.remarks):  # KONECT numbers each side from 1.
         tails, heads = "L" + tails.astype(str), "R" + heads.astype(str)
     ids, numbers = number_ids([tails, heads])
-    columns: dict[Hashable, Any] = {name: found[i] for i, name in others.items()}
-    return EdgeList(ids, numbers[0], numbers[1], columns, directed)
+    columns = {name: found[i] for i, name in others.items()}
+    where = describe_ends(chosen) if given else f"column {ends[0] + 1} to column {ends[1] + 1} ({chosen.why})"
+    reading, aliases = Reading(ends=where, notes=dialect.notes), aliases | by_position(names)
+    edges = EdgeList(ids, numbers[0], numbers[1], columns, False, reading=reading, aliases=aliases)
+    with located(text.path):
+        return edges.going(by_evidence(options.directed, list(columns), columns.__getitem__, dialect.remarks))
 
 
-def _read_remarks(text: Text, remarks: list[str]) -> tuple[bool, bool, int | None]:
-    """Whether the comments of SNAP or KONECT say directed, or two-sided; and the edges they promise."""
-    head = "\n".join(remarks).lower()
-    konect = re.match(r"\s*%\s*(sym|asym|bip)\b[^\n]*(?:\n\s*%\s*(\d{1,30})\s+(\d{1,30})\s+\d)?", head)
-    snap = re.search(r"#\s*nodes:\s*(\d{1,30})\s+edges:\s*(\d{1,30})", head)
-    sizes = (konect[3], konect[2]) if konect and konect[2] else snap.groups() if snap else None
-    if sizes:
-        check_claim(
-            text, 2 if konect else head.count("\n", 0, snap.start() if snap else 0) + 1, *map(int, sizes)
-        )
-    directed = konect[1] == "asym" if konect else bool(re.search(r"#\s*directed\b", head))
-    return directed, bool(konect and konect[1] == "bip"), int(sizes[1]) if sizes else None
+def _names(
+    dialect: Dialect, named: list[str], header: bool | None
+) -> tuple[list[Hashable], bool, dict[str, Hashable]]:
+    """The columns' names, whether the file gives them, and other names that they answer to."""
+    if dialect.names is not None:
+        return [name.lstrip("#%") or f"Unnamed: {i}" for i, name in enumerate(dialect.names)], True, {}
+    plain, comments = unnamed_columns(dialect.width), [] if header is False else headers_in(dialect)
+    for words in comments:
+        folded = [word.casefold() for word in words]
+        asked_for = named and all(name.casefold() in folded for name in named)
+        if asked_for or "weight" in folded[2:] or any(pair.sure for pair in named_pairs(words)):
+            return list(words), True, {a: b for a, b in zip(plain, words, strict=True) if a not in folded}
+    # Any other comment may be mere prose, so its words count only when they are asked for.
+    words = [word.casefold() for word in comments[0]] if comments else []
+    return list(plain), False, {a: b for a, b in zip(words, plain, strict=False) if a not in plain}
 
 
 def _as_numbers(rows: Rows, ends: list[int], options: Options) -> dict[int, Any] | None:
@@ -104,14 +105,15 @@ def _as_numbers(rows: Rows, ends: list[int], options: Options) -> dict[int, Any]
     }
 
 
-def _as_text(rows: Rows, ends: list[int], others: dict[int, str], options: Options) -> dict[int, Any]:
+def _as_text(rows: Rows, ends: list[int], others: dict[int, Hashable], options: Options) -> dict[int, Any]:
     cells = rows.cells()
     found = dict(zip(ends, _ids(rows, [cells[i] for i in ends], options.text_ids), strict=True))
     for i in others:
         try:
             found[i] = rows.numbers(cells[i], options.decimal)
         except InputError as error:  # It matters only if this column is asked for as lengths.
-            found[i] = error.with_traceback(None)
+            tells_direction = direction_columns([others[i]])
+            found[i] = cells[i].to_pandas() if tells_direction else error.with_traceback(None)
     return found
 
 

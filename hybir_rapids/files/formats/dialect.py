@@ -1,0 +1,204 @@
+"""What the first lines of a delimited file say: its delimiter, its header, and where the rows start."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+from hybir_rapids.files.text import Text
+from hybir_rapids.inputs.columns import END_NAMES, named_pairs
+from hybir_rapids.inputs.ends import SAMPLE_ROWS
+
+DELIMITERS = "\t;|, "
+_MOST_TITLES = 20
+NUMBER = re.compile(r"[+-]?[\d.,]*\d[\d.,]*([eE][+-]?\d+)?")
+_COMMENT = re.compile(r"\s*[#%]([\s#%]|$)")
+_NAME_PAIRS = (*END_NAMES, ("fromnodeid", "tonodeid"), ("node1", "node2"), ("origin", "destination"))
+
+
+class Line(NamedTuple):
+    number: int
+    #: The offset of the next line.
+    end: int
+    text: str
+
+
+class Dialect(NamedTuple):
+    delimiter: str
+    #: None if there is no header.
+    names: list[str] | None
+    width: int
+    #: The last line before the rows.
+    before: Line
+    #: The comments above the rows.
+    remarks: list[str]
+    #: The first rows.
+    sample: list[list[str]]
+    notes: tuple[str, ...] = ()
+
+
+def filled_lines(text: Text, remarks: list[str]) -> Iterator[Line]:
+    """The comments above the first line go to `remarks`."""
+    started = False
+    for line in map(Line._make, text.lines()):
+        if _COMMENT.match(line.text):
+            remarks += [] if started else [line.text]
+        elif line.text.strip(' \t,;|"'):
+            started = True
+            yield line
+
+
+def sniff(text: Text, delimiter: str | None, header: bool | None, named: list[str]) -> Dialect:
+    """`named` holds the column names that the user gave, which mark the header too."""
+    remarks: list[str] = []
+    lines = list(islice(filled_lines(text, remarks), SAMPLE_ROWS + _MOST_TITLES + 1))
+    if not lines:
+        raise text.error(None, "there are no edges, nor a header")
+    delimiter = delimiter or _delimiter(text, lines)
+    rows = [split(text, line, delimiter) for line in lines]
+    width, notes = _usual_width(rows), list[str]()
+
+    first = next(
+        (
+            i
+            for i, cells in enumerate(rows[:_MOST_TITLES])
+            if header is not False and _has_names(cells, named)
+        ),
+        None,
+    )
+    if first is not None:
+        header, width = True, len(rows[first])
+    elif header is not False and _gives_sizes(text, lines[0], rows):
+        if header is None and len(rows[0]) == width:
+            raise text.error(
+                lines[0].number,
+                f"{lines[0].text!r} could be an edge, or count the vertices and edges: "
+                "say --no-header for an edge, or --header to pass it over",
+            )
+        first, header = 1, False
+        notes.append(
+            f"line {lines[0].number} counts the vertices and edges; only those with an edge are scored"
+        )
+    else:
+        first = _first_after_title(rows, width)
+        header = _is_header(text, lines[first], rows[first:]) if header is None else header
+    if width < 2:
+        raise text.error(
+            lines[first].number, "an edge needs two fields; if they are there, name the --delimiter"
+        )
+    if header and len(rows[first]) != width:
+        raise text.error(
+            lines[first].number, f"the header has {len(rows[first])} fields, but the rows have {width}"
+        )
+    remarks += [line.text for line in lines[:first] if line.text.startswith(("#", "%"))]
+    if titles := [
+        str(line.number) for line in lines[:first] if not notes and not line.text.startswith(("#", "%"))
+    ]:
+        notes.append(f"passed over as a title: line {', '.join(titles)}")
+    start = text.data.rfind(b"\n", 0, lines[first].end - 1) + 1
+    before = lines[first] if header else Line(lines[first].number - 1, start, "")
+    sample = [cells for cells in rows[first + header :] if len(cells) == width][:SAMPLE_ROWS]
+    return Dialect(delimiter, rows[first] if header else None, width, before, remarks, sample, tuple(notes))
+
+
+def _gives_sizes(text: Text, line: Line, rows: list[list[str]]) -> bool:
+    """Whether the first line is `VERTICES EDGES`, or `ROWS COLUMNS ENTRIES`, and true to the rest."""
+    sizes, ids = rows[0], [cell for cells in rows[1:] for cell in cells[:2]]
+    if len(sizes) not in (2, 3) or not all(re.fullmatch("[0-9]{1,18}", cell) for cell in sizes + ids):
+        return False
+    vertices, edges = int(sizes[0]), int(sizes[-1])
+    if edges < 3 or len(set(sizes[:-1])) > 1 or max(map(int, ids), default=0) > vertices:
+        return False
+    if not edges < text.last_line() <= 2 * edges + line.number + _MOST_TITLES:
+        return False
+    return sum(1 for _ in re.finditer(rb"(?m)^[ \t]*[0-9]", text.data)) == edges + 1
+
+
+def split(text: Text, line: Line, delimiter: str) -> list[str]:
+    content = re.sub(r"[ \t]+", " ", line.text).strip(" ") if delimiter == " " else line.text
+    try:
+        return [cell.strip() for cell in next(csv.reader([content], delimiter=delimiter))]
+    except csv.Error as error:
+        raise text.error(line.number, str(error)) from None
+
+
+def _usual_width(rows: list[list[str]]) -> int:
+    return Counter(map(len, reversed(rows))).most_common(1)[0][0]
+
+
+def _delimiter(text: Text, lines: list[Line]) -> str:
+    """The one that gives most lines the same number of fields."""
+    rows = {delimiter: [split(text, line, delimiter) for line in lines] for delimiter in DELIMITERS}
+
+    def score(delimiter: str) -> tuple[int, int]:
+        width = _usual_width([cells for cells in rows[delimiter] if len(cells) > 1] or [[]])
+        even = [cells for cells in rows[delimiter] if len(cells) == width]
+        numeric = sum(all(NUMBER.fullmatch(cell) for cell in cells[:2]) for cells in even)
+        ragged = sum(
+            cell[:1] in tuple(",;|") or cell[-1:] in tuple(",;|") for cells in even for cell in cells[:2]
+        )
+        return len(even) - (ragged if delimiter == " " else 0), numeric
+
+    best = max(DELIMITERS, key=score)
+    between_digits = not any(re.search(r"(?<!\d),|,(?!\d)", line.text) for line in lines)
+    if best == "," and score(" ")[0] == score(",")[0] and between_digits and _usual_width(rows[" "]) > 2:
+        raise text.error(
+            lines[0].number, "both commas and spaces could part the fields: name the --delimiter"
+        )
+    return best
+
+
+def _has_names(cells: list[str], named: list[str]) -> bool:
+    folded = {cell.casefold().lstrip("#%") for cell in cells}
+    # Numerals are positions, unless they are pandas's names for unnamed columns.
+    numerals = all(name.isdecimal() for name in named) and not ("0" in named and _counts_from_0(cells))
+    pairs = _NAME_PAIRS if numerals else [*_NAME_PAIRS, [name.casefold() for name in named]]
+    return any(folded.issuperset(pair) for pair in pairs)
+
+
+def _counts_from_0(cells: list[str]) -> bool:
+    return cells == [str(i) for i in range(len(cells))]
+
+
+def _first_after_title(rows: list[list[str]], width: int) -> int:
+    """A title is words that do not fill a row. If it starts with an id, it is a broken row instead."""
+    first = next(i for i, cells in enumerate(rows) if len(cells) == width)
+    while first + 1 < len(rows) and (len(rows[first]) != width or sum(map(bool, rows[first])) < 2):
+        first += 1
+    while (
+        first + 2 < len(rows)
+        and not any(map(NUMBER.fullmatch, rows[first] + rows[first + 1]))
+        and all(NUMBER.fullmatch(cell) for cells in rows[first + 2 :] for cell in cells[:2])
+    ):
+        first += 1
+    words = not any(NUMBER.fullmatch(cells[0]) for cells in rows[:first])
+    could_be_rows = any(
+        cells[0] in {cell for row in rows[first:] for cell in row[:2]} for cells in rows[:first]
+    )
+    return first if words and not could_be_rows else 0
+
+
+def _is_header(text: Text, line: Line, rows: list[list[str]]) -> bool:
+    first, rest = rows[0], rows[1:]
+    if any(NUMBER.fullmatch(cell) for cell in first):
+        # pandas names unnamed columns 0, 1, 2 and leaves its index unnamed.
+        above_text = rest and not any(NUMBER.fullmatch(cell) for cells in rest for cell in cells[:2])
+        return (not first[0] and _counts_from_0(first[1:])) or bool(above_text and _counts_from_0(first))
+    for column in range(len(first)):
+        cells = [row[column] for row in rest if column < len(row) and row[column]]
+        if first[column] and cells and 2 * sum(bool(NUMBER.fullmatch(cell)) for cell in cells) > len(cells):
+            return True
+    if not rest and any(pair.sure for pair in named_pairs(first)):
+        return True
+    if not rest or any(
+        re.search(rb"(?<![^\s,;|\"])%s(?![^\s,;|\"])" % re.escape(cell.encode()), text.data[line.end :])
+        for cell in first[:2]
+    ):
+        return False
+    if not first[0] or any(pair.sure for pair in named_pairs(first)):
+        return True
+    raise text.error(
+        line.number, f"{line.text[:60]!r} could be a header or an edge: say --header or --no-header"
+    )

@@ -1,0 +1,66 @@
+"""Zones: vertices where paths start and end, but through which none passes.
+
+A zone keeps its outgoing arcs, and gives its incoming ones to an exit, numbered after all vertices.
+The solvers then take a zone and its own exit for a pair, and that round trip is taken off again.
+"""
+
+from heapq import heappop, heappush
+
+import numpy as np
+
+from hybir_rapids.graph.arcs import Arcs
+from hybir_rapids.graph.loads import Demand, Loads
+from hybir_rapids.numerics.arrays import Array
+
+
+def with_exits(demand: Demand, zones: int) -> Demand:
+    if not zones:
+        return demand
+    nothing = np.zeros(zones)
+    targets = np.concatenate([nothing, demand.targets[zones:], demand.targets[:zones]])
+    return demand._replace(sources=np.concatenate([demand.sources, nothing]), targets=targets)
+
+
+def without_exits(by_vertex: Array, zones: int) -> Array:
+    size = len(by_vertex) - zones
+    return by_vertex[:size] + np.pad(by_vertex[size:], (0, size - zones)) if zones else by_vertex
+
+
+def without_round_trips(loads: Loads, arcs: Arcs, demand: Demand, zones: int) -> Loads:
+    if not zones:
+        return loads
+    trips, first_exit = Loads.none(arcs, on_arcs=True), arcs.vertex_count - zones
+    weights = demand.sources[:zones] * demand.targets[first_exit:]
+    entered = np.bincount(arcs.heads, minlength=arcs.vertex_count)[first_exit:]
+    listed = Arcs(*(field.tolist() for field in arcs))
+    for zone in np.flatnonzero(weights * entered).tolist():
+        _load_pair(listed, zone, first_exit + zone, weights[zone], demand.cutoff, trips)
+    return Loads(*(_less(whole, part[: len(whole)]) for whole, part in zip(loads, trips, strict=True)))
+
+
+def _less(whole: Array, part: Array) -> Array:
+    """Exactly zero where only rounding errors are left."""
+    return np.where(whole - part > 1e-12 * part, whole - part, 0.0)
+
+
+def _load_pair(arcs: Arcs, source: int, target: int, weight: float, cutoff: int, loads: Loads) -> None:
+    """A round trip is mostly two arcs long, so plain Python is fast enough."""
+    distance, count, heap = {source: 0}, {source: 1}, [(0, source)]
+    links: list[tuple[int, int, int]] = []
+    while heap and heap[0][1] != target:
+        reached, tail = heappop(heap)
+        for arc in range(arcs.offsets[tail], arcs.offsets[tail + 1]) if reached == distance[tail] else ():
+            head, via = arcs.heads[arc], reached + arcs.lengths[arc]
+            if via < distance.get(head, cutoff + 1):
+                distance[head], count[head] = via, 0
+                heappush(heap, (via, head))
+            if via == distance.get(head):
+                count[head] += count[tail] * int(arcs.counts[arc])
+                links.append((tail, arc, via))
+    onward = {target: weight}
+    for tail, arc, via in reversed(links):
+        if (head := arcs.heads[arc]) in onward and via == distance[head]:
+            load = count[tail] * int(arcs.counts[arc]) / count[head] * onward[head]
+            onward[tail] = onward.get(tail, 0) + load
+            loads.arcs[arc] += load
+            loads.vertices[tail] += load * (tail != source)

@@ -1,0 +1,107 @@
+"""Which way edges go, for frames and files alike: as a column or a comment says."""
+
+import re
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hybir_rapids.errors import InputError
+from hybir_rapids.inputs.columns import squashed
+from hybir_rapids.numerics.arrays import Array
+
+FORWARD, BOTH, BACKWARD = 1, 0, -1
+
+_SETTLE = "say --directed or --undirected (in Python, directed=True or False)"
+_YES, _NO = ("1", "1.0", "true", "t", "yes", "y"), ("0", "0.0", "false", "f", "no", "n")
+_WORDS = {"directed": FORWARD, "undirected": BOTH, "mutual": BOTH}
+_ONE_WAY = _WORDS | dict.fromkeys(_YES, FORWARD) | dict.fromkeys(_NO, BOTH)
+_REVERSIBLE = _ONE_WAY | dict.fromkeys(("-1", "-1.0", "reverse", "tf"), BACKWARD) | {"ft": FORWARD, "b": BOTH}
+_TWO_WAY = dict.fromkeys(_YES, BOTH) | dict.fromkeys(_NO, FORWARD)
+#: By a column's name, what its values mean. In OpenStreetMap, a street with no tag goes both ways.
+_MEANINGS = {
+    **dict.fromkeys(("directed", "isdirected"), _ONE_WAY),
+    **dict.fromkeys(
+        ("oneway", "isoneway"), _REVERSIBLE | dict.fromkeys(("", "reversible", "alternating"), BOTH)
+    ),
+    "dirflag": _REVERSIBLE,
+    **dict.fromkeys(("undirected", "bidirectional", "twoway"), _TWO_WAY),
+    # These may be about anything, so they count only with these very words.
+    **dict.fromkeys(("type", "edgetype", "direction"), _WORDS),
+}
+
+
+class Direction(NamedTuple):
+    directed: bool
+    why: str
+    #: By row, unless all go the same way.
+    ways: Array | None = None
+
+
+def by_evidence(
+    asked: bool | None,
+    names: Sequence[Hashable],
+    values_of: Callable[[Hashable], Any],
+    comments: Sequence[str] = (),
+) -> Direction:
+    if asked is not None:
+        return Direction(bool(asked), "as asked")
+    unsaid = Direction(False, "nothing in the input says otherwise")
+    return _by_column(names, values_of) or _by_comments(comments) or unsaid
+
+
+def direction_columns(names: Sequence[Hashable]) -> list[Hashable]:
+    return [name for name in names if squashed(name) in _MEANINGS]
+
+
+def by_rows(ways: Array, why: str) -> Direction:
+    if not ways.any():
+        return Direction(False, why)
+    return Direction(True, why, None if (ways == FORWARD).all() else ways)
+
+
+def _by_column(names: Sequence[Hashable], values_of: Callable[[Hashable], Any]) -> Direction | None:
+    found = []
+    for name in direction_columns(names):
+        meanings, values = _MEANINGS[squashed(name)], pd.Series(values_of(name))
+        try:
+            codes, distinct = pd.factorize(values, use_na_sentinel=False)
+        except TypeError:
+            codes, distinct = pd.factorize(values.map(str))
+        words = ["" if pd.isna(value) else str(value).strip().casefold() for value in distinct]
+        if not words or (meanings is _WORDS and not set(words) & {"directed", "undirected"}):
+            continue
+        if strange := [i for i, word in enumerate(words) if word not in meanings]:
+            row = int(np.argmax(codes == strange[0]))
+            raise InputError(
+                f"column {name!r} seems to give each edge's direction, but row {row} has "
+                f"{words[strange[0]]!r:.40}: mend it, or {_SETTLE}"
+            )
+        found.append((name, np.array([meanings[word] for word in words], np.int8)[codes]))
+    if any((ways != found[0][1]).any() for _, ways in found[1:]):
+        raise InputError(f"the columns {[name for name, _ in found]} give different directions: {_SETTLE}")
+    return by_rows(found[0][1], f"column {found[0][0]!r} says so") if found else None
+
+
+def _by_comments(comments: Sequence[str]) -> Direction | None:
+    """A comment that starts with the word, or gives it a value, outweighs one that only mentions it."""
+    stated, mentioned = dict[bool, str](), dict[bool, str]()
+    for comment in comments:
+        words = comment.strip().lstrip("#% \t").casefold()
+        if konect := re.match(r"(asym|sym|bip)\b", words) if comment.lstrip().startswith("%") else None:
+            stated[konect[1] == "asym"] = comment
+        for found in re.finditer(
+            r"(?<![a-z])(un|non-?|not (?:an? )?)?directed\b[\"']?(\s*[:=?]?\s*[\"']?(\w+))?", words
+        ):
+            value = (
+                found[3]
+                if found[3] in _YES + _NO and (len(found[3]) > 1 or not found[2][:-1].isspace())
+                else None
+            )
+            directed = (not found[1]) != (value in _NO)
+            (stated if value or not found.start() else mentioned)[directed] = comment
+    said = stated or mentioned
+    if len(said) > 1:
+        raise InputError(f"the comments say both directed and undirected: {_SETTLE}")
+    return next((Direction(way, f"the comment {text.strip()[:60]!r}") for way, text in said.items()), None)

@@ -1,0 +1,136 @@
+"""The user's rows with their vertices numbered, and what was understood of them."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hybir_rapids.errors import InputError
+from hybir_rapids.graph.network import Network
+from hybir_rapids.graph.ticks import RangeError
+from hybir_rapids.inputs.collections import to_host
+from hybir_rapids.inputs.columns import find_column
+from hybir_rapids.inputs.direction import BACKWARD, BOTH, Direction
+from hybir_rapids.inputs.lengths import as_lengths
+from hybir_rapids.numerics.arrays import Array
+
+MOST_VERTICES, MOST_EDGES = 1_000_000_000, 1_000_000_000
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What was understood, in words for the report."""
+
+    format: str = ""
+    ends: str = ""
+    why_direction: str = ""
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(eq=False)
+class EdgeList:
+    ids: pd.Index
+    tails: Array
+    heads: Array
+    #: By name: a value for each given row; or the error that using the column as lengths would raise.
+    columns: dict[Hashable, Any]
+    directed: bool
+    multigraph: bool = False
+    #: The library whose frames the results go back in.
+    library: str = "pandas"
+    #: A row of x and y for each vertex.
+    coordinates: Array | None = None
+    reading: Reading = field(default_factory=Reading)
+    #: Other names of the columns, such as their positions.
+    aliases: dict[str, Hashable] = field(default_factory=dict)
+    #: In a mixed graph, the rows that go both ways. Their reverses follow the given rows.
+    two_way: Array = field(default_factory=lambda: np.arange(0))
+    #: So many first vertices start and end paths, but no path passes through them.
+    zones: int = 0
+    _networks: dict[Hashable, Network] = field(default_factory=dict, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        check_size(len(self.ids), len(self.tails), "the graph has")
+
+    @property
+    def given_rows(self) -> int:
+        return len(self.tails) - len(self.two_way)
+
+    def id_of(self, vertex: int) -> Any:
+        return self.ids[vertex : vertex + 1].tolist()[0]
+
+    def name_row(self, row: int) -> str:
+        return f"edge {(self.id_of(self.tails[row]), self.id_of(self.heads[row]))!r}, row {row}"
+
+    def understood(self, *notes: str, **words: str) -> "EdgeList":
+        return replace(self, reading=replace(self.reading, notes=self.reading.notes + notes, **words))
+
+    def going(self, direction: Direction) -> "EdgeList":
+        """Rows that go both ways get a reverse, unless the input lists those itself, as OSMnx does."""
+        edges = replace(self.understood(why_direction=direction.why), directed=direction.directed)
+        if (ways := direction.ways) is None:
+            return edges
+        tails, heads = (
+            np.where(ways == BACKWARD, *ends) for ends in ((self.heads, self.tails), (self.tails, self.heads))
+        )
+        rows = np.flatnonzero((ways == BOTH) & (tails != heads))
+        there, back = (a[rows].astype(np.int64) << 32 | b[rows] for a, b in ((tails, heads), (heads, tails)))
+        if len(rows) and np.isin(back, there).all():
+            edges, rows = (
+                edges.understood(f"the {len(rows):,} two-way rows are listed once each way"),
+                rows[:0],
+            )
+        elif len(rows):
+            edges = edges.understood(f"{len(rows):,} of the {len(tails):,} rows go both ways")
+        return replace(edges, tails=np.r_[tails, heads[rows]], heads=np.r_[heads, tails[rows]], two_way=rows)
+
+    def column_for(self, weight: Hashable) -> Hashable:
+        try:
+            return find_column(weight, list(self.columns), "weight", by_position=False)
+        except InputError:
+            if (name := self.aliases.get(str(weight).casefold())) not in self.columns:
+                raise
+            return name
+
+    def network(self, weight: Hashable) -> Network:
+        name = None if weight is None else self.column_for(weight)
+        if name not in self._networks:
+            lengths = None if name is None else self.lengths(name)
+            kind = self.directed, self.multigraph, self.zones
+            try:
+                self._networks[name] = Network.from_rows(
+                    self.tails, self.heads, lengths, len(self.ids), *kind
+                )
+            except RangeError as error:
+                assert lengths is not None
+                row = int(np.argmax(lengths == error.longest))
+                raise InputError(f"{self.name_row(row)}, has {name!r} = {error.longest}: {error}") from None
+        return self._networks[name]
+
+    def lengths(self, name: Hashable) -> Array:
+        """Numbers, or durations."""
+        if isinstance(column := self.columns[name], InputError):
+            raise column
+        given = pd.Series(to_host(column), copy=False)
+        lengths, bad = as_lengths(given)
+        if bad.any():
+            row = int(np.argmax(bad))
+            raise InputError(
+                f"{self.name_row(row)}, has {name!r} = {given.iloc[[row]].tolist()[0]!r:.60}: "
+                "a length must be a number or a duration, and not negative, NaN or missing"
+            )
+        return np.r_[lengths, lengths[self.two_way]] if len(self.two_way) else lengths
+
+
+def by_position(names: list[Hashable]) -> dict[str, Hashable]:
+    return {str(position): name for position, name in enumerate(names, 1)}
+
+
+def check_size(vertices: int, edges: int, who: str) -> None:
+    if vertices > MOST_VERTICES or edges > MOST_EDGES:
+        raise InputError(
+            f"{who} {vertices:,} vertices and {edges:,} edges; "
+            f"the limits are {MOST_VERTICES:,} and {MOST_EDGES:,}"
+        )
