@@ -2,7 +2,20 @@
 
 import sys
 
-from benchmarks import chart, choices, gpu, graphs, parallel, scale, speed, worlds
+from benchmarks import (
+    chart,
+    choices,
+    cluster,
+    counts,
+    gpu,
+    graphs,
+    hybrid,
+    parallel,
+    sampling,
+    scale,
+    speed,
+    worlds,
+)
 from benchmarks.measuring import machine
 
 SUITES = {
@@ -18,6 +31,11 @@ SUITES = {
     "balance": parallel.balance,
     "paper": parallel.paper,
     "scale": scale.growth,
+    "epsilon": sampling.within_epsilon,
+    "cluster": cluster.traffic,
+    "first": cluster.first_run,
+    "counts": counts.on_the_host,
+    "hybrid": hybrid.beside_the_gpu_alone,
     "gpu": gpu.beside_cugraph,
     "chart": chart.draw,
 }
@@ -26,12 +44,13 @@ if __name__ == "__main__":
     chosen, names = sys.argv[1:2] or list(SUITES), sys.argv[2:]
     if chosen[0] not in SUITES:
         sys.exit(f"{__doc__}\nThe suites are {', '.join(SUITES)}.")
-    if not graphs.FOLDER.is_dir():
+    if chosen != ["gpu"] and not graphs.FOLDER.is_dir():
         sys.exit(
             f"The graphs are other people's data, and belong in {graphs.FOLDER}: see docs/benchmarks.md."
         )
     print(machine())
-    speed.warm_up()  # Or the first process that is measured would hold the compiler too.
+    if chosen != ["gpu"]:
+        speed.warm_up()  # Or the first process that is measured would hold the compiler too.
     for suite in chosen:
         print(f"\n## {suite}\n\n{SUITES[suite].__doc__}")
         SUITES[suite](names)

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from hybir_rapids import Execution, betweenness, hybrid_betweenness_centrality, read_graph
+from hybir_rapids.inputs.question import Question
+from hybir_rapids.job.run import Job
 
 FOLDER = Path(__file__).parents[2] / "shared" / "graphs"
 SCORE = "betweenness_centrality"
@@ -46,6 +48,11 @@ class Sample:
     def run(self, execution, graph=None, **question):
         given = {"normalized": False, "weight": self.weight, "directed": self.directed}
         return betweenness(graph or self.frame, **given, **question, execution=execution)
+
+    def vertices_only(self, execution, graph=None, **question):
+        """As `score` runs it, but with the report."""
+        asked = Question(weight=self.weight, edge_scores=False, **question)
+        return Job(graph or self.frame, self.directed, asked, execution).run(False)
 
     def with_lengths(self, kind):
         lengths = LENGTHS[kind](np.random.default_rng(0), len(self.frame))

@@ -39,6 +39,9 @@ class SlowedCore(Cpu):
 
     kind = "slowed core"
 
+    def try_out(self, _):
+        pass
+
     def free_memory(self):
         return 2**32
 

@@ -15,7 +15,6 @@ from hybir_rapids import Execution
 from hybir_rapids.inputs.question import Question
 from hybir_rapids.job.run import Job
 from hybir_rapids.planning import planner
-from hybir_rapids.pools.opening import open_pool
 
 #: A graph, its lengths, and the number of sources.
 JOBS = [
@@ -61,8 +60,8 @@ def plans(names):
     for label, sample, sources in _jobs(names):
         question = Question(weight=sample.weight, sources=sources, edge_scores=False)
         job = partial(Job, sample.frame, sample.directed, question, _ONE)
-        with open_pool(_ONE) as pool:
-            explained = job()._plan(pool).seconds
+        with (planned := job()).started():
+            explained = planned.plan(planned.problem.core_demand).seconds
         measured = min(job().run(False).report.seconds["batches"] for _ in range(2))
         auto, expected = time_within(None, partial(sample.score, sources=sources))
         forced = [("replicated", way) for way in planner.WAYS if way.takes_lengths or not sample.weight]

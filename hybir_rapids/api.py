@@ -7,7 +7,7 @@ import numpy as np
 
 from hybir_rapids.errors import InputError
 from hybir_rapids.execution import Execution
-from hybir_rapids.inputs.question import Question
+from hybir_rapids.inputs.question import DELTA, Question
 from hybir_rapids.job.run import Job
 from hybir_rapids.outputs.result import Result
 
@@ -24,6 +24,9 @@ def betweenness(
     sources: Any = None,
     targets: Any = None,
     cutoff: Any = None,
+    pairs: Any = None,
+    epsilon: float | None = None,
+    delta: float = DELTA,
     verify: bool = False,
     execution: Execution | None = None,
 ) -> Result:
@@ -39,11 +42,14 @@ def betweenness(
         normalized: Divide by the number of pairs.
         weight: The column or attribute that holds the lengths. Without it, every edge has length 1.
         endpoints: Let a path count for its two ends too.
-        random_state: The seed or generator that samples `k` sources.
+        random_state: The seed or generator for the samples of `k` or `epsilon`.
         directed: For a frame or matrix. A frame is undirected, unless a column says otherwise.
         sources: Sum over pairs from these vertices only. A mapping gives each one a weight.
         targets: Likewise, for where pairs end.
         cutoff: Sum only over pairs at most this far apart: a duration, if the lengths are.
+        pairs: Sum over the rows of this frame only: source, target, and perhaps weight.
+        epsilon: Sample until every normalized score is within this of the exact one.
+        delta: The chance that is allowed for some score to miss that.
         verify: Check a sample of sources against cuGraph, or against a built-in reference.
         execution: How to run the job.
 
@@ -58,7 +64,19 @@ def betweenness(
     >>> result.vertices["betweenness_centrality"].tolist(), result.rows.tolist()
     ([0.0, 1.0, 0.0], [2.0, 2.0])
     """
-    question = Question(k, normalized, weight, endpoints, random_state, sources, targets, cutoff)
+    question = Question(
+        k,
+        normalized,
+        weight,
+        endpoints,
+        random_state,
+        sources,
+        targets,
+        cutoff,
+        pairs=pairs,
+        epsilon=epsilon,
+        delta=delta,
+    )
     return Job(G, directed, question, execution).run(verify)
 
 
@@ -76,6 +94,9 @@ def hybrid_betweenness_centrality(
     sources: Any = None,
     targets: Any = None,
     cutoff: Any = None,
+    pairs: Any = None,
+    epsilon: float | None = None,
+    delta: float = DELTA,
     verify: bool = False,
     execution: Execution | None = None,
 ) -> Any:
@@ -91,7 +112,20 @@ def hybrid_betweenness_centrality(
     if seed is not None and random_state is not None and seed != random_state:
         raise InputError("seed is another name for random_state: give only one")
     state = seed if random_state is None else random_state
-    question = Question(k, normalized, weight, endpoints, state, sources, targets, cutoff, edge_scores=False)
+    question = Question(
+        k,
+        normalized,
+        weight,
+        endpoints,
+        state,
+        sources,
+        targets,
+        cutoff,
+        edge_scores=False,
+        pairs=pairs,
+        epsilon=epsilon,
+        delta=delta,
+    )
     return _cast(Job(G, directed, question, execution).run(verify), dtype).vertices
 
 
@@ -107,6 +141,9 @@ def hybrid_edge_betweenness_centrality(
     sources: Any = None,
     targets: Any = None,
     cutoff: Any = None,
+    pairs: Any = None,
+    epsilon: float | None = None,
+    delta: float = DELTA,
     verify: bool = False,
     execution: Execution | None = None,
 ) -> Any:
@@ -117,7 +154,20 @@ def hybrid_edge_betweenness_centrality(
         with src <= dst.
     """
     dtype = _result_dtype(result_dtype)
-    question = Question(k, normalized, weight, False, seed, sources, targets, cutoff)
+    question = Question(
+        k,
+        normalized,
+        weight,
+        False,
+        seed,
+        sources,
+        targets,
+        cutoff,
+        vertex_scores=False,
+        pairs=pairs,
+        epsilon=epsilon,
+        delta=delta,
+    )
     return _cast(Job(G, directed, question, execution).run(verify), dtype).edges
 
 

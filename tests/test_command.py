@@ -184,7 +184,7 @@ def test_the_first_run_says_that_it_compiles_and_builds_only_what_it_needs(club,
         for _ in range(2)
     ]
     assert ["compiling" in run.stderr for run in runs] == [True, False]
-    built = {path.name.partition(".")[0] for path in (tmp_path / "cache").rglob("*.nbi")}
+    built = {path.name.partition(".")[0] for path in (tmp_path / "cache").rglob("*.nbc")}
     assert built and not built & {"descent", "climb", "shortcuts", "overlay", "synchronous"}
 
 

@@ -79,7 +79,7 @@ def test_one_huge_length_erases_no_other(lengths):
 
 
 def test_lengths_that_no_tick_can_hold_are_refused_by_edge():
-    frame = pd.concat([detour(1, 1, 3, math.pi * 1e30), detour(1, 1, 3, math.e * 1e15)], ignore_index=True)
+    frame = pd.concat([detour(1, 1, 3, math.pi * 1e44), detour(1, 1, 3, math.e * 1e22)], ignore_index=True)
     with pytest.raises(InputError, match=r"edge \(2, 3\), row 3"):
         betweenness(frame, weight="w")
 

@@ -92,7 +92,7 @@ print(len(explore(Neighbours(np.array([0, 1, 1]), np.array([1])), np.array([0]))
     def reached():
         return int(subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path))
 
-    assert reached() == 2 and list(package.glob("graph/__pycache__/*.nbi"))
+    assert reached() == 2 and list(package.glob("graph/__pycache__/*.nbc"))
     arcs = package / "graph" / "arcs.py"
     arcs.write_text(arcs.read_text().replace("arcs.offsets[vertex + 1])", "arcs.offsets[vertex])"))
     assert reached() == 1

@@ -70,15 +70,13 @@ def test_a_job_that_cannot_fit_is_refused_with_both_sizes():
         )
 
 
-def test_a_gpu_beside_cpus_takes_a_part_if_the_cut_is_small(add_host_device):
-    add_host_device()
-    report = betweenness(streets(8, 150), k=60, execution=Execution(workers=1)).report
-    assert report.strategy == "partitioned" and [list(part["devices"]) for part in report.parts] == [
-        ["host 0"],
-        ["cpu"],
-    ]
-    assert "too short to time" in str(report)
-    assert betweenness(nx.gnm_random_graph(300, 1500, seed=0), k=20).report.strategy == "replicated"
+def test_a_gpu_beside_cpus_takes_a_part_only_if_the_whole_does_not_fit(add_host_device):
+    device, frame = add_host_device(), streets(8, 150)
+    assert betweenness(frame, k=60, execution=Execution(workers=1)).report.strategy == "replicated"
+    device.claimed = 100_000
+    report = betweenness(frame, k=60, execution=Execution(workers=1)).report
+    assert report.strategy == "partitioned" and "too short to time" in str(report)
+    assert {name for part in report.parts for name in part["devices"]} == {"host 0", "cpu"}
 
 
 def test_gpu_share_sets_the_cut(add_host_device):
@@ -94,7 +92,6 @@ def test_a_slow_device_is_timed_and_given_less(add_host_device, monkeypatch):
     launch = device.launch
     monkeypatch.setattr(device, "launch", lambda *given: time.sleep(0.05) or launch(*given))
     monkeypatch.setattr(cutting, "_WORTH_TIMING", 0)
-    monkeypatch.setattr(cutting, "_TRIAL_SHARE", 1)
     betweenness(grid(8, 150), k=4, execution=Execution("replicated", "frontier", "cpu"))
     report = betweenness(grid(8, 150), k=20, execution=Execution("partitioned", "frontier", workers=1)).report
     assert "(timed)" in str(report) and report.parts[0]["vertices"] < report.parts[1]["vertices"]

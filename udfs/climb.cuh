@@ -7,26 +7,28 @@ struct Forget {
   Int count;
 };
 
-extern "C" __global__ void __launch_bounds__(BLOCK) forget(const Forget job) {
-  const Int at = Int(blockIdx.x) * BLOCK + threadIdx.x;
-  if (at < job.count) job.distances[at] = NO_DISTANCE;
+KERNEL forget(const Forget job) {
+  if (thread_number() < job.count) job.distances[thread_number()] = NO_DISTANCE;
 }
 
 struct Rise {
   Terrain terrain;
-  Frames level;
+  Insiders insiders;
   Climb climb;
   const int* sources;
   Flows flows;
+  const Seat* seats;
+  Int count;
 };
 
-extern "C" __global__ void __launch_bounds__(BLOCK) rise(const Rise job) {
-  const Seat seat = find_seat(job.level, &Frame::first_warp);
-  if (seat.lane >= seat.frame.lanes) return;
-  const Int lane = seat.frame.first_inside + seat.lane;
+KERNEL rise(const Rise job) {
+  if (thread_number() / WARP >= job.count) return;
+  const Seat seat = job.seats[thread_number() / WARP];
+  if (int(seat.first_lane) + own_lane() >= job.insiders.count[seat.cell]) return;
+  const Int lane = job.insiders.first[seat.cell] + seat.first_lane + own_lane();
   const Arcs& rises = job.terrain.rises;
   const Climb& climb = job.climb;
-  for (Index vertex = job.terrain.starts[seat.frame.cell]; vertex < job.terrain.starts[seat.frame.cell + 1]; ++vertex) {
+  for (Index vertex = job.terrain.starts[seat.cell]; vertex < job.terrain.starts[seat.cell + 1]; ++vertex) {
     if (vertex == Index(job.sources[lane])) climb.labels.set(climb.origins[vertex] + lane, empty_path());
     const Label label = climb.labels[climb.origins[vertex] + lane];
     if (label.distance == NO_DISTANCE) continue;
@@ -38,14 +40,15 @@ extern "C" __global__ void __launch_bounds__(BLOCK) rise(const Rise job) {
   }
 }
 
-extern "C" __global__ void __launch_bounds__(BLOCK) send_back(const Rise job) {
-  const Seat seat = find_seat(job.level, &Frame::first_warp);
-  if (warp_is_spare(seat)) return;
-  const Int lane = seat.frame.first_inside + seat.lane;
+KERNEL send_back(const Rise job) {
+  if (thread_number() / WARP >= job.count) return;
+  const Seat seat = job.seats[thread_number() / WARP];
+  const bool seated = int(seat.first_lane) + own_lane() < job.insiders.count[seat.cell];
+  const Int lane = job.insiders.first[seat.cell] + seat.first_lane + own_lane();
   const Arcs& rises = job.terrain.rises;
   const Climb& climb = job.climb;
-  for (Index vertex = job.terrain.starts[seat.frame.cell + 1]; vertex-- > job.terrain.starts[seat.frame.cell];) {
-    const Label label = seat.lane < seat.frame.lanes ? climb.labels[climb.origins[vertex] + lane] : no_path();
+  for (Index vertex = job.terrain.starts[seat.cell + 1]; vertex-- > job.terrain.starts[seat.cell];) {
+    const Label label = seated ? climb.labels[climb.origins[vertex] + lane] : no_path();
     const bool reached = label.distance < NO_DISTANCE;
     if (!__any_sync(WHOLE_WARP, reached)) continue;
     double onward = 0;

@@ -1,4 +1,5 @@
-// The frontier solver: one block for each lane, and one launch for each direction.
+// The frontier solver with one block for each lane: for deep graphs, whose steps are too small to share
+// out, and for parts with a border. A launch stops after a bounded number of vertices, and the next goes on.
 //
 // A step settles every waiting vertex that no other can still reach sooner. On plain arcs that is a
 // level of a breadth-first search, and on weighted ones a wave of Dijkstra's.
@@ -10,6 +11,16 @@ struct Terrain {
   const Distance* shortest_out;
   const double* targets;
   Int first_entry, border, size, cutoff;
+};
+
+struct Status {
+  int overflowed, unfinished;
+};
+
+// Whether this is a call's first launch, and how many vertices a block may take in it.
+struct Turn {
+  Int is_first, vertices;
+  Status* status;
 };
 
 struct Tally {
@@ -38,7 +49,7 @@ struct Start {
   const int* sources;
 };
 
-extern "C" __global__ void __launch_bounds__(BLOCK) start(const Start job) {
+KERNEL start(const Start job) {
   const Searches search = job.searches.of_this_block(job.terrain.size);
   const int source = job.sources[blockIdx.x];
   for (Int vertex = threadIdx.x; vertex < job.terrain.size; vertex += BLOCK) {
@@ -83,11 +94,12 @@ struct Advance {
   Terrain terrain;
   Searches searches;
   Labels seeds, exits;
-  Distance* horizons;  // replaced by the distance of the nearest vertex that still waits
-  int* overflowed;
+  const Distance* horizons;
+  Distance* nearest;  // of the vertices that still wait
+  Turn turn;
 };
 
-extern "C" __global__ void __launch_bounds__(BLOCK) advance(const Advance job) {
+KERNEL advance(const Advance job) {
   Progress& progress = block_memory<Progress>();
   const Terrain& terrain = job.terrain;
   const Searches search = job.searches.of_this_block(terrain.size);
@@ -101,7 +113,7 @@ extern "C" __global__ void __launch_bounds__(BLOCK) advance(const Advance job) {
   __syncthreads();
   for (Int i = threadIdx.x; i < terrain.border; i += BLOCK) {
     const Label seed = job.seeds[first_column + i];
-    if (seed.distance < horizon && seed.distance < terrain.cutoff) {
+    if (job.turn.is_first && seed.distance < horizon && seed.distance < terrain.cutoff) {
       labels.set(terrain.first_entry + i, seed);
       waiting_at(tally.steps)[atomicAdd(&progress.waiting, 1u)] = terrain.first_entry + i;
     }
@@ -109,10 +121,14 @@ extern "C" __global__ void __launch_bounds__(BLOCK) advance(const Advance job) {
   }
   __syncthreads();
 
-  while (true) {
+  for (const Index settled_before = tally.settled;;) {
     const Index *waiting = waiting_at(tally.steps), first = tally.settled;
     Index* still_waiting = waiting_at(tally.steps + 1);
     tally.waiting = progress.waiting;
+    if (tally.settled - settled_before >= job.turn.vertices) {
+      if (threadIdx.x == 0) atomicOr(&job.turn.status->unfinished, 1);
+      break;
+    }
     const Distance bound = least_of(tally.waiting, horizon, progress, [&](Index i) {
       return labels.distance[waiting[i]] + terrain.shortest_out[waiting[i]];
     });
@@ -131,7 +147,7 @@ extern "C" __global__ void __launch_bounds__(BLOCK) advance(const Advance job) {
     auto settled_at = [&](Index i) { return search.order[first + i]; };
     count_paths(terrain, labels, tally.settled - first, progress.shares, settled_at);
     for (Index i = first + threadIdx.x; i < tally.settled; i += BLOCK)
-      if (too_many(labels.count[search.order[i]])) atomicOr(job.overflowed, 1);
+      if (too_many(labels.count[search.order[i]])) atomicOr(&job.turn.status->overflowed, 1);
     for_each_arc(terrain.outward, tally.settled - first, progress.shares, settled_at, [&](Index vertex, Index arc) {
       const Index head = terrain.outward.heads[arc];
       const Distance via = labels.distance[vertex] + terrain.outward.lengths[arc];
@@ -145,11 +161,11 @@ extern "C" __global__ void __launch_bounds__(BLOCK) advance(const Advance job) {
   count_paths(terrain, labels, terrain.border, progress.shares, [&](Index i) { return Index(first_exit + i); });
   for (Int i = threadIdx.x; i < terrain.border; i += BLOCK) {
     job.exits.set(first_column + i, labels[first_exit + i]);
-    if (too_many(labels.count[first_exit + i])) atomicOr(job.overflowed, 1);
+    if (too_many(labels.count[first_exit + i])) atomicOr(&job.turn.status->overflowed, 1);
   }
   const Index* waiting = waiting_at(tally.steps);
   const Distance nearest = least_of(tally.waiting, NO_DISTANCE, progress, [&](Index i) { return labels.distance[waiting[i]]; });
-  if (threadIdx.x == 0) *search.tallies = tally, job.horizons[blockIdx.x] = nearest;
+  if (threadIdx.x == 0) *search.tallies = tally, job.nearest[blockIdx.x] = nearest;
 }
 
 struct Retreat {
@@ -159,10 +175,11 @@ struct Retreat {
   const Distance* floors;
   double* border_loads;  // in: on the exits; out: on the entries
   double* vertex_loads;
-  double* arc_loads;  // null if unwanted
+  double *arc_loads, *squares;  // null if unwanted
+  Turn turn;
 };
 
-extern "C" __global__ void __launch_bounds__(BLOCK) retreat(const Retreat job) {
+KERNEL retreat(const Retreat job) {
   ArcShares& shares = block_memory<ArcShares>();
   const Terrain& terrain = job.terrain;
   const Searches search = job.searches.of_this_block(terrain.size);
@@ -182,20 +199,30 @@ extern "C" __global__ void __launch_bounds__(BLOCK) retreat(const Retreat job) {
     if (job.arc_loads) atomicAdd(&job.arc_loads[terrain.inward_to_arc[arc]], share);
   };
 
-  for (Int i = threadIdx.x; i < terrain.border; i += BLOCK) {
+  const Int exits = job.turn.is_first ? terrain.border : 0;
+  for (Int i = threadIdx.x; i < exits; i += BLOCK) {
     search.loads[first_exit + i] = border_loads[i];
     border_loads[i] = 0;
   }
   __syncthreads();
-  for_each_arc(terrain.inward, terrain.border, shares, [&](Index i) { return Index(first_exit + i); }, push_back);
+  for_each_arc(terrain.inward, exits, shares, [&](Index i) { return Index(first_exit + i); }, push_back);
 
-  for (; tally.steps; --tally.steps) {
+  for (const Index settled_before = tally.settled; tally.steps; --tally.steps) {
     const Index first = search.step_starts[tally.steps - 1];
     if (labels.distance[search.order[first]] < job.floors[blockIdx.x]) break;
+    if (settled_before - tally.settled >= job.turn.vertices) {
+      if (threadIdx.x == 0) atomicOr(&job.turn.status->unfinished, 1);
+      break;
+    }
     for (Index i = first + threadIdx.x; i < tally.settled; i += BLOCK) {
       const Index vertex = search.order[i];
-      if (vertex >= terrain.first_entry) border_loads[vertex - terrain.first_entry] = search.loads[vertex];
-      else if (labels.distance[vertex] > 0 && search.loads[vertex] != 0) atomicAdd(&job.vertex_loads[vertex], search.loads[vertex]);
+      const double load = search.loads[vertex];
+      if (vertex >= terrain.first_entry) {
+        border_loads[vertex - terrain.first_entry] = load;
+      } else if (labels.distance[vertex] > 0 && load != 0) {
+        atomicAdd(&job.vertex_loads[vertex], load);
+        if (job.squares) atomicAdd(&job.squares[vertex], load * load / weight);
+      }
     }
     for_each_arc(terrain.inward, tally.settled - first, shares, [&](Index i) { return search.order[first + i]; }, push_back);
     tally.settled = first;

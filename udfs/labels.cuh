@@ -5,6 +5,9 @@
 // of the Python tuple that fills it.
 #pragma once
 
+// Asking for two blocks at once leaves the compiler enough registers that it spills none.
+#define KERNEL extern "C" __global__ void __launch_bounds__(BLOCK, 2)
+
 typedef long long Int;
 typedef unsigned long long Bits;
 typedef unsigned Index;

@@ -13,6 +13,15 @@ __device__ inline Contents& block_memory() {
 }
 #endif
 
+__device__ inline Int thread_number() { return Int(blockIdx.x) * BLOCK + threadIdx.x; }
+__device__ inline int own_lane() { return threadIdx.x % WARP; }
+
+// Deals `count` pieces of work to the warps of however many blocks were launched.
+template <class Work>
+__device__ inline void for_each_warp(Int count, Work work) {
+  for (Int piece = thread_number() / WARP; piece < count; piece += Int(gridDim.x) * (BLOCK / WARP)) work(piece);
+}
+
 // One atomic for the warp, and none if it has nothing to add.
 __device__ inline void add_for_warp(double* sum, double more) {
   if (!__any_sync(WHOLE_WARP, more != 0)) return;

@@ -21,7 +21,14 @@ from hybir_rapids.outputs.result import SCORE
 _TOP = 5
 
 
-def perform(arguments: Namespace) -> None:
+def perform(arguments: Namespace) -> int:
+    """Returns the exit status."""
+    if arguments.command == "check":
+        from hybir_rapids.command.checking import check_devices
+
+        Execution(devices=arguments.devices)
+        with _connect(arguments.scheduler) as client:
+            return 0 if check_devices(arguments.devices, client) else 1
     settings = {name: getattr(arguments, name) for name in EXECUTION}
     if getattr(arguments, "quiet", False):
         settings["progress"] = False
@@ -39,6 +46,7 @@ def perform(arguments: Namespace) -> None:
             )
         else:
             _run(job, arguments)
+    return 0
 
 
 def _connect(address: str | None) -> AbstractContextManager[Any]:
@@ -62,6 +70,7 @@ def _job(arguments: Namespace, execution: Execution) -> Job:
             Question(weight="seconds", edge_scores=edge_scores),
             execution,
         )
+    from hybir_rapids.command.pair_files import read_pairs
     from hybir_rapids.files.reading import read_graph
 
     graph = read_graph(arguments.file, **{name: getattr(arguments, name) for name in READING})
@@ -75,6 +84,9 @@ def _job(arguments: Namespace, execution: Execution) -> Job:
         targets=parse_vertices(arguments.targets, graph._edges.ids, "--targets"),
         cutoff=_cutoff(arguments.cutoff),
         edge_scores=edge_scores,
+        pairs=arguments.pairs and read_pairs(arguments.pairs, graph._edges.ids),
+        epsilon=arguments.epsilon,
+        delta=arguments.delta,
     )
     return Job(graph, None, question, execution)
 

@@ -55,6 +55,10 @@ def parser() -> ArgumentParser:
         if name != "verify":
             _add_output(command)
         _add_execution(command)
+    purpose = "try every device's kernels on tiny graphs, and print what a bug report needs"
+    add = commands.add_parser("check", help=purpose, description=purpose, allow_abbrev=False).add_argument
+    add("--devices", default="auto", help="auto, cpu or gpu")
+    add("--scheduler", metavar="ADDRESS", help="check the workers of this Dask cluster")
     return top
 
 
@@ -93,7 +97,15 @@ def _add_question(command: ArgumentParser) -> None:
     add("--unnormalized", action="store_true", help="do not divide by the number of pairs")
     add("--endpoints", action="store_true", help="a path counts for its ends too")
     add("-k", type=int, metavar="N", help="estimate from N sampled sources")
-    add("--seed", type=int, metavar="N", help="the seed of that sample")
+    add("--epsilon", type=float, metavar="ERROR", help="sample until every normalized score is within this")
+    add("--delta", type=float, default=0.1, metavar="CHANCE", help="the chance of missing that (default 0.1)")
+    add("--seed", type=int, metavar="N", help="the seed of those samples")
+    add(
+        "--pairs",
+        type=Path,
+        metavar="FILE",
+        help="only these: a table of source, target and weight, or TNTP trips",
+    )
     add("--cutoff", metavar="LENGTH", help="only pairs at most this far apart; with durations, such as 5min")
     add(
         "--sources",

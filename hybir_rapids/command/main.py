@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import threading
 from collections.abc import Sequence
 
 from hybir_rapids.command.arguments import parser
@@ -11,26 +12,46 @@ from hybir_rapids.errors import HybirError, InputError
 
 def main(words: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(words)
-    if words is None:  # Batch systems stop a job with SIGTERM, and it should save its checkpoint then too.
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if words is None:
+        _stop_on_sigterm()
     try:
         from hybir_rapids.command.actions import perform
 
-        perform(arguments)
+        return perform(arguments)
     except KeyboardInterrupt:
-        saved = arguments.checkpoint and arguments.checkpoint.exists()
-        print(
-            "\nhybir: stopped" + (f"; run it again to resume from {arguments.checkpoint}" if saved else ""),
-            file=sys.stderr,
-            flush=True,
-        )
-        if words is None:  # A compilation or a GPU launch cannot be stopped, and Python would wait for it.
+        checkpoint = getattr(arguments, "checkpoint", None)
+        resume = f"; run it again to resume from {checkpoint}" if checkpoint and checkpoint.exists() else ""
+        print(f"\nhybir: stopped{resume}", file=sys.stderr, flush=True)
+        if words is None:  # A compilation cannot be stopped, and Python would wait for it.
             os._exit(130)
         return 130
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    except (HybirError, OSError, MemoryError) as error:
+    except MemoryError as error:
+        detail = f" ({error})" if str(error) else ""
+        print(
+            f"hybir: out of memory{detail}: set a --memory-limit, use fewer --workers, or find more",
+            file=sys.stderr,
+        )
+        return 1
+    except (HybirError, OSError) as error:
         print(f"hybir: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
-    return 0
+
+
+def _stop_on_sigterm() -> None:
+    """Batch systems stop a job with SIGTERM, and it should save its checkpoint then too.
+
+    METIS sets a handler of its own that crashes, so all threads block the signal, and one waits for it.
+    """
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if hasattr(signal, "pthread_sigmask"):
+        signal.signal(signal.SIGUSR1, signal.default_int_handler)
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
+        threading.Thread(target=_relay_sigterm, args=[threading.get_ident()], daemon=True).start()
+
+
+def _relay_sigterm(main_thread: int) -> None:
+    while signal.sigwait([signal.SIGTERM]):
+        signal.pthread_kill(main_thread, signal.SIGUSR1)

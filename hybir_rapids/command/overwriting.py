@@ -29,6 +29,8 @@ def _inputs(arguments: Namespace) -> dict[Hashable, str]:
     for name in ("sources", "targets"):
         if (given := getattr(arguments, name, None) or "").startswith("@"):
             taken[_identity(Path(given[1:]))] = f"list of {name}"
+    if pairs := getattr(arguments, "pairs", None):
+        taken[_identity(pairs)] = "list of pairs"
     if file := getattr(arguments, "file", None):
         taken |= {_identity(path): "file" for path in (file, *(file.rglob("*") if file.is_dir() else ()))}
     with suppress(OSError, ValueError, AttributeError):

@@ -61,14 +61,17 @@ def _is_header(word: str, rest: list[str], ids: pd.Index) -> bool:
     return word.strip() not in ids and bool(_ABOVE_IDS.fullmatch(squashed(word)))
 
 
-def _as_id(word: str, ids: pd.Index) -> Any:
-    vertex: Any = word.strip()
+def spelled_as(word: str, ids: pd.Index) -> Any:
+    """The id that some text stands for, if there is one; else the text."""
     if ids.dtype.kind in "iuf":
-        vertex = (
-            int(vertex) if re.fullmatch(r"-?[0-9]{1,30}", vertex) else pd.to_numeric(vertex, errors="coerce")
-        )
-    elif vertex not in ids and ids.inferred_type != "string":  # Dates, tuples and mixed ids go by their text.
-        vertex = next((one for one in ids if str(one) == vertex), vertex)
-    if vertex not in ids:
+        number = int(word) if re.fullmatch(r"-?[0-9]{1,30}", word) else pd.to_numeric(word, errors="coerce")
+        return number if number in ids else word
+    if word in ids or ids.inferred_type == "string":
+        return word
+    return next((one for one in ids if str(one) == word), word)  # Dates, tuples and mixed ids
+
+
+def _as_id(word: str, ids: pd.Index) -> Any:
+    if (vertex := spelled_as(word.strip(), ids)) not in ids:
         raise InputError(f"{word!r} is not a vertex of the graph")
     return vertex

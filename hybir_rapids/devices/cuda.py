@@ -1,23 +1,26 @@
-"""A real GPU: CuPy's RawModule, on memory from the user's RMM resource."""
+"""A real GPU: CuPy's RawModule, on memory from the user's RMM resource.
+
+A `CudaGpu` is only a description until it is used, so clients and schedulers need neither library.
+"""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
-import cupy
 import numpy as np
-import rmm
-from rmm.allocators.cupy import rmm_cupy_allocator
 
 from hybir_rapids.devices.gpu import Gpu
 from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.solvers.gpu import BLOCK, COMPILER_OPTIONS, Program
 
+# Each trial allocation is this share of the last, and a job counts on this share of the first that succeeds.
+_SMALLER, _COUNTED_ON, _LEAST_BYTES = 0.85, 0.9, 2**20
+
 
 class CudaGpu(Gpu):
     kind = "gpu"
-    block = BLOCK
+    block, most_blocks = BLOCK, 2048
 
     def __init__(self, index: int) -> None:
         self.identity = self.index = index
@@ -25,26 +28,52 @@ class CudaGpu(Gpu):
     @contextmanager
     def active(self) -> Iterator[None]:
         """Both settings belong to the thread, so the user's pool and global allocator stay theirs."""
+        import cupy
+        from rmm.allocators.cupy import rmm_cupy_allocator
+
         with cupy.cuda.Device(self.index), cupy.cuda.using_allocator(rmm_cupy_allocator):
             yield
 
-    def free_memory(self) -> int:
-        """Most of what the driver has free; or, if an RMM pool holds more than that, most of the pool.
+    def describe(self) -> str:
+        import cupy
 
-        The pool's use cannot be read. If it is fuller than this assumes, batches shrink as they run.
+        found, driver = (
+            cupy.cuda.runtime.getDeviceProperties(self.index),
+            cupy.cuda.runtime.driverGetVersion(),
+        )
+        return f"{found['name'].decode()}, sm_{found['major']}{found['minor']}, driver {driver}"
+
+    def free_memory(self) -> int:
+        """By trial, since neither the driver nor RMM can say what a resource would still give.
+
+        Managed memory would give more than the device has, so trials start below that.
         """
+        import cupy
+        import rmm
+
         with self.active():
-            free, _ = cupy.cuda.runtime.memGetInfo()
+            size = int(_SMALLER * cupy.cuda.runtime.memGetInfo()[1])
             resource = rmm.mr.get_current_device_resource()
-            while not hasattr(resource, "pool_size") and hasattr(resource, "get_upstream"):
-                resource = resource.get_upstream()
-            pooled = resource.pool_size() if hasattr(resource, "pool_size") else 0
-        return int(max(0.8 * free, 0.5 * pooled))
+            while resource is not None:
+                if hasattr(resource, "get_allocation_limit"):
+                    size = min(size, resource.get_allocation_limit() - resource.get_allocated_bytes())
+                resource = resource.get_upstream() if hasattr(resource, "get_upstream") else None
+            while size >= _LEAST_BYTES:
+                with suppress(MemoryError):
+                    rmm.DeviceBuffer(size=size)
+                    return int(_COUNTED_ON * size)
+                size = int(_SMALLER * size)
+        raise MemoryError("the GPU is full")
 
     def allocate(self, size: int) -> tuple[Any, int]:
+        import cupy
+
         memory = cupy.empty(size, np.uint8)
-        memory.data.memset_async(0, size)
+        self.clear(memory, 0, size)
         return memory, int(memory.data.ptr)
+
+    def clear(self, memory: Any, offset: int, size: int) -> None:
+        (memory.data + offset).memset_async(0, size)
 
     def write(self, memory: Any, offset: int, data: Array) -> None:
         memory[offset : offset + len(data)].set(data)
@@ -63,6 +92,8 @@ def as_struct(words: Array) -> Array:
 
 @cache
 def _module(program: Program) -> Any:
+    import cupy
+
     return cupy.RawModule(code=program.source(), options=COMPILER_OPTIONS)
 
 
@@ -72,6 +103,8 @@ def _kernel(_device: int, program: Program, name: str) -> Any:
 
 
 def cuda_gpus() -> list[Gpu]:
+    import cupy
+
     if not (count := cupy.cuda.runtime.getDeviceCount()):
         raise RuntimeError("no CUDA device")
     return [CudaGpu(index) for index in range(count)]

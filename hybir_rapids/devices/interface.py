@@ -21,3 +21,8 @@ class Device(ABC):
     def active(self) -> AbstractContextManager[object]:
         """The context in which a thread may use the device."""
         return nullcontext()
+
+
+def cause_of(error: BaseException) -> str:
+    """On one line."""
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"

@@ -74,12 +74,16 @@ def _read(path: Path, name: str | None, options: Options) -> EdgeList:
     if path.is_dir() and (inner := file_in(path, options.member)):
         return _read(inner, name, replace(options, member=None))
     if path.is_dir():
-        file, kind, why = File(path, b"", options), FORMATS["parquet"], "a folder"
-    else:
-        file = File(*unpacked(path, options.member, is_graph), options)
-        kind, why = (FORMATS[name], "as asked") if name else format_of(file)
-    if not path.is_dir() and (not file.data or file.data.isspace()):
+        return edges_in(File(path, b"", options), "parquet")
+    file = File(*unpacked(path, options.member, is_graph), options)
+    edges = edges_in(file, name)
+    return edges.understood(f"from {file.path.relative_to(path)}") if path in file.path.parents else edges
+
+
+def edges_in(file: File, name: str | None) -> EdgeList:
+    if not file.path.is_dir() and (not file.data or file.data.isspace()):
         raise InputError(f"{file.path} is empty: there are no edges")
+    kind, why = (FORMATS[name], "a folder" if file.path.is_dir() else "as asked") if name else format_of(file)
     if isinstance(kind.read, str):
         raise InputError(f"{file.path} is {kind.title}, which is not read: {kind.read}")
     try:
@@ -90,9 +94,8 @@ def _read(path: Path, name: str | None, options: Options) -> EdgeList:
                 f"{error} (taken for {kind.title} by its name; if it is not, give the --format)"
             ) from None
         raise
-    inside = f", from {file.path.relative_to(path)}" if path in file.path.parents else ""
     stated = edges.reading.why_direction or f"as {kind.title} has it"
-    return edges.understood(format=f"{kind.title} ({why}){inside}", why_direction=stated)
+    return edges.understood(format=f"{kind.title} ({why})", why_direction=stated)
 
 
 def _undirected(edges: EdgeList) -> EdgeList:

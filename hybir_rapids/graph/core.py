@@ -14,7 +14,7 @@ from hybir_rapids.graph.loads import Demand, Loads
 from hybir_rapids.graph.neighbours import Neighbours, predecessors, successors, united
 from hybir_rapids.graph.network import Network
 from hybir_rapids.graph.traversal import ball_order, explore
-from hybir_rapids.numerics.arrays import INDEX, Array
+from hybir_rapids.numerics.arrays import INDEX, Array, positions_in
 from hybir_rapids.numerics.jit import builder
 
 
@@ -54,24 +54,33 @@ class Core:
     kept: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     def fold(self, demand: Demand) -> Demand:
-        """The network's demand as a demand on the core."""
+        """The network's demand as a demand on the core. Chosen pairs must not end in folded trees."""
         demand = self.trees.two_way(demand)
         sources, targets = (_subtree_sums(self.trees, w) for w in (demand.sources, demand.targets))
         return demand._replace(sources=sources, targets=targets).at(self.vertices)
 
     def unfold(self, network: Network, demand: Demand, core_loads: Loads) -> Loads:
         """The network's loads, from its demand and the core's loads."""
-        loads = Loads.none(network.arcs, demand.on_arcs)
+        loads = Loads.none(network.arcs, demand.on_arcs, demand.with_squares)
         loads.add(core_loads, self.vertices, self.arc_origin)
         trees = self.trees
-        if not len(trees.leaves):
+        if pairs := demand.pairs:  # An end outside the core has no arcs.
+            in_core = positions_in(self.vertices, network.arcs.vertex_count) >= 0
+            loads.unrouted[:] += pairs.weights[~(in_core[pairs.sources] & in_core[pairs.targets])].sum()
+        if pairs or not len(trees.leaves):
             return loads
         demand, size = trees.two_way(demand), network.arcs.vertex_count
         sent, sent_outside = _inside_and_outside(trees, demand.sources, trees.reaches)
         wanted, wanted_outside = _inside_and_outside(trees, demand.targets, trees.reached_by)
-        _load_forks(trees, sent, wanted, loads.vertices)
-        below = (np.bincount(trees.parents, sums[trees.leaves], size) for sums in (sent, wanted))
-        loads.vertices[:] += next(below) * wanted_outside + next(below) * sent_outside
+        sent_below, wanted_below = (
+            np.bincount(trees.parents, sums[trees.leaves], size) for sums in (sent, wanted)
+        )
+        from_below = sent_below * wanted_outside
+        _load_forks(trees, sent, wanted, from_below)
+        if demand.with_squares:  # The sources below a vertex are taken to load it alike.
+            loads.squares[:] += wanted_below * (2 * loads.vertices + wanted_below * sent_outside)
+            loads.squares[:] += from_below**2 / np.maximum(sent_below, 1)
+        loads.vertices[:] += from_below + wanted_below * sent_outside
         rising, falling = sent * wanted_outside, wanted * sent_outside
         if demand.on_arcs:
             parent = np.full(size, -1)

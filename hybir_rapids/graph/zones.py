@@ -27,7 +27,7 @@ def without_exits(by_vertex: Array, zones: int) -> Array:
 
 
 def without_round_trips(loads: Loads, arcs: Arcs, demand: Demand, zones: int) -> Loads:
-    if not zones:
+    if not zones or demand.pairs:
         return loads
     trips, first_exit = Loads.none(arcs, on_arcs=True), arcs.vertex_count - zones
     weights = demand.sources[:zones] * demand.targets[first_exit:]
@@ -35,7 +35,9 @@ def without_round_trips(loads: Loads, arcs: Arcs, demand: Demand, zones: int) ->
     listed = Arcs(*(field.tolist() for field in arcs))
     for zone in np.flatnonzero(weights * entered).tolist():
         _load_pair(listed, zone, first_exit + zone, weights[zone], demand.cutoff, trips)
-    return Loads(*(_less(whole, part[: len(whole)]) for whole, part in zip(loads, trips, strict=True)))
+    return loads._replace(
+        vertices=_less(loads.vertices, trips.vertices), arcs=_less(loads.arcs, trips.arcs[: len(loads.arcs)])
+    )
 
 
 def _less(whole: Array, part: Array) -> Array:

@@ -1,5 +1,7 @@
 """Other libraries' collections, brought to the host. None of those libraries is imported for it."""
 
+import sys
+from operator import methodcaller
 from typing import Any
 
 import pandas as pd
@@ -8,12 +10,16 @@ import pyarrow as pa
 
 def library_of(value: object) -> set[str]:
     """The top-level packages that the value's class and its bases come from."""
+    if (accelerator := sys.modules.get("cudf.pandas")) and accelerator.is_proxy_object(value):
+        return {"cudf.pandas"}  # It has cuDF among its bases, but stands for pandas.
     return {base.__module__.partition(".")[0] for base in type(value).__mro__}
 
 
 def to_host(value: Any) -> Any:
     """A Dask, cuDF, CuPy, Polars or Arrow collection as its pandas or NumPy counterpart. Others pass."""
     if library_of(value) & {"dask", "dask_cudf"}:
+        if "cudf" in library_of(getattr(value, "_meta", None)):  # The whole need not fit one GPU.
+            value = value.map_partitions(methodcaller("to_pandas"), meta=value._meta.to_pandas())
         value = value.compute()
     if library_of(value) & {"cudf", "polars", "pyarrow"} and hasattr(value, "to_pandas"):
         return value.to_pandas()

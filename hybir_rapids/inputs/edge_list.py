@@ -12,7 +12,9 @@ from hybir_rapids.graph.network import Network
 from hybir_rapids.graph.ticks import RangeError
 from hybir_rapids.inputs.collections import to_host
 from hybir_rapids.inputs.columns import find_column
+from hybir_rapids.inputs.device_ids import DeviceIds
 from hybir_rapids.inputs.direction import BACKWARD, BOTH, Direction
+from hybir_rapids.inputs.ids import like, positions_of
 from hybir_rapids.inputs.lengths import as_lengths
 from hybir_rapids.numerics.arrays import Array
 
@@ -49,6 +51,8 @@ class EdgeList:
     two_way: Array = field(default_factory=lambda: np.arange(0))
     #: So many first vertices start and end paths, but no path passes through them.
     zones: int = 0
+    #: If the ids are on a GPU, `ids` only counts them.
+    device_ids: DeviceIds | None = None
     _networks: dict[Hashable, Network] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -58,7 +62,19 @@ class EdgeList:
     def given_rows(self) -> int:
         return len(self.tails) - len(self.two_way)
 
+    @property
+    def host_ids(self) -> pd.Index:
+        return self.device_ids.on_host if self.device_ids else self.ids
+
+    def positions_of(self, given: pd.Index, role: str) -> Array:
+        """-1 for those that are no vertex."""
+        if self.device_ids and (found := self.device_ids.positions_of(given)) is not None:
+            return found
+        return positions_of(self.host_ids, like(self.host_ids, given, role), role)
+
     def id_of(self, vertex: int) -> Any:
+        if self.device_ids:
+            return to_host(self.device_ids.take(np.array([vertex]))).tolist()[0]
         return self.ids[vertex : vertex + 1].tolist()[0]
 
     def name_row(self, row: int) -> str:

@@ -1,13 +1,14 @@
 """Whatever was passed as `G`, as an edge list."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hybir_rapids.errors import InputError
-from hybir_rapids.inputs.collections import index_of, library_of, to_host
+from hybir_rapids.inputs.collections import index_of, library_of
 from hybir_rapids.inputs.edge_list import EdgeList, Reading
 from hybir_rapids.inputs.frames import from_frame
 from hybir_rapids.inputs.graph import Graph
@@ -45,24 +46,30 @@ def edge_list_of(graph: Any, weight: Hashable, directed: bool | None) -> EdgeLis
 
 
 def from_cugraph(graph: Any) -> EdgeList:
-    frame = to_host(graph.decompress_to_edgelist())
+    if (
+        graph.is_directed()
+    ):  # If it is stored transposed, the first reading turns it back, and comes out reversed.
+        graph.decompress_to_edgelist()
+    frame = graph.decompress_to_edgelist()
+    names = list(frame.columns)
 
     def columns(end: str) -> list[Any]:
         """Ids of several columns come as 0_src, 1_src and so on."""
         return (
             [end]
-            if end in frame
-            else [f"{i}_{end}" for i in range(sum(name.endswith(end) for name in frame))]
+            if end in names
+            else [f"{i}_{end}" for i in range(sum(name.endswith(end) for name in names))]
         )
 
     # Only here can nodes() hold isolated vertices: elsewhere cuGraph derives it from the edges.
-    vertices = graph.nodes() if "src" in frame and not graph.is_multi_gpu() else None
-    directed, keep = graph.is_directed(), list(frame.columns.intersection(["weight"]))
+    vertices = graph.nodes() if "src" in names and not graph.is_multi_gpu() else None
+    directed, keep = graph.is_directed(), list[Hashable]({"weight"} & set(names))
     edges = from_frame(frame, columns("src"), columns("dst"), directed=directed, vertices=vertices, keep=keep)
-    once = np.full(len(frame), directed) | (edges.tails <= edges.heads)
+    once = np.full(len(edges.tails), directed) | (edges.tails <= edges.heads)
     lengths = {name: values[once] for name, values in edges.columns.items()}
-    ends, reading = (edges.tails[once], edges.heads[once]), Reading("cuGraph graph", why_direction=_ITS_OWN)
-    return EdgeList(edges.ids, *ends, lengths, directed, graph.is_multigraph(), "cudf", reading=reading)
+    edges = replace(edges, tails=edges.tails[once], heads=edges.heads[once], columns=lengths)
+    reading = Reading("cuGraph graph", why_direction=_ITS_OWN)
+    return replace(edges, multigraph=graph.is_multigraph(), library="cudf", reading=reading)
 
 
 def from_networkx(graph: Any, keep: list[Hashable]) -> EdgeList:

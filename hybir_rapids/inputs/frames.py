@@ -4,14 +4,17 @@ from collections.abc import Hashable
 from functools import cache
 from typing import Any
 
+import pandas as pd
+
 from hybir_rapids.errors import InputError
 from hybir_rapids.inputs.collections import to_index
 from hybir_rapids.inputs.columns import Columns, find_column
+from hybir_rapids.inputs.device_ids import numbered_on_device
 from hybir_rapids.inputs.direction import by_evidence, direction_columns
 from hybir_rapids.inputs.edge_list import EdgeList, Reading, by_position
 from hybir_rapids.inputs.ends import SAMPLE_ROWS, Ends, Header, find_ends
 from hybir_rapids.inputs.ids import ids_in, like, number_columns
-from hybir_rapids.inputs.tables import table_of
+from hybir_rapids.inputs.tables import Table, table_of
 
 
 def from_frame(
@@ -26,25 +29,30 @@ def from_frame(
 ) -> EdgeList:
     """Only the columns in `keep` are read beside the ends. By default all are, as copies."""
     table = table_of(frame)
-
-    @cache
-    def sample(position: int) -> list[str]:
-        name = find_column(table.names[position], table.names, "the ends")
-        return [str(value) for value in table.take([name], SAMPLE_ROWS)[name].tolist()]
-
-    ends = find_ends(Header(table.names, sample, levels=table.levels), source, destination)
+    ends = ends_of(table, source, destination)
     others = [name for name in table.names if name not in ends.tails + ends.heads]
     others = [name for name in others if table.names.count(name) == 1]
     kept = others if keep is None else [find_column(name, table.names, "weight") for name in keep]
     if not set(kept) <= set(others):
         raise InputError(f"weight: {kept[0]!r} holds an end, not lengths; the other columns are {others}")
     telling = direction_columns(others) if directed is None else []
-    host = table.take(list(dict.fromkeys(ends.tails + ends.heads + kept + telling)), None)
-
-    given = {f"column {_listed(names)}": ids_in(host, names) for names in (ends.tails, ends.heads)}
-    if vertices is not None:
-        given["vertices"] = like(next(iter(given.values())), to_index(vertices), "vertices")
-    ids, numbers, doubts = number_columns(given)
+    on_device = None
+    if (
+        table.kind == "cuDF frame"
+        and len(ends.tails) == 1
+        and {*ends.tails, *ends.heads} <= set(frame.columns)
+    ):
+        columns = [frame[ends.tails[0]], frame[ends.heads[0]]]
+        on_device = numbered_on_device(columns if vertices is None else [*columns, vertices])
+    wanted = list(dict.fromkeys(([] if on_device else ends.tails + ends.heads) + kept + telling))
+    host = table.take(wanted, None) if wanted else pd.DataFrame()
+    if on_device:
+        ids, numbers, doubts = pd.RangeIndex(len(on_device[0].values)), on_device[1], list[str]()
+    else:
+        given = {f"column {_listed(names)}": ids_in(host, names) for names in (ends.tails, ends.heads)}
+        if vertices is not None:
+            given["vertices"] = like(next(iter(given.values())), to_index(vertices), "vertices")
+        ids, numbers, doubts = number_columns(given)
     edges = EdgeList(
         ids,
         numbers[0],
@@ -55,8 +63,18 @@ def from_frame(
         library=table.library,
         reading=Reading(table.kind, describe_ends(ends), notes=tuple(doubts)),
         aliases=by_position(table.names),
+        device_ids=on_device[0] if on_device else None,
     )
     return edges.going(by_evidence(directed, telling, host.__getitem__))
+
+
+def ends_of(table: Table, source: Columns, destination: Columns) -> Ends:
+    @cache
+    def sample(position: int) -> list[str]:
+        name = find_column(table.names[position], table.names, "the ends")
+        return [str(value) for value in table.take([name], SAMPLE_ROWS)[name].tolist()]
+
+    return find_ends(Header(table.names, sample, levels=table.levels), source, destination)
 
 
 def _listed(names: list[Hashable]) -> str:

@@ -19,8 +19,8 @@ def as_lengths(given: pd.Series) -> tuple[Array, Array]:
         given = given.sparse.to_dense()
     numbers = given if given.dtype.kind in "iufm" else _as_numbers(given)
     zero = pd.Timedelta(0) if numbers.dtype.kind == "m" else 0
-    lengths = numbers.fillna(zero).to_numpy(getattr(numbers.dtype, "numpy_dtype", None))
-    return lengths, numbers.isna().to_numpy() | ~(lengths >= lengths.dtype.type(0))
+    lengths = np.asarray(numbers.fillna(zero).to_numpy(getattr(numbers.dtype, "numpy_dtype", None)))
+    return lengths, np.asarray(numbers.isna()) | ~(lengths >= lengths.dtype.type(0))
 
 
 def is_duration(value: Any) -> bool:

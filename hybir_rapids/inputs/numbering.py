@@ -15,7 +15,9 @@ def number_ids(columns: list[pd.Index]) -> tuple[pd.Index, list[Array]]:
     filled = [column for column in columns if len(column)] or columns[:1]
     dtypes = {column.dtype for column in filled}
     if all(isinstance(dtype, np.dtype) and dtype.kind == "i" for dtype in dtypes) and len(filled[0]):
-        arrays = [column.to_numpy() if len(column) else np.empty(0, np.int64) for column in columns]
+        arrays = [
+            np.asarray(column.to_numpy()) if len(column) else np.empty(0, np.int64) for column in columns
+        ]
         threads = threads_for(sum(map(len, arrays)))
         spans = side_by_side([partial(_span, ids) for ids in arrays if len(ids)], threads)
         low, high = min(span[0] for span in spans), max(span[1] for span in spans)
@@ -23,7 +25,9 @@ def number_ids(columns: list[pd.Index]) -> tuple[pd.Index, list[Array]]:
             present, numbers = _number_by_table(arrays, low, high, threads)
             return pd.Index((present + low).astype(np.result_type(*dtypes))), numbers
     joined, ids = _factorized(_joined(filled))
-    return ids, np.split(joined.astype(INDEX), np.cumsum([len(column) for column in columns[:-1]]))
+    return ids, np.split(
+        np.asarray(joined).astype(INDEX), np.cumsum([len(column) for column in columns[:-1]])
+    )
 
 
 def _joined(columns: list[pd.Index]) -> pd.Index:

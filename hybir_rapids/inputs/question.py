@@ -19,11 +19,18 @@ from hybir_rapids.graph.network import Network
 from hybir_rapids.graph.zones import with_exits
 from hybir_rapids.inputs.collections import to_host, to_index
 from hybir_rapids.inputs.edge_list import EdgeList
-from hybir_rapids.inputs.ids import like, positions_of
+from hybir_rapids.inputs.ids import positions_of
 from hybir_rapids.inputs.lengths import is_duration
 from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.numerics.labels import no_cutoff
 
+DELTA = 0.1
+_AT_ODDS = (
+    ("k", "sources", "k estimates the full score, and sources give a plain sum"),
+    ("k", "epsilon", "each decides how much is sampled"),
+    ("pairs", "epsilon", "chosen pairs are summed exactly"),
+    *(("pairs", other, "each says which pairs count") for other in ("k", "sources", "targets")),
+)
 _SECONDS = {unit: Fraction(1, 1000**power) for power, unit in enumerate(("s", "ms", "us", "ns"))}
 
 
@@ -38,10 +45,32 @@ class Question:
     targets: Any = None
     cutoff: Any = None
     edge_scores: bool = True
+    vertex_scores: bool = True
+    pairs: Any = None
+    epsilon: Any = None
+    delta: Any = DELTA
+
+    def __post_init__(self) -> None:
+        given = {
+            name
+            for name in ("k", "sources", "targets", "pairs", "epsilon")
+            if getattr(self, name) is not None
+        }
+        for one, other, why in _AT_ODDS:
+            if {one, other} <= given:
+                raise InputError(f"give {one} or {other}, not both: {why}")
+        for name in ("epsilon", "delta") if "epsilon" in given else ():
+            value = getattr(self, name)
+            if not isinstance(value, Real) or not 0 < float(value) < 1:
+                raise InputError(f"{name} must be a number between 0 and 1, not {value!r}")
+        if "epsilon" not in given and self.delta != DELTA:
+            raise InputError("delta is the chance that an error passes epsilon: give epsilon too")
+
+    @property
+    def draws_sources(self) -> bool:
+        return isinstance(self.k, Integral) and not isinstance(self.k, bool)
 
     def demand(self, edges: EdgeList, network: Network) -> Demand:
-        if self.k is not None and self.sources is not None:
-            raise InputError("give k (to estimate the full score) or sources (for a plain sum), not both")
         sources = _weights(edges, self.sources, "sources") if self.k is None else self._sample(edges)
         targets = _weights(edges, self.targets, "targets")
         symmetric = not network.directed and np.array_equal(sources, targets)
@@ -50,10 +79,10 @@ class Question:
 
     def _sample(self, edges: EdgeList) -> Array:
         k, size = self.k, len(edges.ids)
-        if isinstance(k, Integral) and not isinstance(k, bool):
+        if self.draws_sources:
             if not 1 <= int(k) <= size:
                 raise InputError(f"k must be from 1 to the number of vertices, {size}, not {k}")
-            chosen = _generator(self.random_state).choice(size, int(k), replace=False)
+            chosen = generator(self.random_state).choice(size, int(k), replace=False)
         else:
             chosen = _numbers(edges, k, "k", "a whole number or a collection of vertex ids")
             if not len(chosen):
@@ -83,7 +112,7 @@ class Question:
         return min(network.tick.at_most(Fraction(str(cutoff)), with_slack), unlimited)
 
 
-def _generator(state: Any) -> np.random.Generator:
+def generator(state: Any) -> np.random.Generator:
     if isinstance(state, random.Random):
         state = state.getrandbits(63)
     elif isinstance(state, np.random.RandomState):
@@ -104,28 +133,22 @@ def _numbers(edges: EdgeList, ids: Any, role: str, wanted: str) -> Array:
         or (isinstance(ids, np.ndarray) and ids.ndim != 1)
     ):
         raise InputError(f"{role} must be {wanted}, not {ids!r}")
-    given = like(edges.ids, to_index(ids), role)
-    numbers = positions_of(edges.ids, given, role)
+    given = to_index(ids)
+    numbers = edges.positions_of(given, role)
     if (numbers < 0).any():
         raise InputError(f"{role}: {given[numbers < 0].tolist()[0]!r} is not a vertex of the graph")
     return numbers
 
 
-def _question_series(edges: EdgeList, given: pd.Series, role: str) -> None:
+def _question_series(ids: pd.Index, given: pd.Series, role: str) -> None:
     """A Series lists ids by its values, but is easily meant as weights by its index."""
     hint = f"{role}: a Series lists vertex ids; if these are weights by id, pass its to_dict()"
-    if given.dtype.kind in "fb" and edges.ids.dtype.kind != given.dtype.kind:
+    if given.dtype.kind in "fb" and ids.dtype.kind != given.dtype.kind:
         raise InputError(hint)
-    counted = given.index.equals(pd.RangeIndex(len(given))) and (
-        given.is_unique or len(given) != len(edges.ids)
-    )
-    if (
-        counted
-        or given.index.tolist() == given.tolist()
-        or (positions_of(edges.ids, given.index, role) < 0).any()
-    ):
+    counted = given.index.equals(pd.RangeIndex(len(given))) and (given.is_unique or len(given) != len(ids))
+    if counted or given.index.tolist() == given.tolist() or (positions_of(ids, given.index, role) < 0).any():
         return
-    if (positions_of(edges.ids, pd.Index(given), role) < 0).any():
+    if (positions_of(ids, pd.Index(given), role) < 0).any():
         raise InputError(hint)
     warnings.warn(f"{hint}; if they are ids, pass its tolist()", stacklevel=2)
 
@@ -136,7 +159,7 @@ def _weights(edges: EdgeList, given: Any, role: str) -> Array:
         return np.ones(len(edges.ids))
     weights, given = np.zeros(len(edges.ids)), to_host(given)
     if isinstance(given, pd.Series) and given.dtype.kind in "iufb":
-        _question_series(edges, given, role)
+        _question_series(edges.host_ids, given, role)
     numbers = _numbers(edges, given, role, "a collection of vertex ids, or a mapping from ids to weights")
     if not isinstance(given, Mapping):
         weights[numbers] = 1

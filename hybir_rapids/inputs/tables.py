@@ -78,6 +78,6 @@ def _like_pandas(frame: Any) -> Table:
             host[name] = host.index.get_level_values(name)
         return host
 
-    library = "cudf" if "cudf" in library_of(sample) else "pandas"
-    kind = ("" if sample is frame else "Dask ") + {"cudf": "cuDF", "pandas": "pandas"}[library]
+    library = next((name for name in ("cudf.pandas", "cudf") if name in library_of(sample)), "pandas")
+    kind = ("" if sample is frame else "Dask ") + library.replace("cudf", "cuDF")
     return Table(f"{kind} frame", library, columns + levels, len(levels), take)

@@ -8,6 +8,7 @@ import hashlib
 import time
 import zipfile
 import zlib
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -46,7 +47,8 @@ class Checkpoint:
                 [network.directed], arcs.offsets, arcs.heads, arcs.lengths, arcs.counts.astype(np.int64)
             ),
             "options": _digest(
-                [cutoff, *flags], demand.sources.view(np.int64), demand.targets.view(np.int64)
+                [cutoff, *flags],
+                *(field.view(np.int64) for field in (demand.sources, demand.targets, *(demand.pairs or ()))),
             ),
         }
         self._saved = self._load() if self._path.exists() else None
@@ -81,7 +83,7 @@ class Checkpoint:
             )
         if identity["options"] != self._identity["options"]:
             raise self._refusal(
-                "was made with other options (k, sources, targets, cutoff, endpoints or normalized)"
+                "was made with other options (k, sources, targets, pairs, cutoff, endpoints or normalized)"
             )
         return saved
 
@@ -113,6 +115,7 @@ class Checkpoint:
         tally.done[:] = saved["done"][core.vertices]
         tally.loads.vertices[:] = saved["vertex_loads"][core.vertices]
         tally.loads.arcs[:] = saved["arc_loads"][core.arc_origin]
+        tally.loads.unrouted[:] = saved.get("unrouted", 0)
         for i, part in enumerate(tally.plan.cut.parts if len(tally.passing) else ()):
             border = self._positions(part.vertices[part.interior :], saved[f"border_{i}"])
             tally.passing_through(i)[np.ix_(border, border)] = saved[f"passing_{i}"]
@@ -124,11 +127,11 @@ class Checkpoint:
             positions_in(self._core.vertices[core_vertices], self._network.arcs.vertex_count)[wanted]
         )
 
-    def save_if_due(self, tally: Tally) -> None:
+    def save_if_due(self, tally: Tally, warn: Callable[[str], None]) -> None:
         if time.monotonic() >= self._due:
-            self.save(tally)
+            self.save(tally, warn)
 
-    def save(self, tally: Tally) -> None:
+    def save(self, tally: Tally, warn: Callable[[str], None]) -> None:
         start, core, plan, arcs = time.monotonic(), self._core, tally.plan, self._network.arcs
         fields: dict[str, Any] = self._identity | {
             "version": VERSION,
@@ -140,6 +143,8 @@ class Checkpoint:
             "vertex_loads": _widened(tally.loads.vertices, core.vertices, arcs.vertex_count),
             "arc_loads": _widened(tally.loads.arcs, core.arc_origin, len(arcs.heads)),
         }
+        if tally.loads.unrouted.any():
+            fields["unrouted"] = tally.loads.unrouted
         for i, recipe in enumerate(plan.recipes):
             vertices = core.vertices[recipe.part.vertices]
             if len(tally.passing):
@@ -152,8 +157,13 @@ class Checkpoint:
                 fields[f"order_{i}"] = vertices[recipe.order]
                 fields |= {f"cell_starts_{i}": dissection.starts, f"cell_parents_{i}": dissection.parents}
         fields["contents"] = _digest_of_all(fields)
-        with replacing(self._path) as file:
-            np.savez(file, **fields)
+        try:
+            with replacing(self._path) as file:
+                np.savez(file, **fields)
+        except OSError as error:
+            warn(
+                f"cannot save the checkpoint {self._path} ({error.strerror}); the job goes on and tries again"
+            )
         self._due = time.monotonic() + max(SECONDS_BETWEEN_SAVES, (time.monotonic() - start) / _MOST_SAVING)
 
 

@@ -1,41 +1,47 @@
 """The way of the data: graph, plan, batches, scale."""
 
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from hybir_rapids.devices.discovery import host_cores
+from hybir_rapids.errors import InputError
 from hybir_rapids.execution import Execution
-from hybir_rapids.graph.core import core_of
-from hybir_rapids.graph.loads import Demand, Loads
-from hybir_rapids.graph.zones import without_exits, without_round_trips
+from hybir_rapids.graph.loads import Demand, Loads, Pairs
 from hybir_rapids.inputs.foreign import edge_list_of
 from hybir_rapids.inputs.question import Question
 from hybir_rapids.job.checkpoint import Checkpoint
 from hybir_rapids.job.explanation import explanation
+from hybir_rapids.job.problem import Problem
 from hybir_rapids.job.progress import progress_bar
+from hybir_rapids.job.sampling import Sampler
 from hybir_rapids.job.verification import verify
-from hybir_rapids.numerics.labels import no_cutoff
 from hybir_rapids.numerics.threads import set_up_threads
 from hybir_rapids.outputs import report
 from hybir_rapids.outputs.result import Result
-from hybir_rapids.outputs.scaling import rescale, with_endpoints
-from hybir_rapids.outputs.understanding import understood
 from hybir_rapids.planning.planner import Planner
 from hybir_rapids.pools.interface import Pool
 from hybir_rapids.pools.opening import open_pool
+from hybir_rapids.pools.turns import turn
 from hybir_rapids.strategies.driver import run_batches, strategy_for
 from hybir_rapids.strategies.interface import Strategy
-from hybir_rapids.strategies.plan import Batch, Plan
-from hybir_rapids.strategies.tally import Tally
+from hybir_rapids.strategies.plan import Plan
+from hybir_rapids.strategies.tally import Tally, Traffic
+
+# Fewer sampled sources than this say too little of their spread.
+_FEWEST_FOR_AN_ERROR = 5
 
 
 class Job:
+    #: While it runs.
+    problem: Problem
+    pool: Pool
+
     def __init__(
         self, graph: Any, directed: bool | None, question: Question, execution: Execution | None
     ) -> None:
@@ -43,164 +49,202 @@ class Job:
             raise TypeError(f"execution must be an Execution, not {type(execution).__name__}")
         self.execution, self.seconds = execution or Execution(), dict[str, float]()
         if self.execution.checkpoint is not None:
+            if question.epsilon is not None:
+                raise InputError(
+                    "give epsilon or a checkpoint, not both: a sample that is cut short proves nothing"
+                )
             # A resumed job must draw the same sample, and one checkpoint serves all three functions.
             question = replace(question, random_state=question.random_state or 0, edge_scores=True)
         self.question = question
-        #: The share of the sources that a checkpoint already had.
-        self._resumed = 0.0
+        self._checkpoint: Checkpoint | None = None
+        #: Of all the rounds: the last plan, the sources, those not in a checkpoint, and the devices' seconds.
+        self._last: Plan | None = None
+        self._sources, self._ran, self._traffic = 0, 0.0, Traffic()
+        self._busy: defaultdict[str, float] = defaultdict(float)
         with self._phase("graph"):
             self.edges = edge_list_of(graph, question.weight, directed)
-            self.network = self.edges.network(question.weight)
-            self.demand = question.demand(self.edges, self.network)
-            # Within a cutoff, the vertices of a tree differ in how far they reach.
-            unlimited = self.demand.cutoff == no_cutoff(self.network.arcs.lengths.dtype)
-            self.core = core_of(self.network, fold_trees=unlimited)
-            self.core_demand = self.core.fold(self.demand)
-            self.checkpoint = None
-            if (path := self.execution.checkpoint) is not None:
-                flags = bool(question.normalized), bool(question.endpoints)
-                pinned = self.demand._replace(cutoff=question.reach(self.network, with_slack=False))
-                self.checkpoint = Checkpoint(path, self.network, self.core, pinned, flags)
 
     def explain(self) -> str:
-        """The plan, the reasons, and the expected time and memory. No batch runs."""
-        with open_pool(self.execution) as pool:
-            plan = self._plan(pool)
-            graph = report.describe_graph(*self._sizes())
-            batches = len(plan.batches(self.core_demand.sources > 0))
-            return explanation(graph, self._understood(), plan, pool, batches, sum(self.seconds.values()))
+        """The plan, the reasons, and the expected time and memory. No batch runs, but for epsilon's pilot."""
+        with self.started():
+            demand = self._first_demand()
+            plan = self.plan(demand)
+            return explanation(self.problem, plan, self.pool, demand, sum(self.seconds.values()))
 
     def verify(self) -> dict[str, Any]:
         """Check a sample of sources through the whole job's plan. No other source runs."""
-        with open_pool(self.execution) as pool:
-            return self._verify(self._plan(pool), pool)
+        with self.started():
+            demand = self._first_demand()
+            return self._verify(self.plan(demand), demand)
 
     def run(self, verified: bool) -> Result:
-        with open_pool(self.execution) as pool:
-            plan = self._plan(pool)
-            verification = self._verify(plan, pool) if verified else None
-            strategy = strategy_for(plan, self.core_demand, pool)
-            tally = Tally.empty(plan, self.demand.on_arcs)
-            with self._phase("border"):
-                strategy.prepare()
-            before = pool.busy_seconds()
-            with self._phase("batches"):
-                self._run_batches(strategy, tally)
-            slots, after = pool.slots(), pool.busy_seconds()
-            busy = {
-                site: min((after[site] - before[site]) / slots[site] / self.seconds["batches"], 1.0)
-                for site in plan.sites
-            }
-            with self._phase("border"):
-                strategy.finish(tally)
-        with self._phase("scale"):
-            scores = self._scaled(self.core.unfold(self.network, self.demand, tally.loads))
-        return Result(self.edges, self.network, *scores, self._report(tally, pool, slots, busy, verification))
+        with self.started():
+            problem, found = self.problem, dict[str, Any](verification=None)
+            if self.question.epsilon is None:
+                plan = self.plan(problem.core_demand)
+                found["verification"] = self._verify(plan, problem.core_demand) if verified else None
+                if self._can_estimate_the_error(plan):
+                    problem.demand = problem.demand._replace(with_squares=True)
+                loads = self._solve(
+                    problem.core_demand._replace(with_squares=problem.demand.with_squares), True, plan
+                )
+            else:
+                sampler = self._sampler()
+                loads, found["sampling"] = sampler.run()
+                if verified:
+                    demand = sampler.first_demand()
+                    found["verification"] = self._verify(self.plan(demand), demand)
+            slots = self.pool.slots()
+            with self._phase("scale"):
+                loads = problem.core.unfold(problem.network, problem.demand, loads)
+                scores = problem.scores(loads)
+                if problem.demand.with_squares:
+                    found["standard_error"] = problem.standard_error(loads, scores[0])
+        if problem.demand.pairs:
+            found["unrouted"] = float(loads.unrouted[0])
+        return Result(self.edges, problem.network, *scores, self._report(slots, found))
 
-    def _report(
-        self,
-        tally: Tally,
-        pool: Pool,
-        slots: dict[str, int],
-        busy: dict[str, float],
-        verification: dict[str, Any] | None,
-    ) -> report.Report:
-        plan = tally.plan
-        vertices, edges, directed, sources = self._sizes()
-        traffic, tick, notes = tally.traffic, self.network.tick, [*plan.reasons, *pool.notes]
-        if traffic.wide_sources:
-            notes.append(
-                f"{traffic.wide_sources:,} sources ran on wide path counts, as float64 could not hold them"
-            )
-        return report.Report(
-            vertices=vertices,
-            edges=edges,
-            sources=sources,
-            directed=directed,
-            strategy=plan.strategy,
-            solver=plan.solver,
-            parts=report.describe_parts(plan, slots),
-            border=len(plan.cut.border),
-            notes=notes,
-            tick=float(1 / tick.per_unit) if tick.per_unit else 0.0,
-            exact_lengths=tick.exact,
-            refinement_rounds=traffic.refinement_rounds,
-            exchanges=traffic.exchanges,
-            bytes_exchanged=traffic.bytes,
-            busy=busy,
-            seconds=self.seconds,
-            teps=edges * sources * (1 - self._resumed) / sum(self.seconds.values()),
-            verification=verification,
-            input=self._understood(),
+    @contextmanager
+    def started(self) -> Iterator[None]:
+        with turn(self.execution) as client:
+            with self._phase("graph"):
+                self.problem = problem = Problem(self.edges, self.question)
+                if (path := self.execution.checkpoint) is not None:
+                    flags = bool(self.question.normalized), bool(self.question.endpoints)
+                    pinned = problem.demand._replace(
+                        cutoff=self.question.reach(problem.network, with_slack=False)
+                    )
+                    self._checkpoint = Checkpoint(path, problem.network, problem.core, pinned, flags)
+            with open_pool(self.execution, client) as self.pool:
+                yield
+
+    def plan(self, demand: Demand) -> Plan:
+        with self._phase("plan"):
+            saved = self._checkpoint.saved_plan() if self._checkpoint else None
+            return self._planner(demand).resume(*saved) if saved else self._planner(demand).plan()
+
+    def _planner(self, demand: Demand) -> Planner:
+        return Planner.of(
+            self.problem.core, demand, self.execution, self.pool, steady=self.question.epsilon is not None
         )
 
-    def _plan(self, pool: Pool) -> Plan:
+    def _sampler(self) -> Sampler:
         with self._phase("plan"):
-            planner = Planner.of(self.core, self.core_demand, self.execution, pool)
-            saved = self.checkpoint.saved_plan() if self.checkpoint else None
-            return planner.resume(*saved) if saved else planner.plan()
+            return Sampler(self.problem, self._planner(self.problem.core_demand), self._solve)
 
-    def _run_batches(self, strategy: Strategy, tally: Tally) -> None:
-        checkpoint, wanted = self.checkpoint, self.core_demand.sources > 0
+    def _first_demand(self) -> Demand:
+        return self.problem.core_demand if self.question.epsilon is None else self._sampler().first_demand()
+
+    def _can_estimate_the_error(self, plan: Plan) -> bool:
+        """Only there does one kernel see all that a source gives a vertex."""
+        sampled = self.question.draws_sources and _FEWEST_FOR_AN_ERROR <= self.question.k < len(
+            self.edges.ids
+        )
+        return bool(
+            sampled and not self._checkpoint and (plan.strategy, plan.solver) == ("replicated", "frontier")
+        )
+
+    def _solve(self, demand: Demand, shown: bool, plan: Plan | None = None) -> Loads:
+        """The core's loads."""
+        self._last = plan = plan or self.plan(demand)
+        strategy, tally = strategy_for(plan, demand, self.pool), Tally.empty(plan, demand)
+        with self._phase("border"):
+            strategy.prepare()
+        before = self.pool.busy_seconds()
+        with self._phase("batches"):
+            self._run_batches(strategy, tally, self.execution.progress if shown else False)
+        for site, seconds in self.pool.busy_seconds().items():
+            self._busy[site] += seconds - before[site]
+        with self._phase("border"):
+            strategy.finish(tally)
+        self._traffic.add(tally.traffic)
+        return tally.loads
+
+    def _run_batches(self, strategy: Strategy, tally: Tally, progress: bool | None) -> None:
+        checkpoint, wanted = self._checkpoint, int(np.count_nonzero(strategy.demand.sources))
         if checkpoint:
             checkpoint.restore(tally)
         if done := int(tally.done.sum()):
-            self._resumed = done / int(wanted.sum())
-            strategy.pool.note(f"resumed from the checkpoint with {self._resumed:.0%} of the sources done")
-        with progress_bar(self.execution.progress, int(wanted.sum()), done) as advance:
+            self.pool.note(f"resumed from the checkpoint with {done / wanted:.0%} of the sources done")
+        self._sources, self._ran = self._sources + wanted, 1 - done / max(wanted, 1)
+        with progress_bar(progress, wanted, done) as advance:
 
-            def after_each(batch: Batch) -> None:
-                advance(len(batch.sources))
+            def after_each(sources: int) -> None:
+                advance(sources)
                 if checkpoint:
-                    checkpoint.save_if_due(tally)
+                    checkpoint.save_if_due(tally, self.pool.warn)
 
             try:
                 run_batches(strategy, tally, after_each)
             finally:
                 if checkpoint and not tally.adding:
-                    checkpoint.save(tally)
+                    checkpoint.save(tally, self.pool.warn)
 
-    def _verify(self, plan: Plan, pool: Pool) -> dict[str, Any]:
-        with self._phase("verify"):
-            return verify(
-                self.edges, self.network, self.demand, self.question.weight, partial(self._loads, plan, pool)
+    def _verify(self, plan: Plan, core_demand: Demand) -> dict[str, Any]:
+        problem, demand, vertices = self.problem, self.problem.demand, self.problem.core.vertices
+        if (pairs := core_demand.pairs) and not demand.pairs:  # They were sampled, on the core.
+            demand = demand.only(Pairs.of(vertices[pairs.sources], vertices[pairs.targets], pairs.weights))
+
+        def through_the_plan(sample: Demand) -> Loads:
+            strategy, tally = (
+                strategy_for(plan, problem.core.fold(sample), self.pool),
+                Tally.empty(plan, sample),
             )
+            run_batches(strategy, tally, lambda _: None)
+            strategy.finish(tally)
+            return problem.core.unfold(problem.network, sample, tally.loads)
 
-    def _loads(self, plan: Plan, pool: Pool, demand: Demand) -> Loads:
-        """Another demand, through the same plan."""
-        strategy, tally = strategy_for(plan, self.core.fold(demand), pool), Tally.empty(plan, demand.on_arcs)
-        run_batches(strategy, tally, lambda _: None)
-        strategy.finish(tally)
-        return self.core.unfold(self.network, demand, tally.loads)
+        with self._phase("verify"):
+            return verify(self.edges, problem.network, demand, self.question.weight, through_the_plan)
 
-    def _scaled(self, loads: Loads) -> tuple[Any, Any]:
-        """The scores by vertex and by input row."""
-        question, network, size = self.question, self.network, len(self.edges.ids)
-        sampled = None if question.k is None else self.demand.sources[:size]
-        loads = without_round_trips(loads, network.arcs, self.demand, self.edges.zones)
-        by_vertex = with_endpoints(network.arcs, loads) if question.endpoints else loads.vertices
-        by_vertex = without_exits(by_vertex, self.edges.zones)
-        by_row = network.row_loads(loads.arcs, len(self.edges.tails)) if question.edge_scores else np.zeros(0)
-        scale = {"normalized": bool(question.normalized), "directed": network.directed}
-        return (
-            rescale(by_vertex, size, sampled, ends_count=bool(question.endpoints), **scale),
-            rescale(by_row, size, sampled, ends_count=True, **scale),
-        )
-
-    def _understood(self) -> dict[str, Any]:
-        return understood(self.edges, self.network, self.question.weight)
-
-    def _sizes(self) -> tuple[int, int, bool, int]:
-        return (
-            len(self.edges.ids),
-            self.network.edge_count,
-            self.network.directed,
-            int(np.count_nonzero(self.demand.sources)),
+    def _report(self, slots: dict[str, int], found: dict[str, Any]) -> report.Report:
+        plan, problem, traffic = self._last, self.problem, self._traffic
+        assert plan
+        network, notes = problem.network, [*plan.reasons, *self.pool.notes]
+        if traffic.wide_sources:
+            notes.append(
+                f"{traffic.wide_sources:,} sources ran on wide path counts, as float64 could not hold them"
+            )
+        if (
+            self.question.draws_sources
+            and not problem.demand.with_squares
+            and self.question.k < len(self.edges.ids)
+        ):
+            notes.append(
+                "no standard error is estimated: that needs k from 5, a replicated frontier, no checkpoint"
+            )
+        method = found.get("sampling", {}).get("method", "exact")
+        sources = int(np.count_nonzero(problem.demand.sources)) if method == "exact" else self._sources
+        whole_searches = 0 if problem.demand.pairs or method == "pairs" else sources * self._ran
+        sites = dict.fromkeys([*plan.sites, *(self._busy if self.pool.lost else ())])
+        return report.Report(
+            vertices=len(self.edges.ids),
+            edges=network.edge_count,
+            sources=sources,
+            directed=network.directed,
+            strategy=plan.strategy,
+            solver=plan.solver,
+            parts=report.describe_parts(plan, slots),
+            border=len(plan.cut.border),
+            notes=notes,
+            tick=float(1 / network.tick.per_unit) if network.tick.per_unit else 0.0,
+            exact_lengths=network.tick.exact,
+            refinement_rounds=traffic.refinement_rounds,
+            exchanges=traffic.exchanges,
+            bytes_exchanged=traffic.bytes,
+            busy={site: min(self._busy[site] / slots[site] / self.seconds["batches"], 1.0) for site in sites},
+            seconds=self.seconds,
+            teps=network.edge_count * whole_searches / sum(self.seconds.values()),
+            input=problem.understood,
+            **found,
         )
 
     @contextmanager
     def _phase(self, name: str) -> Iterator[None]:
-        start = time.perf_counter()
+        """The time of a phase within it counts for that one alone."""
+        start = time.perf_counter() - sum(self.seconds.values())
         with set_up_threads(min(self.execution.workers or host_cores(), host_cores())):
             yield
-        self.seconds[name] = self.seconds.get(name, 0) + time.perf_counter() - start
+        self.seconds[name] = (
+            self.seconds.get(name, 0) + time.perf_counter() - sum(self.seconds.values()) - start
+        )

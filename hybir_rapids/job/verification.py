@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from hybir_rapids.devices import discovery
+from hybir_rapids.devices.interface import cause_of
 from hybir_rapids.errors import VerificationError
-from hybir_rapids.graph.loads import Demand, Loads
+from hybir_rapids.graph.loads import Demand, Loads, Pairs
 from hybir_rapids.graph.network import Network
+from hybir_rapids.graph.reference import brandes, unrounded
 from hybir_rapids.inputs.edge_list import EdgeList
-from hybir_rapids.job.reference import brandes, unrounded
 from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.numerics.labels import no_cutoff
 from hybir_rapids.outputs.scaling import with_endpoints
@@ -20,7 +21,7 @@ _MOST_SOURCES, _FEWEST_SOURCES = 32, 4
 _REFERENCE_ARCS = 10_000_000
 _REFERENCE_TOLERANCE = 1e-9
 # cuGraph sums in float32, and counts paths in integers as wide as the ids it is given.
-_CUGRAPH_TOLERANCE, _CUGRAPH_MOST_PATHS = 1e-4, 2**31 - 1
+_CUGRAPH_TOLERANCE, _CUGRAPH_MOST_PATHS = 1e-4, 2**63 - 1
 _NAMED = 3
 
 
@@ -34,15 +35,14 @@ def verify(
         max(min(_REFERENCE_ARCS // (len(network.arcs.heads) + 1), _MOST_SOURCES), _FEWEST_SOURCES),
     )
     chosen = np.random.default_rng(0).choice(candidates, size, replace=False)
-    sample = demand._replace(
-        sources=demand.sources * np.isin(np.arange(len(demand.sources)), chosen),
-        symmetric=False,
-        on_arcs=True,
-    )
-    weighted = weight is not None
-    given = edges.lengths(edges.column_for(weight)) if weighted else None
+    sources = demand.sources * np.isin(np.arange(len(demand.sources)), chosen)
+    sample = demand._replace(sources=sources, symmetric=False, on_arcs=True, with_squares=False)
+    if pairs := demand.pairs:
+        sample = sample.only(Pairs.of(pairs.sources, pairs.targets, pairs.weights * sources[pairs.sources]))
+    given = None if weight is None else edges.lengths(edges.column_for(weight))
     lengths, cutoff = unrounded(network, given, sample.cutoff)
-    ours, reference = run(sample), brandes(edges, network, sample._replace(cutoff=cutoff), lengths)
+    judge = "the built-in reference"
+    on = "" if network.tick.exact else " on the unrounded lengths (round them to the digits that matter)"
 
     def vertex_name(vertex: int) -> str:
         return f"vertex {edges.id_of(vertex % len(edges.ids))!r}"
@@ -50,21 +50,28 @@ def verify(
     def edge_name(row: int) -> str:
         return f"edge ({edges.id_of(edges.tails[row])!r}, {edges.id_of(edges.heads[row])!r})"
 
-    judge, rows = "the built-in reference", network.row_loads(ours.arcs, len(edges.tails))
-    on = "" if network.tick.exact else " on the unrounded lengths (round them to the digits that matter)"
-    error = max(
-        _compare(ours.vertices, reference.vertices, _REFERENCE_TOLERANCE, judge + on, vertex_name),
-        _compare(rows, reference.rows, _REFERENCE_TOLERANCE, judge + on, edge_name),
-    )
-    if not (reason := _why_not_cugraph(network, sample, weighted, reference.most_paths)):
-        judge, reason = "cuGraph", "the built-in reference agrees too"
-        error = _compare(
-            with_endpoints(network.arcs, ours),
-            cugraph_loads(edges, network, chosen),
-            _CUGRAPH_TOLERANCE,
-            judge,
-            vertex_name,
+    def judged(some: Demand) -> tuple[Loads, int, float]:
+        ours, reference = run(some), brandes(network, len(edges.tails), some._replace(cutoff=cutoff), lengths)
+        rows = network.row_loads(ours.arcs, len(edges.tails))
+        error = max(
+            _compare(ours.vertices, reference.vertices, _REFERENCE_TOLERANCE, judge + on, vertex_name),
+            _compare(rows, reference.rows, _REFERENCE_TOLERANCE, judge + on, edge_name),
         )
+        return ours, reference.most_paths, error
+
+    ours, most_paths, error = judged(sample)
+    if demand.symmetric:  # Such a job counts each pair from one end only, which the run above did not.
+        error = max(error, judged(sample._replace(targets=sources, symmetric=True))[2])
+    if not (reason := _why_not_cugraph(network, sample, given is not None, most_paths)):
+        try:
+            theirs = cugraph_loads(network, chosen)
+        except Exception as failure:  # The reference has agreed, and that stands.
+            reason = f"cuGraph gave no answer ({cause_of(failure)})"
+        else:
+            judge, reason = "cuGraph", "the built-in reference agrees too"
+            error = _compare(
+                with_endpoints(network.arcs, ours), theirs, _CUGRAPH_TOLERANCE, judge, vertex_name
+            )
     return {"judge": judge, "reason": reason, "sources": size, "error": error}
 
 
@@ -73,7 +80,7 @@ def _why_not_cugraph(network: Network, sample: Demand, weighted: bool, most_path
     if weighted:
         return "cuGraph ignores weights"
     if not plain or sample.cutoff < no_cutoff(network.arcs.lengths.dtype):
-        return "cuGraph has no cutoff, targets or vertex weights"
+        return "cuGraph has no cutoff, targets, pairs or vertex weights"
     if most_paths > _CUGRAPH_MOST_PATHS:
         return "cuGraph's integer path counts would wrap"
     if not len(network.rows) or not sample.sources.any():
@@ -83,23 +90,25 @@ def _why_not_cugraph(network: Network, sample: Demand, weighted: bool, most_path
     return "" if discovery.find_gpus()[0] else "cuGraph has no GPU to run on"
 
 
-def cugraph_loads(edges: EdgeList, network: Network, sources: Array) -> Array:
+def cugraph_loads(network: Network, sources: Array) -> Array:
     """cuGraph's raw sums with endpoints: the one form whose scale is k (n - 1) in every case."""
     import cudf
     import cugraph
 
     size, (tails, heads) = network.arcs.vertex_count, network.row_ends
-    frame = cudf.DataFrame({"src": tails.astype(np.int32), "dst": heads.astype(np.int32)})
-    graph = (cugraph.MultiGraph if edges.multigraph else cugraph.Graph)(directed=edges.directed)
+    if not network.directed:  # Of (u, v) and (v, u), cuGraph would keep only the more numerous.
+        tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
+    frame = cudf.DataFrame({"src": tails.astype(np.int64), "dst": heads.astype(np.int64)})
+    graph = (cugraph.MultiGraph if network.multigraph else cugraph.Graph)(directed=network.directed)
     graph.from_cudf_edgelist(
         frame,
         source="src",
         destination="dst",
         renumber=False,
-        vertices=cudf.Series(np.arange(size, dtype=np.int32)),
+        vertices=cudf.Series(np.arange(size, dtype=np.int64)),
     )
     scores = cugraph.betweenness_centrality(
-        graph, k=cudf.Series(sources.astype(np.int32)), normalized=True, endpoints=True
+        graph, k=cudf.Series(sources.astype(np.int64)), normalized=True, endpoints=True
     ).to_pandas()
     return np.bincount(scores["vertex"], scores["betweenness_centrality"], size) * len(sources) * (size - 1.0)
 

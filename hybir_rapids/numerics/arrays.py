@@ -1,5 +1,6 @@
 """Array types and small array idioms."""
 
+from dataclasses import fields, is_dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -68,7 +69,9 @@ def aligned(size: int, dtype: Any) -> Array:
 
 
 def bytes_in(value: object) -> int:
-    """The size of the arrays in an array or in nested tuples."""
-    if isinstance(value, tuple):
+    """The size of the arrays in an array, or in nested tuples, lists and dataclasses."""
+    if is_dataclass(value):
+        value = [getattr(value, field.name) for field in fields(value)]
+    if isinstance(value, tuple | list):
         return sum(map(bytes_in, value))
     return value.nbytes if isinstance(value, np.ndarray) else 0

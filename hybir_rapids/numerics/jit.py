@@ -3,36 +3,27 @@
 Kernels compile on first use, for the types they are used with, and are cached on disk.
 """
 
-import hashlib
 import logging
 from collections.abc import Callable
-from pathlib import Path
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
 
+from hybir_rapids.numerics.caching import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def _digest_of_source() -> str:
-    paths = sorted(Path(__file__).parents[1].rglob("[!.]*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:8]
-
-
-_EDITION = _digest_of_source()
-
-
 def _cached(function: Function, **options: bool) -> Function:
-    # Numba checks its cache against the kernel's own file only, but steps and types come from others.
-    function.__qualname__ += f"_{_EDITION}"
-    try:
-        return cast(Function, numba.njit(cache=True, **_COMMON, **options)(function))
-    except RuntimeError:  # Numba found no folder that it may write to.
-        return cast(Function, numba.njit(**_COMMON, **options)(function))
+    dispatcher = numba.njit(**_COMMON, **options)(function)
+    with suppress(RuntimeError):  # Numba may find no folder that it can write to.
+        dispatcher._cache = KernelCache(function)
+    return cast(Function, dispatcher)
 
 
 def builder(function: Function) -> Function:

@@ -47,9 +47,9 @@ def draw(
 def _points(edges: EdgeList, frame: Any) -> Array:
     vertex, x, y = (find_column(name, list(frame.columns), "coordinates") for name in ("vertex", "x", "y"))
     frame = frame.drop_duplicates(vertex).set_index(vertex)
-    if len(missing := edges.ids.difference(frame.index, sort=False)):
+    if len(missing := edges.host_ids.difference(frame.index, sort=False)):
         raise InputError(f"coordinates: vertex {missing.tolist()[0]!r} has none")
-    return np.asarray(frame.reindex(edges.ids)[[x, y]], float)
+    return np.asarray(frame.reindex(edges.host_ids)[[x, y]], float)
 
 
 def _draw_map(figure: Any, edges: EdgeList, points: Array, scores: Array) -> None:

@@ -43,9 +43,15 @@ class Report:
     verification: dict[str, Any] | None
     #: What was understood: format, ends, length, direction, and the rows merged or dropped.
     input: dict[str, Any] = field(default_factory=dict)
+    #: With `pairs`: the weight of those that found no path.
+    unrouted: float | None = None
+    #: With `epsilon`: the method, the samples, the bound that was proved, and epsilon and delta.
+    sampling: dict[str, Any] | None = None
+    #: With a number as `k`: the top vertices, their scores, and estimates of their standard errors.
+    standard_error: dict[str, Any] | None = None
 
     def to_json(self) -> str:
-        return json.dumps(asdict(self), indent=2)
+        return json.dumps(asdict(self), indent=2, default=str)
 
     def __str__(self) -> str:
         return as_text(self._rows())
@@ -76,7 +82,8 @@ class Report:
             )
         rows.append(("busy", ", ".join(f"{device} {share:.0%}" for device, share in self.busy.items())))
         phases = ", ".join(f"{phase} {seconds:.2f}" for phase, seconds in self.seconds.items())
-        rows.append(("time", f"{sum(self.seconds.values()):.2f} s ({phases}); {self.teps:.3g} TEPS"))
+        speed = f"; {self.teps:.3g} TEPS" if self.teps else ""
+        rows += [("time", f"{sum(self.seconds.values()):.2f} s ({phases}){speed}"), *self._accuracy_rows()]
         if check := self.verification:
             rows.append(
                 (
@@ -86,6 +93,30 @@ class Report:
                 )
             )
         return rows
+
+    def _accuracy_rows(self) -> list[tuple[str, str]]:
+        if self.unrouted is not None:
+            return [("no path", f"pairs of weight {self.unrouted:,.12g} found no path, and add nothing")]
+        if (found := self.sampling) and found["method"] == "exact":
+            return [
+                ("error", f"none: the exact job was cheaper than sampling for epsilon {found['epsilon']:g}")
+            ]
+        if found:
+            proved = (
+                "{samples:,} sampled {method} bound every normalized score's error by {bound:.3g}".format(
+                    **found
+                )
+            )
+            return [("error", f"{proved}, with probability {1 - found['delta']:.10g} or more")]
+        if top := self.standard_error:
+            shares = [
+                error / score
+                for error, score in zip(top["estimates"], top["scores"], strict=True)
+                if score > 0
+            ]
+            spread = f"{min(shares):.1%} to {max(shares):.1%} of the top {len(shares)} vertex scores"
+            return [("error", f"the standard error is {spread} (an estimate, not a bound)")]
+        return []
 
 
 def describe_graph(vertices: int, edges: int, directed: bool, sources: int) -> str:

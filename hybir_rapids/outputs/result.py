@@ -30,7 +30,7 @@ class Result:
     @cached_property
     def vertices(self) -> Any:
         """Columns: vertex, betweenness_centrality."""
-        return self._frame(self._ids("vertex", slice(None)), self._by_vertex)
+        return self._frame({"vertex": slice(None)}, self._by_vertex)
 
     @cached_property
     def edges(self) -> Any:
@@ -39,7 +39,7 @@ class Result:
         tails, heads = self._edges.tails[rows], self._edges.heads[rows]
         if not self._edges.directed:
             tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
-        return self._frame(self._ids("src", tails) | self._ids("dst", heads), scores)
+        return self._frame({"src": tails, "dst": heads}, scores)
 
     @property
     def rows(self) -> Array:
@@ -86,15 +86,24 @@ class Result:
         rows = np.flatnonzero(first[edge_of_row] == np.arange(len(edge_of_row)))
         return rows, scores[edge_of_row[rows]]
 
-    def _ids(self, name: str, vertices: Array | slice) -> dict[str, Any]:
-        ids = self._edges.ids[vertices].copy(deep=True)
-        if isinstance(ids, pd.MultiIndex):
-            return {f"{level}_{name}": ids.get_level_values(level) for level in range(ids.nlevels)}
-        return {name: ids}
-
-    def _frame(self, ids: dict[str, Any], scores: Array) -> Any:
-        columns = {name: pd.Series(values, dtype=values.dtype, copy=False) for name, values in ids.items()}
-        frame = pd.DataFrame(columns | {SCORE: scores.astype(self._dtype)}, copy=False)
-        if self._edges.library == "pandas":
+    def _frame(self, ends: dict[str, Array | slice], scores: Array) -> Any:
+        edges, scored = self._edges, {SCORE: scores.astype(self._dtype)}
+        if on_device := edges.device_ids:
+            every = np.arange(len(edges.ids))
+            return import_module("cudf").DataFrame(
+                {name: on_device.take(every[at]) for name, at in ends.items()} | scored
+            )
+        columns = {}
+        for name, vertices in ends.items():
+            ids = edges.ids[vertices].copy(deep=True)
+            for level in range(ids.nlevels):
+                values = ids.get_level_values(level)
+                its_name = f"{level}_{name}" if isinstance(ids, pd.MultiIndex) else name
+                columns[its_name] = pd.Series(values, dtype=values.dtype, copy=False)
+        frame = pd.DataFrame(columns | scored, copy=False)
+        if edges.library == "pandas":
             return frame
-        return import_module(self._edges.library).from_pandas(frame)
+        library = import_module(edges.library)
+        return (
+            library.as_proxy_object(frame) if edges.library == "cudf.pandas" else library.from_pandas(frame)
+        )

@@ -49,17 +49,20 @@ def timed_speeds(core: Core, sites: list[Site], way: type[Recipe], work: Workloa
 
         def rates(counts: DType) -> list[float]:
             sample = Held(Resident(recipe.layout(counts), demand))
-            steps = [Step(Place((site.name,)), _rate, (sample, recipe.order)) for site in sites]
+            steps = [
+                Step(Place((site.name,)), _rate, (sample, recipe.order, min(way.gpu_lanes, work.sources)))
+                for site in sites
+            ]
             return pool.compute(*steps)
 
         core.kept[key] = np.array(persistently(pool, rates)) * [site.slots for site in sites]
     return np.array(core.kept[key])
 
 
-def _rate(seat: Seat, sample: Resident, order: Array) -> float:
-    """Batches grow until one takes long enough to time, since a GPU needs many lanes."""
+def _rate(seat: Seat, sample: Resident, order: Array, gpu_lanes: int) -> float:
+    """A GPU is timed at the size that it will run: on less, its latency would hide its speed."""
     solve(seat, sample, order[:1])  # This one compiles and uploads.
-    lanes = 16
+    lanes = gpu_lanes if seat.device.runs_cuda else 16
     while True:
         run = partial(solve, seat, sample, order[:lanes])
         if timeit(run, number=1) > _SAMPLE_SECONDS or lanes >= len(order):
@@ -77,7 +80,7 @@ def trial_seconds(plan: Plan, sources: int, pool: Pool) -> Array:
         strategy = strategy_for(plan, Demand(weights, np.ones(size), unlimited, False, False), pool)
         strategy.prepare()
         before = pool.busy_seconds()
-        run_batches(strategy, Tally.empty(plan, on_arcs=False), lambda _: None)
+        run_batches(strategy, Tally.empty(plan, strategy.demand), lambda _: None)
     after = pool.busy_seconds()
     return np.array([(after[site] - before[site]) / slots[site] for site in plan.sites])
 

@@ -26,6 +26,7 @@ _OVERLAY_ENTRY, _OVERLAY_VERTEX, _LOCKSTEP_VERTEX = 3, 60, 50
 _LEVELS_PER_HOP = 20
 
 _BATCHES_PER_SLOT, _SHORTEST_BATCH = 8, 5 * TASK_SECONDS
+_TIMES_ON_A_CLUSTER = 10
 _LOCKSTEP_BYTES = 2**31
 
 
@@ -148,14 +149,14 @@ class Option(Sketch):
             return min(sources, *(f.lanes_in(min(memory, _LOCKSTEP_BYTES)) for f, _, memory in self.demands))
         seconds, recipe = max(self.part_seconds, NANOSECOND), self.recipes[0]
         size = recipe.batch_size(self.cut.part_of.size, seconds / sources)
-        has_gpu = any(site.device.runs_cuda for site in self.all_sites)
+        # Where sources are dealt, this is the size for CPUs alone.
+        has_gpu = self.strategy != "replicated" and any(site.device.runs_cuda for site in self.all_sites)
         if self.way.holds_batch and not has_gpu:  # Threads share the host's memory.
             lane_bytes = max(footprint.per_lane for footprint, _, _ in self.demands)
             size = min(size, self.work.host_memory // 2 // (self.work.threads * lane_bytes))
         if slots > 1:  # Enough batches to end together, while each is worth a task.
-            size = min(
-                size, math.ceil(sources / np.clip(seconds / _SHORTEST_BATCH, 1, _BATCHES_PER_SLOT * slots))
-            )
+            shortest = _SHORTEST_BATCH * (_TIMES_ON_A_CLUSTER if self.work.remote else 1)
+            size = min(size, math.ceil(sources / np.clip(seconds / shortest, 1, _BATCHES_PER_SLOT * slots)))
         if has_gpu:
             size = max(size, min(self.way.gpu_lanes, sources // slots + 1))
         size = max(-(-size // recipe.grain), 1) * recipe.grain
@@ -168,9 +169,12 @@ class Option(Sketch):
     def memory(self) -> int:
         """The bytes of the largest task."""
         held = self.batch_size if self.way.holds_batch or self.strategy == "synchronous" else 0
+        on_gpu = (
+            min(self.way.gpu_lanes, self.work.sources) if self.strategy == "replicated" else self.batch_size
+        )
         return max(
             f.fixed
             + f.per_lane
-            * min(f.lanes_in(memory), max(self.batch_size if site.device.runs_cuda else held, f.fewest_lanes))
+            * min(f.lanes_in(memory), max(on_gpu if site.device.runs_cuda else held, f.fewest_lanes))
             for f, site, memory in self.demands
         )

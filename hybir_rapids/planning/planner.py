@@ -1,5 +1,6 @@
 """From a job and its devices to a plan: list the candidates, and take the cheapest that fits."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -17,6 +18,7 @@ from hybir_rapids.planning.workload import workload
 from hybir_rapids.pools.interface import Pool
 from hybir_rapids.pools.steps import Place, Site
 from hybir_rapids.solvers.costs import Workload
+from hybir_rapids.solvers.frontier.by_pairs import ByPairs
 from hybir_rapids.solvers.recipe import Recipe
 from hybir_rapids.solvers.ways import WAYS
 from hybir_rapids.strategies.plan import Plan
@@ -27,6 +29,8 @@ _SMALL_BORDER = 0.5
 _FINER_CUTS = 2
 # From this many seconds, setting up two halves at once repays the cut.
 _LONG_SET_UP = 2.0
+#: The CPU workers that a steady plan is made for.
+STEADY_SLOTS = 4
 _HINT = "Raise memory_limit, add devices, or leave strategy, solver and parts on auto."
 
 
@@ -39,22 +43,67 @@ class Planner:
     work: Workload
 
     @classmethod
-    def of(cls, core: Core, demand: Demand, execution: Execution, pool: Pool) -> "Planner":
-        *gpus, cpus = sites = pool.sites
-        if gpus and (execution.devices == "gpu" or execution.gpu_share == 1):
-            sites = gpus
-        elif execution.gpu_share == 0:
+    def of(
+        cls, core: Core, demand: Demand, execution: Execution, pool: Pool, steady: bool = False
+    ) -> "Planner":
+        """A steady plan is the same for any number of workers, and so are the bits of its sums."""
+        *gpus, cpus = pool.sites
+        cpus = replace(cpus, slots=STEADY_SLOTS) if steady else cpus
+        sites = [*gpus, cpus]
+        if execution.gpu_share == 0 or demand.pairs:
             sites = [cpus]
-        return cls(core, execution, pool, sites, workload(core, demand, sites, cpus))
+        elif gpus and (execution.devices == "gpu" or execution.gpu_share == 1):
+            sites = gpus
+        return cls(core, execution, pool, sites, workload(core, demand, sites, cpus, pool.remote))
 
     def plan(self) -> Plan:
+        if self.work.demand.pairs:
+            return self._plan_of(self._by_pairs())
         if (strategy := self.execution.strategy) == "auto":
             return self._plan_of(self._best())
         verdict = self._replicated() if strategy == "replicated" else self._divided(strategy)
         return self._plan_of(verdict.because(f"{strategy}, as asked"))
 
+    def seconds_for(self, sources: float | None = None) -> float:
+        """A guess, with no set-up done: for the whole demand, or for so many scattered sources."""
+        work = self.work
+        if sources is not None:
+            count, demand = int(min(sources, work.sources)), work.demand._replace(symmetric=False)
+            work = work._replace(
+                demand=demand, sources=count, density=work.density * count / max(work.sources, 1)
+            )
+        return replace(self, work=work)._likely("replicated").seconds
+
+    def seconds_for_a_pair(self) -> float:
+        """On the CPUs. It is infinite where the job was asked to run in some other way, or would not fit."""
+        asked, cpus, (whole,) = self.execution, self.pool.sites[-1], cut_in(self.core, np.ones(1)).parts
+        if self._asks_more_than_pairs_allow() or asked.devices == "gpu" or asked.gpu_share:
+            return math.inf
+        if ByPairs(whole).footprint(on_gpu=False).least > cpus.memory:
+            return math.inf
+        return ByPairs.per_pair(whole, self.work) / self.sites[-1].slots
+
+    def _asks_more_than_pairs_allow(self) -> bool:
+        asked = self.execution
+        return (
+            asked.strategy not in ("auto", "replicated") or asked.solver == "sweep" or (asked.parts or 1) > 1
+        )
+
+    def _by_pairs(self) -> Verdict:
+        sketch = Sketch("replicated", cut_in(self.core, np.ones(1)), [self.sites], ByPairs, self.work)
+        reasons = [f"{ByPairs.way}: from both ends, or from a source to the last of its many targets"]
+        if self._asks_more_than_pairs_allow():
+            reasons.append(
+                "pairs always run replicated on the frontier solver, so what was asked is passed over"
+            )
+        if self.pool.sites[:-1]:
+            reasons.append("the GPUs sit out: pairs are searched on CPUs")
+        return cheapest([sketch])._replace(reasons=tuple(reasons))
+
     def resume(self, strategy: str, cut: Cut, recipes: tuple[Recipe, ...] | None) -> Plan:
         """A checkpoint's sums hold for its own cut and order, on whatever devices there are now."""
+        if self.work.demand.pairs:
+            return self.plan()
         count, sites = len(cut.parts), [self.sites]
         if strategy != "replicated":
             sites = [[self.sites[i * len(self.sites) // count]] for i in range(count)]
@@ -96,8 +145,10 @@ class Planner:
                 return divided.because(f"{divided.option.strategy}: the whole graph does not fit one device")
             if not whole.option:
                 return divided._replace(refusals=whole.refusals + divided.refusals)
-        if len(self.sites) > 1 and self.execution.parts is None:
-            return whole.because("replicated: the cut is too large for border matrices to pay")
+        if len(self.sites) > 1:
+            return whole.because(
+                "replicated: each device holds the whole graph, and takes sources at its own pace"
+            )
         return whole.because("replicated: the devices are alike, and each holds the whole graph")
 
     def _reason_to_cut(self) -> str:
@@ -105,11 +156,17 @@ class Planner:
         if self.execution.parts:
             return ""
         if len(self.sites) > 1:
-            small = self.execution.gpu_share is not None
-            if not small:
-                even = self._even_cut(len(self.sites))
-                small = even.border_seconds < _SMALL_BORDER * even.part_seconds
-            return "there are several devices, and the cut is small" * small
+            if self.execution.gpu_share is not None:
+                return "GPUs get their share of the graph"
+            # A cut costs more than CPUs could save a GPU, so it pays only if a GPU would be left out.
+            whole = WAYS[0](cut_in(self.core, np.ones(1)).parts[0])
+            if all(
+                whole.footprint(True).least <= site.memory for site in self.sites if site.device.runs_cuda
+            ):
+                return ""
+            even = self._even_cut(len(self.sites))
+            small = even.border_seconds < _SMALL_BORDER * even.part_seconds
+            return "the whole graph does not fit a GPU, and the cut is small" * small
         likely = self._likely("replicated")
         long = self.work.threads > 1 and likely.set_up >= max(likely.part_seconds, _LONG_SET_UP)
         sooner = long and likely.way.crosses_borders

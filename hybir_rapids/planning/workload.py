@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from hybir_rapids.devices.discovery import host_cores, host_memory, steady
+from hybir_rapids.devices.discovery import host_cores
+from hybir_rapids.devices.memory import host_memory, steady
 from hybir_rapids.graph.core import Core
 from hybir_rapids.graph.loads import Demand
 from hybir_rapids.numerics.arrays import is_ones
@@ -14,7 +15,7 @@ from hybir_rapids.solvers.costs import Workload
 _LEVELS_TO_COVER = 0.7
 
 
-def workload(core: Core, demand: Demand, sites: list[Site], cpus: Site) -> Workload:
+def workload(core: Core, demand: Demand, sites: list[Site], cpus: Site, remote: bool) -> Workload:
     lengths, sources, coverage = core.arcs.lengths, int(np.count_nonzero(demand.sources)), 1.0
     if demand.cutoff < no_cutoff(lengths.dtype) and len(lengths):
         hops = demand.cutoff / (1 if is_ones(lengths) else float(lengths.mean()))
@@ -30,4 +31,6 @@ def workload(core: Core, demand: Demand, sites: list[Site], cpus: Site) -> Workl
         threads=min(cpus.slots, host_cores()),
         cpu_memory=cpus.memory,
         host_memory=steady(host_memory()),
+        on_gpus=any(site.device.runs_cuda for site in sites),
+        remote=remote,
     )

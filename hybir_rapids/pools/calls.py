@@ -12,7 +12,7 @@ import distributed
 from hybir_rapids.pools.steps import Done, Seat, perform
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Call:
     """Opaque, so that Dask looks neither into the arguments nor at what they might mean."""
 
@@ -32,6 +32,16 @@ class Call:
         distributed.secede()
         with _spare_cores(self.spare_cores):
             return perform(self.key, self.seat, self.function, *arguments)
+
+
+@dataclass(frozen=True, repr=False)
+class Parcel:
+    """The task that yields a held value."""
+
+    value: Any
+
+    def __call__(self) -> Done:
+        return Done(self.value, {})
 
 
 @cache

@@ -1,59 +1,76 @@
-"""A `distributed` cluster."""
+"""A `distributed` cluster. Its scheduler places, replicates, steals and recomputes the tasks."""
 
-import logging
+import itertools
 import threading
 import time
-from collections import Counter
-from collections.abc import Callable
+import uuid
+import warnings
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 from weakref import WeakSet
 
+import dask
 import distributed
+from dask.task_spec import Task, TaskRef
 
 from hybir_rapids.errors import DeviceError
 from hybir_rapids.execution import Execution
-from hybir_rapids.pools.calls import Call, call_on_kept
+from hybir_rapids.pools.calls import Call, Parcel, call_on_kept
 from hybir_rapids.pools.crew import Crew
 from hybir_rapids.pools.interface import Pool, WorkerLostError
 from hybir_rapids.pools.steps import CPU, Done, Held, Place, Seat, Step
 from hybir_rapids.solvers.interface import Allowance, HaltedError
 
-_PATIENCE = 0.2
+_PATIENCE = 0.25
 
 
 @dataclass
-class _Submission:
-    futures: dict[str, Any] = field(default_factory=dict)
-    workers: set[str] = field(default_factory=set)
-    sites: Counter[str] = field(default_factory=Counter)
+class _Graph:
+    tasks: dict[Any, Task] = field(default_factory=dict)
+    keys: dict[Step, Any] = field(default_factory=dict)
+    #: By key: the task's workers, or none; and whether they are only a hint.
+    workers: dict[Any, tuple[str, ...]] = field(default_factory=dict)
+    hinted: dict[Any, bool] = field(default_factory=dict)
 
 
 class ClusterPool(Pool):
     """All that it puts on the cluster is a future, so nothing outlives the job or its client."""
 
+    remote = True
+
     def __init__(self, client: Any, execution: Execution) -> None:
-        if not client.nthreads():
-            logging.getLogger("hybir_rapids").warning("hybir_rapids: waiting for the cluster's first worker")
-            client.submit(int, pure=False).result()  # A task also wakes an adaptive cluster.
-        self._client, self._crew = client, Crew(client, execution)
+        self._client, self._execution, self._token = client, execution, uuid.uuid4().hex
+        self._address = client.scheduler.address if client.scheduler else "its address"
+        with self._watching_the_connection():
+            self._crew = Crew(client, execution, self._token)
         sites = self._crew.sites()
+        explained = sites[:-1] or self._crew.unfit or execution.devices == "cpu"
         super().__init__(
-            sites,
-            [] if sites[:-1] or execution.devices == "cpu" else ["no GPU: the cluster has no GPU worker"],
+            sites, [] if explained else ["no GPU: the cluster has no GPU worker"], execution.devices == "gpu"
         )
+        self._crew.warn = self.warn
+        for site, cause in self._crew.unfit.items():
+            self.lose(site, cause)
         self._seats = {site.name: Seat(site.name, site.device, Allowance(site.memory)) for site in sites}
-        self._sent: dict[Held, dict[tuple[str, ...], Any]] = {}
-        self._in_flight: Counter[str] = Counter()
+        self._sent: dict[Held, Any] = {}
+        self._hints: dict[Held, Iterator[tuple[str, ...]]] = {}
         self._futures: WeakSet[Any] = WeakSet()
-        self._lock = threading.RLock()
+        self._lock, self._numbers = threading.RLock(), itertools.count()
 
     def compute(self, *steps: Step) -> list[Any]:
-        return self._values(self._run(steps, self._client.gather))
+        return self._gather(*self._start(steps))
+
+    def submit(self, step: Step) -> Callable[[], Any]:
+        started = self._start((step,))
+        return lambda: self._gather(*started)[0]
 
     def keep(self, step: Step) -> Any:
-        return self._run((step,), list)[0]
+        futures, groups = self._start((step,))
+        self._wait(futures, groups)
+        return futures[0]
 
     def exchange(self, *steps: Step) -> list[Any]:
         """Straight to the workers: as tasks, the scheduler's batching would cost ten times as much."""
@@ -62,127 +79,157 @@ class ClusterPool(Pool):
         with ThreadPoolExecutor(len(steps)) as threads:
             return self._values(list(threads.map(self._ask, steps)))
 
-    def _ask(self, step: Step) -> Done:
-        assert step.place
-        (site,), worker, (kept, *rest) = step.place.sites, step.place.worker, step.arguments
-        call = Call(step.key, self._seats[site], step.function, (..., *rest), spare_cores=0)
-        try:
-            done: Done = self._client.run(call_on_kept, call, kept.key, workers=[worker])[worker]
-        except (OSError, KeyError) as error:
-            raise self._loss(error) from error
-        return done
-
-    def _loss(self, error: BaseException) -> BaseException:
-        if self._client.status != "running":
-            return DeviceError(f"the connection to the cluster was lost ({error!r})")
-        time.sleep(_PATIENCE)
-        self._crew.members(fresh=True)
-        return WorkerLostError()
-
     def pin(self, place: Place) -> Place:
-        site, workers = self._choose(place)
+        site, workers = self._choose(place, named=True)
         return replace(place, sites=(site,), worker=workers[0])
 
     def slots(self) -> dict[str, int]:
-        return super().slots() | {CPU: max(sum(self._crew.cpu_threads().values()), 1)}
+        with suppress(WorkerLostError), self._watching_the_connection():
+            return super().slots() | {CPU: max(sum(self._crew.cpu_threads().values()), 1)}
+        return super().slots()
 
     def close(self) -> None:
-        super().close()
-        self._release()
-
-    def _release(self) -> None:
         """A traceback may keep futures alive long after the job."""
+        super().close()
+        self._crew.close()
         with self._lock:
             for future in list(self._futures):
                 future.release()
             self._sent.clear()
+            self._hints.clear()
 
-    def _run(self, steps: tuple[Step, ...], fetch: Callable[[list[Any]], Any]) -> Any:
-        submission = _Submission()
+    def _ask(self, step: Step) -> Done:
+        assert step.place
+        (site,), worker, (kept, *rest) = step.place.sites, step.place.worker, step.arguments
+        call = Call(step.key, self._seats[site], step.function, (..., *rest), spare_cores=0)
+        with self._watching_the_connection(KeyError):
+            done: Done = self._client.run(call_on_kept, call, kept.key, workers=[worker])[worker]
+        return done
+
+    @contextmanager
+    def _watching_the_connection(self, *other_signs: type[Exception]) -> Iterator[None]:
+        """Tell a lost scheduler from a lost worker."""
         try:
-            futures = [self._submit(step, submission) for step in steps]
-            self._wait(futures, submission.workers)
-            for future in futures:
-                if future.status != "finished":
-                    future.result(_PATIENCE)
-            return fetch(futures)
-        except (CancelledError, distributed.KilledWorker, OSError) as error:
-            raise self._loss(error) from error
-        finally:
-            with self._lock:
-                self._in_flight -= submission.sites
-                self._futures.update(submission.futures.values())
-            if self.halt[0]:
-                self._release()
+            yield
+        except Exception as error:
+            lost = isinstance(error, (CancelledError, distributed.KilledWorker, OSError, *other_signs))
+            time.sleep(_PATIENCE * lost)
+            if self._client.status != "running":
+                path = self._execution.checkpoint
+                resume = f"it resumes from {path}" if path else "with a checkpoint, it would resume"
+                raise DeviceError(
+                    f"the connection to the Dask scheduler at {self._address} was lost. "
+                    f"Run the job again once it is back: {resume}"
+                ) from error
+            if lost:
+                raise WorkerLostError from error
+            raise
 
-    def _wait(self, futures: list[Any], workers: set[str]) -> None:
-        """Dask would wait for ever on a task that is bound to a dead worker."""
-        while True:
-            try:
-                # `distributed.wait` needs a current client, and setting one changes global settings.
-                for future in futures:
-                    future.exception(_PATIENCE)
-            except TimeoutError:
+    def _start(self, steps: tuple[Step, ...]) -> tuple[list[Any], set[tuple[str, ...]]]:
+        """The steps' futures, and the groups of workers that their tasks are bound to."""
+        graph = _Graph()
+        with self._watching_the_connection():
+            keys = [self._add(step, graph) for step in steps]
+            groups = {workers for key, workers in graph.workers.items() if workers and not graph.hinted[key]}
+            where = {"workers": graph.workers.__getitem__, "allow_other_workers": graph.hinted.__getitem__}
+            with self._lock, dask.annotate(**where if any(graph.workers.values()) else {}):
                 if self.halt[0]:
-                    raise HaltedError from None
-                if not workers <= self._crew.members().keys():
-                    raise WorkerLostError from None
-            else:
-                return
+                    raise HaltedError
+                futures = self._client.get(graph.tasks, keys, sync=False, fifo_timeout="0s")
+                self._futures.update(futures)
+        return futures, groups
 
-    def _submit(self, step: Step, submission: _Submission) -> Any:
-        if step.key not in submission.futures:
-            site, workers = self._choose(step.place, submission.sites) if step.place else ("", ())
-            submission.workers.update(workers)
-            supplied = []
-            for given in step.arguments:
-                if isinstance(given, Step):
-                    supplied.append(self._submit(given, submission))
-                elif isinstance(given, Held):
-                    supplied.append(self._send(given, workers))
+    def _gather(self, futures: list[Any], groups: set[tuple[str, ...]]) -> list[Any]:
+        try:
+            self._wait(futures, groups)
+            with self._watching_the_connection():
+                return self._values(self._client.gather(futures))
+        finally:
+            for future in futures:
+                future.release()
+
+    def _wait(self, futures: list[Any], groups: set[tuple[str, ...]]) -> None:
+        with self._watching_the_connection():
+            for future in futures:
+                while not self._has_ended(future):
+                    if self.halt[0]:
+                        raise HaltedError
+                    alive = self._crew.members().keys()
+                    if any(alive.isdisjoint(group) for group in groups):  # Dask would wait for them for ever.
+                        raise WorkerLostError
+                if future.status != "finished":
+                    future.result()
+
+    @staticmethod
+    def _has_ended(future: Any) -> bool:
+        """`distributed.wait` needs a current client, and setting one changes global settings."""
+        with suppress(TimeoutError):
+            future.exception(_PATIENCE)
+            return True
+        return False
+
+    def _key(self, name: str) -> tuple[str, int]:
+        """Tasks of one name form a group, which lets Dask queue them and learn how long they take."""
+        return f"hybir_{name.strip('_')}-{self._token}", next(self._numbers)
+
+    def _add(self, step: Step, graph: _Graph) -> Any:
+        if step not in graph.keys:
+            site, workers = self._choose(step.place) if step.place else ("", ())
+            supplied = [
+                TaskRef(self._add(given, graph)) if isinstance(given, Step) else self._send(given, workers)
+                for given in step.arguments
+                if isinstance(given, Step | Held)
+            ]
             arguments = tuple(... if isinstance(a, Step | Held) else a for a in step.arguments)
-            spare = (
-                self._crew.cpu_threads().get(workers[0], 1)
-                if site == CPU and self._crew.drives_gpu(workers[0])
-                else 0
-            )
+            beside_a_gpu = site == CPU and workers and self._crew.drives_gpu(workers[0])
+            spare = self._crew.cpu_threads().get(workers[0], 1) if beside_a_gpu else 0
             call = Call(step.key, self._seats.get(site), step.function, arguments, spare)
-            submission.futures[step.key] = self._client.submit(
-                call, *supplied, key=step.key, workers=list(workers) or None
-            )
-        return submission.futures[step.key]
+            key = graph.keys[step] = self._key(step.function.__name__)
+            graph.tasks[key], graph.hinted[key] = Task(key, call, *supplied), not workers
+            graph.workers[key] = workers or self._hint(step)
+        return graph.keys[step]
 
-    def _choose(self, place: Place, taken: Counter[str] | None = None) -> tuple[str, tuple[str, ...]]:
-        """The least loaded site of the place, and its workers. CPUs stand in for a lost GPU."""
+    def _choose(self, place: Place, named: bool = False) -> tuple[str, tuple[str, ...]]:
+        """The place's first site that is left, and its workers: none, if any may serve."""
         while not self.halt[0]:
-            workers = {site: found for site in place.sites if (found := self._crew.addresses(site, place))}
-            if not workers and (found := self._crew.addresses(CPU, replace(place, worker=None))):
-                self.note("a GPU worker was lost, and CPU workers took over its part")
-                workers = {CPU: found}
-            if workers:
-                slots = self.slots()
-                with self._lock:
-                    site = min(workers, key=lambda name: self._in_flight[name] / slots[name])
-                    if taken is not None:
-                        self._in_flight[site] += 1
-                        taken[site] += 1
-                return site, workers[site]
-            time.sleep(_PATIENCE)
+            site = self.serving(place)[0]
+            if not named and self._crew.takes_anyone(site, place):
+                return site, ()
+            if workers := self._crew.addresses(site, place):
+                return site, workers
+            if site == CPU:
+                self._wake_the_cluster()
+            else:
+                self.lose(site, "its worker was lost")
         raise HaltedError
 
+    def _wake_the_cluster(self) -> None:
+        """An adaptive cluster grows only for tasks."""
+        future = self._client.submit(int, pure=False)
+        while not (self._has_ended(future) or self.halt[0]):
+            self._crew.members()
+        time.sleep(_PATIENCE)
+
     def _send(self, held: Held, workers: tuple[str, ...]) -> Any:
+        """As a task, so that the scheduler can make it again even if every worker is lost."""
         with self._lock:
             if self.halt[0]:
                 raise HaltedError
-            sent = self._sent.setdefault(held, {})
-            if workers not in sent or sent[workers].status != "finished":
-                for outdated in [others for others in sent if set(others) & set(workers)]:
-                    del sent[outdated]
-                try:
-                    (sent[workers],) = self._client.scatter(
-                        [Done(held.value, {})], list(workers), broadcast=True, hash=False
-                    )
-                except KeyError as error:  # The scheduler no longer knows one of the workers.
-                    raise ConnectionError from error
-                self._futures.add(sent[workers])
-            return sent[workers]
+            if held not in self._sent or self._sent[held].status in ("error", "cancelled"):
+                with warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "Sending large graph")
+                    where = {"workers": list(workers), "allow_other_workers": True} if workers else {}
+                    self._sent[held] = self._client.submit(Parcel(held.value), key=self._key("part"), **where)
+                self._futures.add(self._sent[held])
+            return self._sent[held]
+
+    def _hint(self, step: Step) -> tuple[str, ...]:
+        """Dask prefers workers that have a task's input, so a part's first tasks would crowd on one."""
+        held = next((given for given in step.arguments if isinstance(given, Held)), None)
+        if held is None:
+            return ()
+        if held not in self._hints:
+            threads = self._crew.cpu_threads()
+            turns = range(2 * max(threads.values(), default=0))
+            self._hints[held] = iter([(at,) for turn in turns for at in threads if turn < 2 * threads[at]])
+        return next(self._hints[held], ())

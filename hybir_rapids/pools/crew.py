@@ -1,17 +1,26 @@
 """A cluster's workers, as sites."""
 
+import logging
 import threading
 import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Any
 
 from hybir_rapids.devices import discovery
 from hybir_rapids.devices.cpu import Cpu
 from hybir_rapids.devices.gpu import Gpu
+from hybir_rapids.devices.memory import host_memory, steady
 from hybir_rapids.execution import Execution, within_limit
+from hybir_rapids.pools.editions import edition_finder, require_own_edition
 from hybir_rapids.pools.steps import CPU, Place, Site
 
-_SECONDS_BETWEEN_LOOKS = 0.25
+#: A worker that holds this job's tasks is given up after so long without a heartbeat.
+SECONDS_OF_SILENCE = 30.0
+_SECONDS_BETWEEN_LOOKS, _MOST_ASKED_AT_ONCE = 0.5, 64
+# Dask starts to spill at the first share of a worker's memory. A job counts on at least the second.
+_SPILLING, _LEAST_SHARE = 0.6, 0.1
 
 
 @dataclass(frozen=True)
@@ -23,56 +32,137 @@ class Member:
     host: str
     host_cores: int
     gpu: Gpu | None
-    gpu_memory: int
+    #: Its GPU's free memory, or why it cannot be used.
+    gpu_memory: int | str
 
 
-def describe(dask_worker: Any) -> Member:
-    """Runs on each worker. Neither tags nor NVML tell a dask-cuda worker from a plain one."""
-    plugins = {type(plugin).__module__.partition(".")[0] for plugin in dask_worker.plugins.values()}
-    for_gpu = "dask_cuda" in plugins or "GPU" in dask_worker.state.total_resources
-    gpu = next(iter(discovery.find_gpus()[0]), None) if for_gpu else None
-    memory = dask_worker.memory_manager.memory_limit or discovery.host_memory()
-    gpu_memory = gpu.free_memory() if gpu else 0
-    return Member(dask_worker.state.nthreads, memory, dask_worker.ip, discovery.host_cores(), gpu, gpu_memory)
+def gpu_of(worker: Any) -> Gpu | None:
+    """Neither tags nor NVML tell a dask-cuda worker from a plain one."""
+    plugins = {type(plugin).__module__.partition(".")[0] for plugin in worker.plugins.values()}
+    for_gpu = "dask_cuda" in plugins or "GPU" in worker.state.total_resources
+    return next(iter(discovery.find_gpus()[0]), None) if for_gpu else None
+
+
+def describe(with_gpu: bool, dask_worker: Any) -> Member:
+    """Runs on each worker."""
+    gpu, limit = gpu_of(dask_worker) if with_gpu else None, dask_worker.memory_manager.memory_limit
+    free = host_memory() * _SPILLING
+    if limit:
+        free = max(_SPILLING * limit - dask_worker.monitor.get_process_memory(), _LEAST_SHARE * limit)
+    host = dask_worker.ip, discovery.host_cores()
+    return Member(
+        dask_worker.state.nthreads, steady(int(free)), *host, gpu, discovery.probe(gpu) if gpu else 0
+    )
+
+
+async def roll_call(token: str, patience: float, dask_scheduler: Any) -> tuple[list[str], list[str]]:
+    """Runs on the scheduler. The workers that answer; and those removed for sitting silent on our tasks."""
+    now, workers = time.time(), dask_scheduler.workers
+    newest = max((worker.last_seen for worker in workers.values()), default=now)
+    silent = [at for at, worker in workers.items() if now - worker.last_seen > patience]
+    # If all are silent, it may be the scheduler that was held up.
+    trusted = len(workers) == 1 or now - newest < patience
+    frozen = [
+        at
+        for at in silent
+        if trusted
+        and any(token in str(task.key) for task in (*workers[at].processing, *workers[at].has_what))
+    ]
+    for address in frozen:
+        await dask_scheduler.remove_worker(address, stimulus_id=f"hybir-silent-{now}", close=False)
+    return sorted(set(workers) - set(silent if trusted else ())), frozen
 
 
 class Crew:
     """It follows workers as they come and go. One that joins later serves as a CPU worker."""
 
-    def __init__(self, client: Any, execution: Execution) -> None:
-        self._client, self._execution = client, execution
+    def __init__(self, client: Any, execution: Execution, token: str) -> None:
+        self._client, self._execution, self._token = client, execution, token
+        #: Set by the pool.
+        self.warn: Callable[[str], None] = logging.getLogger("hybir_rapids").warning
+        self._answers: dict[str, Future[Member | None]] = {}
         self._members: dict[str, Member] = {}
-        self._looked, self._lock = 0.0, threading.Lock()
-        members = self.members()
-        gpus = {at: member.gpu for at, member in members.items() if member.gpu and execution.devices != "cpu"}
-        self._gpu_addresses = {f"{gpu.kind} {number}": at for number, (at, gpu) in enumerate(gpus.items())}
+        self._looked, self._lock, self._waiting = 0.0, threading.RLock(), False
+        self._askers = ThreadPoolExecutor(_MOST_ASKED_AT_ONCE, "hybir-crew")
+        require_own_edition(
+            f"the scheduler {client.scheduler.address}", client.run_on_scheduler(edition_finder())
+        )
+        self._first: dict[str, Member] = {}
+        self._first = members = self._first_members()
+        gpus = {at: member.gpu for at, member in members.items() if member.gpu}
+        named = {f"{gpu.kind} {number}": at for number, (at, gpu) in enumerate(gpus.items())}
+        #: The GPUs that cannot be used, and why.
+        self.unfit = {
+            name: why for name, at in named.items() if isinstance(why := members[at].gpu_memory, str)
+        }
+        self._gpu_addresses = {name: at for name, at in named.items() if name not in self.unfit}
+
+    def close(self) -> None:
+        self._askers.shutdown(wait=False, cancel_futures=True)
+
+    def _first_members(self) -> dict[str, Member]:
+        wake_up = None
+        while True:
+            self.members(fresh=True)
+            wait(self._answers.values(), SECONDS_OF_SILENCE)
+            if members := self.members(fresh=True):
+                return members
+            if wake_up is None or wake_up.done():  # An adaptive cluster grows only for tasks.
+                wake_up = self._client.submit(int, pure=False)
+            time.sleep(_SECONDS_BETWEEN_LOOKS / 5)
 
     def members(self, fresh: bool = False) -> dict[str, Member]:
         with self._lock:
             if fresh or time.monotonic() - self._looked > _SECONDS_BETWEEN_LOOKS:
-                alive, known = sorted(self._client.nthreads()), dict(self._members)
-                if new := [address for address in alive if address not in known]:
-                    known |= self._client.run(describe, workers=new, on_error="return")
-                for answer in known.values():
-                    if isinstance(answer, Exception) and not isinstance(answer, OSError):
-                        raise answer
-                self._members = {at: known[at] for at in alive if isinstance(known.get(at), Member)}
+                alive, frozen = self._client.run_on_scheduler(roll_call, self._token, SECONDS_OF_SILENCE)
+                for address in frozen:
+                    self.warn(f"worker {address} fell silent and was removed; its batches run elsewhere")
+                if not alive and not self._waiting:
+                    logging.getLogger("hybir_rapids").warning("hybir_rapids: waiting for a worker to join")
+                self._waiting = not alive
+                self._answers = {
+                    at: self._answers.get(at) or self._askers.submit(self._ask, at) for at in alive
+                }
+                answered = {at: answer.result() for at, answer in self._answers.items() if answer.done()}
+                self._answers = {at: answer for at, answer in self._answers.items() if answered.get(at, True)}
+                self._members = {at: member for at, member in answered.items() if member}
                 self._looked = time.monotonic()
             return self._members
 
+    def _ask(self, address: str) -> Member | None:
+        """None if it has gone meanwhile."""
+        try:
+            require_own_edition(
+                f"worker {address}", self._client.run(edition_finder(), workers=[address])[address]
+            )
+            with_gpu = self._execution.devices != "cpu" and not self._first
+            member: Member = self._client.run(describe, with_gpu, workers=[address])[address]
+        except OSError:
+            return None
+        return member
+
     def sites(self) -> list[Site]:
-        members, sites = self.members(), []
+        members, sites = self._first, []
         for name, address in self._gpu_addresses.items():
             if gpu := members[address].gpu:
-                sites.append(Site(name, gpu, 1, within_limit(self._execution, members[address].gpu_memory)))
-        threads = self.cpu_threads()
-        # Dask starts to spill at 60% of a worker's memory.
-        memory = min(int(0.6 * members[address].memory) // count for address, count in threads.items())
+                sites.append(
+                    Site(name, gpu, 1, within_limit(self._execution, int(members[address].gpu_memory)))
+                )
+        threads = self._cpu_threads(members)
+        memory = min(members[address].memory // count for address, count in threads.items())
         return [*sites, Site(CPU, Cpu(), sum(threads.values()), within_limit(self._execution, memory))]
 
+    def takes_anyone(self, site: str, place: Place) -> bool:
+        """Whether any worker may serve, present or yet to come."""
+        return site == CPU and not (
+            self._gpu_addresses or self._execution.workers or place.worker or place.groups > 1
+        )
+
     def cpu_threads(self) -> dict[str, int]:
+        return self._cpu_threads(self.members())
+
+    def _cpu_threads(self, members: dict[str, Member]) -> dict[str, int]:
         """By worker. With no CPU workers, the GPU workers share their hosts' spare cores."""
-        members = self.members()
         threads = {at: member.threads for at, member in members.items() if not self.drives_gpu(at)}
         if threads:
             return dict(list(threads.items())[: self._execution.workers])

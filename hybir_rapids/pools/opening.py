@@ -1,12 +1,12 @@
 """Finding the pool that a job should run on."""
 
-import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 from typing import Any
 
 from hybir_rapids.devices import discovery
 from hybir_rapids.devices.cpu import Cpu
+from hybir_rapids.devices.memory import host_memory, steady
 from hybir_rapids.errors import DeviceError
 from hybir_rapids.execution import Execution, within_limit
 from hybir_rapids.pools.interface import Pool
@@ -15,49 +15,37 @@ from hybir_rapids.pools.threads import ThreadPool
 
 
 @contextmanager
-def open_pool(execution: Execution) -> Iterator[Pool]:
-    """The cluster of the given or current client; else threads, with this machine's GPUs."""
-    with ExitStack() as stack:
-        pool: Pool
-        if (client := _client(execution, stack)) is None:
-            pool = _local_pool(execution)
-        else:
-            from hybir_rapids.pools.cluster import ClusterPool
+def open_pool(execution: Execution, client: Any = None) -> Iterator[Pool]:
+    """The client's cluster; else threads, with this machine's GPUs."""
+    pool: Pool
+    if client is None:
+        pool = _local_pool(execution)
+    else:
+        from hybir_rapids.pools.cluster import ClusterPool
 
-            pool = ClusterPool(client, execution)
-        stack.enter_context(closing(pool))
+        pool = ClusterPool(client, execution)
+    with closing(pool):
         if execution.devices == "gpu" and not pool.sites[:-1]:
-            raise DeviceError(f'devices="gpu", but there is {pool.notes[0]}')
+            why = "; ".join(f"{site} failed ({cause})" for site, cause in pool.lost.items())
+            raise DeviceError(
+                f'devices="gpu", but there is {f"no sound GPU: {why}" if why else pool.notes[0]}'
+            )
         yield pool
-
-
-def _client(execution: Execution, stack: ExitStack) -> Any:
-    if execution.client is None and "distributed" not in sys.modules:
-        return None
-    import distributed
-
-    try:
-        distributed.get_worker()
-    except ValueError:
-        pass
-    else:  # Within a task: give up its thread, or the job's own tasks might never get one.
-        own = stack.enter_context(distributed.worker_client())
-        return execution.client or own
-    try:
-        return execution.client or distributed.Client.current()
-    except ValueError:
-        return None
 
 
 def _local_pool(execution: Execution) -> ThreadPool:
     gpus, why_none = ([], "") if execution.devices == "cpu" else discovery.find_gpus()
+    probed = {f"{gpu.kind} {i}": (gpu, discovery.probe(gpu)) for i, gpu in enumerate(gpus)}
     sites = [
-        Site(f"{gpu.kind} {i}", gpu, 1, within_limit(execution, gpu.free_memory()))
-        for i, gpu in enumerate(gpus)
+        Site(name, gpu, 1, within_limit(execution, found))
+        for name, (gpu, found) in probed.items()
+        if isinstance(found, int)
     ]
-    workers = execution.workers or max(discovery.host_cores() - len(gpus), 1)
+    workers = execution.workers or max(discovery.host_cores() - len(sites), 1)
     # Workers share the parts here, so a part may be larger than one worker's share of memory.
-    sites.append(
-        Site(CPU, Cpu(), workers, within_limit(execution, discovery.steady(discovery.host_memory()) // 2))
-    )
-    return ThreadPool(sites, [f"no GPU: {why_none}"] if why_none else [])
+    sites.append(Site(CPU, Cpu(), workers, within_limit(execution, steady(host_memory()) // 2)))
+    pool = ThreadPool(sites, [f"no GPU: {why_none}"] if why_none else [], execution.devices == "gpu")
+    for name, (_, found) in probed.items():
+        if isinstance(found, str):
+            pool.lose(name, found)
+    return pool

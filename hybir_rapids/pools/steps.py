@@ -6,8 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from hybir_rapids.devices.interface import Device
-from hybir_rapids.solvers.interface import Allowance
+from hybir_rapids.devices.interface import Device, cause_of
+from hybir_rapids.numerics.arrays import bytes_in
+from hybir_rapids.numerics.counts import CountOverflowError
+from hybir_rapids.solvers.interface import Allowance, HaltedError
 
 CPU = "cpu"
 
@@ -31,6 +33,8 @@ class Place:
     group: int = 0
     groups: int = 1
     worker: str | None = None
+    #: Whether the step fails once its sites are lost. If not, other devices stand in.
+    strict: bool = False
 
 
 class Seat(NamedTuple):
@@ -71,6 +75,14 @@ class Done:
     value: Any
     times: dict[str, tuple[str, float]]
 
+    def __sizeof__(self) -> int:
+        """Dask places, moves and spills a result by its size."""
+        return bytes_in(self.value)
+
+
+class GpuFailedError(Exception):
+    """Its arguments are the site and the cause."""
+
 
 def perform(key: str, seat: Seat | None, function: Callable[..., Any], *arguments: Any) -> Done:
     times = {key: spent for done in arguments if isinstance(done, Done) for key, spent in done.times.items()}
@@ -79,6 +91,11 @@ def perform(key: str, seat: Seat | None, function: Callable[..., Any], *argument
         return Done(function(*values), times)
     seat.allowance.check()
     start = time.perf_counter()
-    with seat.device.active():
-        value = function(seat, *values)
+    try:
+        with seat.device.active():
+            value = function(seat, *values)
+    except Exception as error:
+        if not seat.device.runs_cuda or isinstance(error, CountOverflowError | HaltedError):
+            raise
+        raise GpuFailedError(seat.site, cause_of(error)) from error
     return Done(value, times | {key: (seat.site, time.perf_counter() - start)})

@@ -1,6 +1,7 @@
 """Dask's threaded scheduler, in this process. The kernels release the GIL."""
 
 import threading
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
@@ -18,8 +19,8 @@ _MOST_THREADS = 4096
 
 
 class ThreadPool(Pool):
-    def __init__(self, sites: list[Site], notes: list[str]) -> None:
-        super().__init__(sites, notes)
+    def __init__(self, sites: list[Site], notes: list[str], only_gpus: bool) -> None:
+        super().__init__(sites, notes, only_gpus)
         self._seats = {s.name: Seat(s.name, s.device, Allowance(s.memory, self.halt)) for s in sites}
         self._free = self.slots()
         self._freed = threading.Condition()
@@ -30,10 +31,12 @@ class ThreadPool(Pool):
         keys = [self._add(step, tasks).key for step in steps]
         return self._values(list(dask.threaded.get(tasks, keys, pool=self._threads)))
 
-    def compute_here(self, step: Step) -> Any:
+    def submit(self, step: Step) -> Callable[[], Any]:
         tasks: dict[str, Task] = {}
         key = self._add(step, tasks).key
-        return self._values([dask.local.get_sync(tasks, key)])[0]
+        if len(tasks) > 1:
+            return lambda: self._values([dask.threaded.get(tasks, key, pool=self._threads)])[0]
+        return lambda: self._values([dask.local.get_sync(tasks, key)])[0]
 
     def keep(self, step: Step) -> Held:
         return Held(self.compute(step)[0])
@@ -53,7 +56,7 @@ class ThreadPool(Pool):
     def _perform(self, step: Step, *arguments: Any) -> Done:
         if step.place is None:
             return perform(step.key, None, step.function, *arguments)
-        sites = step.place.sites
+        sites = self.serving(step.place)
         with self._freed:
             site = self._freed.wait_for(lambda: next((name for name in sites if self._free[name]), ""))
             self._free[site] -= 1

@@ -29,6 +29,9 @@ class Workload(NamedTuple):
     #: The bytes that a CPU worker has, and those available on this host.
     cpu_memory: int
     host_memory: int
+    #: Whether GPUs take part, and whether tasks go to a cluster.
+    on_gpus: bool = False
+    remote: bool = False
 
     @property
     def symmetric(self) -> bool:

@@ -53,6 +53,8 @@ class Footprint(NamedTuple):
     fixed: int
     per_lane: int
     fewest_lanes: int
+    #: On a GPU: how much of `fixed` a pass takes from the arena.
+    scratch: int = 0
 
     @property
     def least(self) -> int:

@@ -22,9 +22,9 @@ from hybir_rapids.pools.steps import CPU, Held, Place, Seat, Step
 from hybir_rapids.solvers.interface import Lanes
 from hybir_rapids.strategies import overlay
 from hybir_rapids.strategies.interface import Strategy, persistently
-from hybir_rapids.strategies.plan import Batch, Plan
+from hybir_rapids.strategies.plan import Batch, Plan, Span
 from hybir_rapids.strategies.resident import Resident
-from hybir_rapids.strategies.tally import Harvest, Tally, Traffic
+from hybir_rapids.strategies.tally import Harvest, Tally, Traffic, add_up
 
 _CPUS = Place((CPU,))
 
@@ -68,7 +68,10 @@ class Partitioned(Strategy):
         joined: overlay.Overlay = cut.kept[key]
         return joined
 
-    def _run(self, batch: Batch, counts: DType) -> Harvest:
+    def _submit(self, span: Span, counts: DType) -> Callable[[], Harvest]:
+        return self._submit_sum([self._steps(batch, counts) for batch in span])
+
+    def _steps(self, batch: Batch, counts: DType) -> Step:
         hub, cut, home, symmetric = self._prepare(counts), self.plan.cut, batch.home, self.demand.symmetric
         from_border, weights = home == len(cut.parts), self.demand.sources[batch.vertices]
         exits: Step | Label
@@ -93,12 +96,8 @@ class Partitioned(Strategy):
             served = [*served, home]
             loads.append(self._in_part(home, counts, _route, batch.sources, _item(returned, 1)))
 
-        (on_border, on_arcs, rounds), *by_part = self.pool.compute(_item(returned, 0), *loads)
         entries = len(weights) * sum(len(cut.parts[index].border) for index in served)
-        traffic = self._traffic(len(served), entries, rounds)
-        return Harvest(
-            list(zip(served, by_part, strict=True)), on_border, (hub.value.overlay.entries, on_arcs), traffic
-        )
+        return Step(None, _harvest, (served, self._traffic(len(served), entries), _item(returned, 0), *loads))
 
     def finish(self, tally: Tally) -> None:
         loaded = [index for index in range(len(self.plan.places)) if tally.passing_through(index).any()]
@@ -115,14 +114,18 @@ class Partitioned(Strategy):
     def _in_part(self, index: int, counts: DType, function: Callable[..., Any], *arguments: Any) -> Step:
         return Step(self.plan.places[index], function, (self.residents(counts)[index], *arguments))
 
-    def _traffic(self, calls: int, entries: int, rounds: int = 0) -> Traffic:
+    def _traffic(self, calls: int, entries: int) -> Traffic:
         """Each call of a part is one message of labels and one of loads."""
         size = entries * (self.plan.core.arcs.lengths.itemsize + 16)
-        return Traffic(2 * calls, size, rounds) if entries else Traffic()
+        return Traffic(2 * calls, size) if entries else Traffic()
 
 
 def _item(step: Step, index: int) -> Step:
     return Step(None, getitem, (step, index))
+
+
+def _harvest(served: list[int], traffic: Traffic, on_overlay: Harvest, *loads: Loads) -> Harvest:
+    return add_up(on_overlay, Harvest(list(zip(served, loads, strict=True)), traffic=traffic))
 
 
 def _border_matrix(seat: Seat, part: Resident) -> Label:
@@ -155,7 +158,7 @@ def _send_back(
     weights: Array,
     served: list[int],
     *entered: Array,
-) -> tuple[tuple[Array, Array, int], Array]:
+) -> tuple[Harvest, Array]:
     onward = np.zeros(settled.by_distance.shape)
     for index, loads in zip(served, entered, strict=True):
         onward[:, hub.columns[index]] += loads
@@ -163,7 +166,8 @@ def _send_back(
     returned = overlay.send_back(
         hub.overlay.arcs, settled, hub.columns[home], exits, onward, ending, hub.cutoff
     )
-    return (returned.vertices, returned.arcs, settled.rounds), returned.leaving
+    traffic = Traffic(refinement_rounds=settled.rounds * bool(len(hub.targets)))
+    return Harvest([], returned.vertices, (hub.overlay.entries, returned.arcs), traffic), returned.leaving
 
 
 def _route(seat: Seat, part: Resident, sources: Array, leaving: Array) -> Loads:

@@ -8,7 +8,7 @@ import numpy as np
 from hybir_rapids.graph.core import Core
 from hybir_rapids.graph.parts import Cut
 from hybir_rapids.numerics.arrays import Array
-from hybir_rapids.pools.steps import Place
+from hybir_rapids.pools.steps import CPU, Place
 from hybir_rapids.solvers.recipe import Recipe
 
 _GOLDEN = (5**0.5 - 1) / 2
@@ -21,6 +21,12 @@ class Batch(NamedTuple):
     #: In their home's numbering, and in the core's.
     sources: Array
     vertices: Array
+    #: Where it must run, if it was dealt to one site.
+    place: Place | None = None
+
+
+#: Batches whose sums come back as one.
+Span = tuple[Batch, ...]
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,11 @@ class Plan:
     @property
     def sites(self) -> list[str]:
         return list(dict.fromkeys(site for place in self.places for site in place.sites))
+
+    @property
+    def is_dealt(self) -> bool:
+        """Whether GPUs take sources from one heap with the other devices, each in batches of its own size."""
+        return self.strategy == "replicated" and self.sites != [CPU]
 
     def batches(self, wanted: Array) -> list[Batch]:
         """The wanted sources, in an order that mixes homes and costs: devices and clocks run evenly."""

@@ -1,5 +1,6 @@
 """A part as a worker holds it."""
 
+from dataclasses import dataclass, field
 from typing import Any
 
 from hybir_rapids.graph.loads import Demand
@@ -7,12 +8,13 @@ from hybir_rapids.pools.steps import Seat
 from hybir_rapids.solvers.interface import Layout, Solver
 
 
+@dataclass(eq=False)
 class Resident:
     """Its solvers, and what they have on a GPU, live exactly as long as Dask keeps it."""
 
-    def __init__(self, layout: Layout, demand: Demand) -> None:
-        self.layout, self.demand = layout, demand
-        self._solvers: dict[str, Solver] = {}
+    layout: Layout
+    demand: Demand
+    _solvers: dict[str, Solver] = field(default_factory=dict, init=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Resident, (self.layout, self.demand)

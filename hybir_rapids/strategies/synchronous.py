@@ -4,6 +4,8 @@ A level is as deep as the shortest arc into the border: no path that starts with
 border label within it. It needs no border matrices, so it suits borders of any size.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -24,9 +26,9 @@ from hybir_rapids.numerics.labels import (
     set_label,
 )
 from hybir_rapids.pools.steps import Seat, Step
-from hybir_rapids.solvers.frontier.solver import FrontierSolver
+from hybir_rapids.solvers.frontier.solver import SteppingSolver
 from hybir_rapids.strategies.interface import Strategy
-from hybir_rapids.strategies.plan import Batch
+from hybir_rapids.strategies.plan import Batch, Span
 from hybir_rapids.strategies.resident import Resident
 from hybir_rapids.strategies.tally import Harvest, Traffic
 
@@ -52,7 +54,7 @@ class _Side:
 
     def __init__(self, seat: Seat, part: Resident, sources: Array, weights: Array) -> None:
         solver = part.solver(seat)
-        assert isinstance(solver, FrontierSolver)
+        assert isinstance(solver, SteppingSolver)
         self.solver, self.search = solver, solver.begin(sources, weights)
         self.exits = solver.no_labels(len(sources))
 
@@ -82,6 +84,10 @@ def _loads(_: Seat, side: _Side) -> Loads:
 
 class Synchronous(Strategy):
     batches_per_slot = 0  # One batch's state fills the devices.
+    adds_on_workers = False
+
+    def _submit(self, span: Span, counts: DType) -> Callable[[], Harvest]:
+        return partial(self._run, span[0], counts)
 
     def _run(self, batch: Batch, counts: DType) -> Harvest:
         run = _Lockstep(self, batch, counts)

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hybir_rapids.graph.loads import Loads
+from hybir_rapids.graph.loads import Demand, Loads
 from hybir_rapids.numerics.arrays import Array, offsets_of
-from hybir_rapids.strategies.plan import Batch, Plan
+from hybir_rapids.strategies.plan import Plan, Span
 
 
 @dataclass
@@ -27,7 +27,7 @@ class Traffic:
 
 @dataclass
 class Harvest:
-    """What one batch yields."""
+    """What some batches yield."""
 
     #: A part's number, and loads in its numbering.
     by_part: list[tuple[int, Loads]]
@@ -35,6 +35,18 @@ class Harvest:
     #: Positions in `Tally.passing`, and their loads.
     passing: tuple[Array, Array] | None = None
     traffic: Traffic = field(default_factory=Traffic)
+
+
+def add_up(*harvests: Harvest) -> Harvest:
+    """In the order given, into new arrays: Dask may need the old ones again."""
+    by_part, traffic = dict[int, Loads](), Traffic()
+    for harvest in harvests:
+        traffic.add(harvest.traffic)
+        for index, loads in harvest.by_part:
+            by_part[index] = Loads(*map(np.add, by_part[index], loads)) if index in by_part else loads
+    passing = [harvest.passing for harvest in harvests if harvest.passing]
+    together = (passing[0][0], np.sum([loads for _, loads in passing], axis=0)) if passing else None
+    return Harvest(list(by_part.items()), sum(harvest.on_border for harvest in harvests), together, traffic)
 
 
 @dataclass
@@ -51,13 +63,16 @@ class Tally:
     adding: bool = False
 
     @classmethod
-    def empty(cls, plan: Plan, on_arcs: bool) -> "Tally":
+    def empty(cls, plan: Plan, demand: Demand) -> "Tally":
         passing = np.zeros(matrix_offsets(plan)[-1] if plan.strategy == "partitioned" else 0)
         return cls(
-            plan, np.zeros(plan.core.arcs.vertex_count, bool), Loads.none(plan.core.arcs, on_arcs), passing
+            plan,
+            np.zeros(plan.core.arcs.vertex_count, bool),
+            Loads.none(plan.core.arcs, demand.on_arcs, demand.with_squares),
+            passing,
         )
 
-    def add(self, harvest: Harvest, batch: Batch | None = None) -> None:
+    def add(self, harvest: Harvest, span: Span = ()) -> None:
         cut, self.adding = self.plan.cut, True
         for index, loads in harvest.by_part:
             part = cut.parts[index]
@@ -65,7 +80,7 @@ class Tally:
         self.loads.vertices[cut.border] += harvest.on_border
         if harvest.passing:
             self.passing[harvest.passing[0]] += harvest.passing[1]
-        if batch:
+        for batch in span:
             self.done[batch.vertices] = True
         self.traffic.add(harvest.traffic)
         self.adding = False

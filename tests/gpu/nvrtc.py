@@ -7,11 +7,11 @@ from cuda.bindings import nvrtc
 
 from hybir_rapids.solvers.gpu import BLOCK, COMPILER_OPTIONS, Program
 
-ARCHITECTURES = ["sm_75", "sm_80", "sm_90", "sm_120"]
+ARCHITECTURES = ["sm_75", "sm_80", "sm_86", "sm_89", "sm_90", "sm_100", "sm_120"]
 PROGRAMS = [
     Program(*variant, BLOCK)
-    for variant in itertools.product(("frontier.cu", "sweep.cu"), *[(False, True)] * 2)
-]
+    for variant in itertools.product(("frontier.cu", "groups.cu", "sweep.cu"), *[(False, True)] * 2)
+] + [Program("probe.cu", False, False, BLOCK)]
 
 
 def compile_for(program, architecture):
@@ -33,7 +33,12 @@ def compile_for(program, architecture):
 
 
 if __name__ == "__main__":
-    print("| kernel | " + " | ".join(ARCHITECTURES) + " | bytes spilled |\n|---|" + "---|" * 5)
+    print(
+        "| kernel | "
+        + " | ".join(ARCHITECTURES)
+        + " | bytes spilled |\n|---|"
+        + "---|" * (len(ARCHITECTURES) + 1)
+    )
     usage = {}
     for program, architecture in itertools.product(PROGRAMS, ARCHITECTURES):
         for kernel, used in compile_for(program, architecture).items():

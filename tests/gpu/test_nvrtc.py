@@ -15,6 +15,7 @@ pytestmark = pytest.mark.dev
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 @pytest.mark.parametrize("program", PROGRAMS, ids=lambda program: "-".join(map(str, program)))
-def test_every_kernel_compiles(program, architecture):
-    kernels = re.findall(r"__launch_bounds__\(BLOCK\) (\w+)\(", program.source())
-    assert kernels and sorted(compile_for(program, architecture)) == sorted(kernels)
+def test_every_kernel_compiles_with_no_spills(program, architecture):
+    kernels = re.findall(r"(?m)^KERNEL (\w+)\(", program.source())
+    spilled = {kernel: spill for kernel, (_, spill) in compile_for(program, architecture).items()}
+    assert kernels and spilled == dict.fromkeys(kernels, 0)

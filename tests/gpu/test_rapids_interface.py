@@ -61,6 +61,8 @@ def test_the_cupy_calls():
         cupy.cuda.MemoryPointer, "ptr"
     )
     assert accepts(cupy.cuda.runtime.memGetInfo) and accepts(cupy.cuda.runtime.getDeviceCount)
+    assert accepts(cupy.cuda.runtime.getDeviceProperties, 0) and accepts(cupy.cuda.runtime.driverGetVersion)
+    assert hasattr(cupy.cuda.MemoryPointer, "__add__")
     assert cupy.cuda.Device(1).id == 1 and hasattr(cupy.cuda.Device, "__enter__")
     assert "__call__(self, grid, block, args" in cupy.RawKernel.__call__.__doc__
     assert as_struct(np.arange(5)).size == 1 and as_struct(np.arange(5)).itemsize == 40
@@ -78,9 +80,9 @@ def test_the_rmm_calls_leave_the_global_allocator_alone():
         assert cupy.cuda.get_allocator() is rmm_cupy_allocator
     assert cupy.cuda.get_allocator() == before
     assert accepts(rmm.mr.get_current_device_resource)
-    assert accepts(rmm.mr.PoolMemoryResource.pool_size, "self") and accepts(
-        rmm.mr.StatisticsResourceAdaptor.get_upstream, "self"
-    )
+    for method in ("get_upstream", "get_allocation_limit", "get_allocated_bytes"):
+        assert accepts(getattr(rmm.mr.LimitingResourceAdaptor, method), "self")
+    assert "size" in rmm.DeviceBuffer.__doc__
 
 
 def test_discovery_agrees_with_cupy():
@@ -93,6 +95,7 @@ def test_discovery_agrees_with_cupy():
 
 def test_the_cudf_calls():
     import cudf
+    import cudf.pandas
     import dask_cudf
 
     assert accepts(cudf.from_pandas, "frame") and accepts(cudf.DataFrame.astype, "self", {})
@@ -100,6 +103,10 @@ def test_the_cudf_calls():
         assert accepts(kind.to_pandas, "self") and "cudf" in library_of(object.__new__(kind))
     for kind in (cudf.DataFrame, dask_cudf.DataFrame):
         assert all(hasattr(kind, name) for name in ("columns", "dtypes", "iloc", "__getitem__"))
+    assert accepts(cudf.concat, [], ignore_index=True) and accepts(cudf.Series.factorize, "self", sort=True)
+    assert accepts(cudf.Index.take, "self", []) and accepts(cudf.Index.get_indexer, "self", [])
+    assert accepts(cudf.pandas.is_proxy_object, "frame") and accepts(cudf.pandas.as_proxy_object, "frame")
+    assert accepts(dask_cudf.DataFrame.map_partitions, "self", len, meta=None)
     assert accepts(dask_cudf.DataFrame.compute, "self") and hasattr(dask_cudf.DataFrame, "_meta")
 
 
@@ -123,7 +130,7 @@ def test_the_cugraph_calls():
         mock.patch.object(cugraph, "betweenness_centrality", autospec=True) as theirs,
     ):
         theirs.return_value.to_pandas.return_value = {"vertex": [1, 0], "betweenness_centrality": [2.0, 3.0]}
-        assert cugraph_loads(edges, edges.network(None), np.array([0])).tolist() == [3, 2]
+        assert cugraph_loads(edges.network(None), np.array([0])).tolist() == [3, 2]
 
 
 def test_dask_cuda_workers_carry_the_plugins_that_we_know_them_by():

@@ -47,7 +47,7 @@ def work_out(sanitizer, folder, *solvers):
 
 @pytest.mark.parametrize("sanitizer", ["address", "thread", "none"])
 def test_the_kernels_run_clean(sanitizer):
-    ended = work_out(sanitizer, UDFS, "frontier", "sweep")
+    ended = work_out(sanitizer, UDFS, "OneByOne", "ByDistances", "Sweep")
     assert ended.returncode == 0 and "Sanitizer" not in ended.stderr, ended.stderr[-4000:]
 
 
@@ -77,5 +77,5 @@ def test_a_broken_kernel_is_caught(tmp_path, sanitizer, file, right, wrong, symp
     source = (folder / file).read_text()
     assert source.count(right) == 1
     (folder / file).write_text(source.replace(right, wrong))
-    ended = work_out(sanitizer, folder, "frontier")
+    ended = work_out(sanitizer, folder, "OneByOne")
     assert ended.returncode != 0 and symptom in ended.stderr and "CalledProcessError" not in ended.stderr

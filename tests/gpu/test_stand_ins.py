@@ -1,81 +1,174 @@
-"""Our handling of RAPIDS objects, on pandas-backed stand-ins. test_real_gpu.py has the real ones."""
+"""Our handling of RAPIDS objects, on stand-ins. test_real_gpu.py has the real ones."""
 
+import pickle
 import sys
 from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 import pytest
 
-from hybir_rapids import VerificationError, betweenness
+from hybir_rapids import Execution, Graph, InputError, VerificationError, betweenness
+from hybir_rapids.devices.cuda import CudaGpu
+from hybir_rapids.inputs.collections import to_host
+from hybir_rapids.inputs.foreign import edge_list_of
 from hybir_rapids.job import verification
+from hybir_rapids.solvers.sweep.solver import SweepSolver
+from tests.support import rapids
 from tests.support.graphs import SCORE, assert_close, grid, karate
+from tests.support.rapids import Column, Frame
 
-
-class Frame:
-    """Like cuDF's, it offers no way to its values but `to_pandas`."""
-
-    __module__ = "cudf.core"
-    iloc = dtypes = None
-
-    def __init__(self, host):
-        self.to_pandas, self.columns = host.copy, getattr(host, "columns", None)
-
-    def __getitem__(self, names):
-        return Frame(self.to_pandas()[names])
-
-
-class CuGraph(SimpleNamespace):
-    __module__ = "cugraph.structure"
-
-
-def cugraph_of(rows, nodes=None, multigraph=False):
-    return CuGraph(
-        decompress_to_edgelist=lambda: Frame(rows),
-        nodes=lambda: Frame(pd.Series(nodes)),
-        is_directed=lambda: False,
-        is_multigraph=lambda: multigraph,
-        is_multi_gpu=lambda: nodes is None,
-    )
+ON_CPUS = Execution(devices="cpu")
 
 
 @pytest.fixture(autouse=True)
-def cudf(monkeypatch):
-    monkeypatch.setitem(sys.modules, "cudf", SimpleNamespace(from_pandas=Frame))
+def stand_ins(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cudf", rapids.CUDF)
+    monkeypatch.setitem(sys.modules, "cugraph", rapids.CUGRAPH)
+    rapids.FETCHED.clear()
 
 
-def test_cudf_in_gives_cudf_out():
-    found = betweenness(Frame(karate()), k=Frame(pd.Series([1, 5])), weight="weight")
-    expected = betweenness(karate(), k=[1, 5], weight="weight")
-    pd.testing.assert_frame_equal(found.vertices.to_pandas(), expected.vertices)
-    pd.testing.assert_frame_equal(found.edges.to_pandas(), expected.edges)
+@pytest.fixture
+def judge(monkeypatch, gpus):
+    """What cuGraph needs before it is asked."""
+    monkeypatch.setattr(verification, "find_spec", bool)
+    gpus.append(None)
+    return lambda graph: betweenness(graph, verify=True, execution=ON_CPUS).report.verification
+
+
+def cugraph_of(rows, nodes=None, kind=rapids.Graph, **settings):
+    graph = kind(**settings)
+    graph.from_cudf_edgelist(Frame(rows), vertices=nodes and Column(nodes))
+    return graph
+
+
+@pytest.mark.parametrize("name", [lambda ids: ids * 1000 + 7000, lambda ids: "v" + ids.astype(str)])
+def test_the_ids_of_a_cudf_frame_stay_on_the_device(name):
+    frame = karate().assign(
+        source=lambda rows: name(rows["source"]), target=lambda rows: name(rows["target"])
+    )
+    chosen = frame["target"].unique()[:3].tolist()
+    found, expected = (betweenness(given, k=chosen, weight="weight") for given in (Frame(frame), frame))
+    pd.testing.assert_frame_equal(found.vertices._host, expected.vertices)
+    pd.testing.assert_frame_equal(found.edges._host, expected.edges)
+    fetched = {value for values in rapids.FETCHED for value in np.ravel(values).tolist()}
+    assert fetched and not fetched & {*frame["source"], *frame["target"]}
+    with pytest.raises(InputError, match="'absent' is not a vertex"):
+        betweenness(Frame(frame), k=["absent"])
+
+
+def test_other_cudf_ids_get_the_checks_of_the_host():
+    assert_close(
+        betweenness(Frame(karate() * 0.5), k=Column([0.5, 2.0])).rows, betweenness(karate(), k=[1, 4]).rows
+    )
+    with pytest.raises(InputError, match="null vertex id"):
+        betweenness(Frame(pd.DataFrame({"src": ["a", None], "dst": ["b", "c"]})))
+
+
+def test_a_dask_cudf_frame_comes_to_the_host_by_partition():
+    class DaskFrame(SimpleNamespace):
+        __module__ = "dask_cudf"
+
+        def map_partitions(self, function, meta):
+            return DaskFrame(partitions=list(map(function, self.partitions)))
+
+        def compute(self):
+            assert all(isinstance(one, pd.DataFrame) for one in self.partitions), "it must fit one GPU"
+            return pd.concat(self.partitions)
+
+    assert to_host(DaskFrame(_meta=Frame(karate()[:0]), partitions=[Frame(karate())] * 2)).shape == (156, 3)
+
+
+def test_under_cudf_pandas_a_proxy_comes_back(monkeypatch):
+    class ProxyArray(np.ndarray):
+        pass
+
+    class Proxy(pd.DataFrame):
+        __module__ = "cudf.pandas.fast_slow_proxy"
+
+    accelerator = SimpleNamespace(
+        is_proxy_object=lambda value: isinstance(value, Proxy), as_proxy_object=Proxy
+    )
+    monkeypatch.setitem(sys.modules, "cudf.pandas", accelerator)
+    assert isinstance(betweenness(Proxy(karate())).vertices, Proxy)
+    to_numpy = pd.Series.to_numpy
+    monkeypatch.setattr(
+        pd.Series, "to_numpy", lambda *given, **named: to_numpy(*given, **named).view(ProxyArray)
+    )
+    assert type(edge_list_of(Proxy(karate()), "weight", None).lengths("weight")) is np.ndarray
 
 
 def test_a_cugraph_lists_undirected_edges_both_ways():
     rows = pd.DataFrame({"src": [0, 0, 1, 0, 3], "dst": [1, 1, 2, 3, 2], "weight": 1.0})
-    rows = pd.concat([rows, rows.rename(columns={"src": "dst", "dst": "src"})])
-    result = betweenness(cugraph_of(rows, range(5), multigraph=True), weight="weight", normalized=False)
+    result = betweenness(cugraph_of(rows, range(5), rapids.MultiGraph), weight="weight", normalized=False)
     assert_close(result.vertices.to_pandas()[SCORE], [2 / 3, 2 / 3, 1 / 3, 1 / 3, 0])
     assert len(result.edges.to_pandas()) == 5
 
 
+@pytest.mark.parametrize("nodes", [range(3), None], ids=["one GPU", "several"])
+def test_a_transposed_cugraph_is_not_reversed(nodes):
+    graph = cugraph_of(pd.DataFrame({"src": [0, 1], "dst": [1, 2]}), nodes, directed=True, transposed=True)
+    edges = betweenness(graph, sources=[0], normalized=False).edges.to_pandas()
+    assert edges.to_numpy().tolist() == [[0, 1, 2], [1, 2, 1]]
+
+
 def test_a_cugraph_with_ids_of_several_columns():
-    rows = pd.DataFrame({"1_dst": list("baca"), "0_src": 1, "1_src": list("abac"), "0_dst": 1})
+    rows = pd.DataFrame({"1_dst": list("bc"), "0_src": 1, "1_src": list("aa"), "0_dst": 1})
     scores = betweenness(cugraph_of(rows), normalized=False).vertices.to_pandas()
     assert scores.to_dict("list") == {"0_vertex": [1, 1, 1], "1_vertex": list("abc"), SCORE: [1, 0, 0]}
 
 
-def test_cugraph_judges_where_it_can(monkeypatch):
-    def theirs(edges, network, sources):
-        return (
-            2
-            * betweenness(grid(4), sources=sources, endpoints=True, normalized=False)
-            .vertices[SCORE]
-            .to_numpy()
-        )
-
-    monkeypatch.setattr(verification, "_why_not_cugraph", lambda *_: "")
-    monkeypatch.setattr(verification, "cugraph_loads", theirs)
-    assert betweenness(grid(4), verify=True).report.verification["judge"] == "cuGraph"
+def test_cugraph_judges_where_it_can(judge, monkeypatch):
+    both_ways = pd.DataFrame({"src": [0, 1, 1, 0, 3], "dst": [1, 0, 2, 3, 2]})
+    assert judge(Graph.from_edgelist(both_ways, multigraph=True))["judge"] == "cuGraph"
+    assert judge(grid(24))["judge"] == "cuGraph"  # Its counts pass 32 bits.
+    theirs = verification.cugraph_loads
     monkeypatch.setattr(verification, "cugraph_loads", lambda *given: 1.001 * theirs(*given))
     with pytest.raises(VerificationError, match="those of cuGraph"):
-        betweenness(grid(4), verify=True)
+        judge(grid(4))
+
+
+def test_an_error_within_cugraph_leaves_the_verdict_of_the_reference(judge, monkeypatch):
+    def out_of_memory(*_, **__):
+        raise MemoryError("std::bad_alloc")
+
+    monkeypatch.setattr(rapids.CUGRAPH, "betweenness_centrality", out_of_memory)
+    verdict = judge(grid(4))
+    assert verdict["judge"] == "the built-in reference" and "bad_alloc" in verdict["reason"]
+
+
+def test_verify_checks_the_halving_of_pairs(monkeypatch):
+    monkeypatch.setattr(
+        SweepSolver, "limits", lambda self, ranks: np.full_like(ranks, len(self.layout.order))
+    )
+    with pytest.raises(VerificationError):
+        betweenness(grid(6), verify=True, execution=Execution(solver="sweep"))
+
+
+def test_a_gpu_travels_to_where_there_is_no_cupy(monkeypatch):
+    for name in ("cupy", "rmm"):
+        monkeypatch.setitem(sys.modules, name, None)
+    monkeypatch.delitem(sys.modules, "hybir_rapids.devices.cuda")
+    monkeypatch.delattr("hybir_rapids.devices.cuda")
+    assert pickle.loads(b"chybir_rapids.devices.cuda\nCudaGpu\n(I3\ntR.").index == 3
+
+
+LIMITED = SimpleNamespace(get_allocation_limit=lambda: 30 << 20, get_allocated_bytes=lambda: 10 << 20)
+
+
+@pytest.mark.parametrize(
+    ("driver_has", "resource_gives", "resource", "room"),
+    [
+        (1, 70, object(), 70),
+        (2, 2, SimpleNamespace(pool_size=lambda: 90 << 20), 2),
+        (90, 90, SimpleNamespace(get_upstream=lambda: LIMITED), 20),
+        (90, 10**6, object(), 100),
+    ],
+    ids=["an async pool that is empty", "a pool that is full", "a cap", "managed memory"],
+)
+def test_free_memory_is_what_the_resource_gives(monkeypatch, driver_has, resource_gives, resource, room):
+    for name, module in rapids.memory_modules(
+        100 << 20, driver_has << 20, resource_gives << 20, resource
+    ).items():
+        monkeypatch.setitem(sys.modules, name, module)
+    assert 0.75 * room <= CudaGpu(0).free_memory() / 2**20 <= room

@@ -21,8 +21,14 @@
 
 #define __device__
 #define __global__
-#define __launch_bounds__(threads)
+#define __launch_bounds__(...)
 #define HAS_BLOCK_MEMORY
+
+// For counters: so many threads have met at a barrier, and a block has ended.
+#ifndef AT_BARRIER
+#define AT_BARRIER(threads)
+#define AT_BLOCK_END()
+#endif
 
 namespace host {
 
@@ -74,6 +80,7 @@ struct Barrier {
   void wait() {
     waiting.push_back(running);
     if (waiting.size() == size) {
+      AT_BARRIER(size);
       runnable.insert(runnable.end(), waiting.begin(), waiting.end());
       waiting.clear();
     }
@@ -109,6 +116,7 @@ static PER_THREAD Block* block;
 }  // namespace host
 
 static PER_THREAD host::Coordinate threadIdx, blockIdx;
+static host::Coordinate gridDim;
 
 template <class Contents>
 Contents& block_memory() {
@@ -154,12 +162,19 @@ template <class T> T __shfl_up_sync(unsigned, T value, unsigned by) {
   const unsigned lane = threadIdx.x % 32;
   return host::shuffle(value, lane < by ? lane : lane - by);
 }
-inline bool __any_sync(unsigned, bool value) {
+template <class T> T __shfl_sync(unsigned, T value, int lane) { return host::shuffle(value, lane); }
+inline unsigned __ballot_sync(unsigned, bool value) {
   const unsigned long long* slots = host::show(value);
-  return std::any_of(slots, slots + 32, [](unsigned long long slot) { return slot != 0; });
+  unsigned bits = 0;
+  for (int lane = 0; lane < 32; ++lane) bits |= unsigned(slots[lane] != 0) << lane;
+  return bits;
 }
+inline int __ffs(unsigned bits) { return __builtin_ffs(bits); }
+inline bool __any_sync(unsigned, bool value) { return __ballot_sync(0, value); }
 
 template <class T> T atomicAdd(T* at, T more) { return host::atomically(at, [=](T old) { return old + more; }); }
+template <class T> T atomicSub(T* at, T less) { return host::atomically(at, [=](T old) { return old - less; }); }
+template <class T> T atomicMax(T* at, T other) { return host::atomically(at, [=](T old) { return std::max(old, other); }); }
 template <class T> T atomicMin(T* at, T other) { return host::atomically(at, [=](T old) { return std::min(old, other); }); }
 template <class T> T atomicOr(T* at, T bits) { return host::atomically(at, [=](T old) { return old | bits; }); }
 template <class T> T atomicCAS(T* at, T expected, T wanted) {
@@ -231,6 +246,7 @@ inline Status run(const std::vector<unsigned>& order, unsigned seed, const std::
       threadIdx.x = running->thread;
       if (!_setjmp(scheduler)) _longjmp(running->place, 1);
     }
+    AT_BLOCK_END();
     if (finished < BLOCK) return DEADLOCK;
   }
   return FINE;
@@ -246,6 +262,7 @@ int launch(void (*kernel)(Argument), const void* words, size_t size, unsigned bl
   const std::lock_guard<std::mutex> lock(one_launch_at_a_time);
   Argument argument;
   std::memcpy(static_cast<void*>(&argument), words, size);
+  gridDim.x = blocks;
   std::vector<unsigned> order(blocks);
   std::iota(order.begin(), order.end(), 0);
   std::shuffle(order.begin(), order.end(), std::mt19937(seed));

@@ -22,14 +22,16 @@ _compiling = threading.Lock()
 
 
 @cache
-def library(program, folder, sanitizer):
+def library(program, folder, sanitizer, around=("", ""), more_flags=()):
     source = program.source(folder)
     launchers = [
         f'extern "C" int launch_{name}(void* w, size_t n, unsigned b, unsigned s) '
         f"{{ return host::launch({name}, w, n, b, s); }}"
-        for name in re.findall(r"__launch_bounds__\(BLOCK\) (\w+)\(", source)
+        for name in re.findall(r"(?m)^KERNEL (\w+)\(", source)
     ]
-    text = "\n".join([f"#define BLOCK {program.block}", SHIM.read_text(), source, *launchers])
+    text = "\n".join(
+        [f"#define BLOCK {program.block}", around[0], SHIM.read_text(), around[1], source, *launchers]
+    )
     flags = [
         "-std=c++17",
         "-O1",
@@ -39,6 +41,7 @@ def library(program, folder, sanitizer):
         "-U_FORTIFY_SOURCE",
         "-fno-gnu-unique",
         "-Wl,-Bsymbolic",
+        *more_flags,
     ]
     flags += [f"-fsanitize={sanitizer}", "-g", "-DREAL_THREADS=1"] if sanitizer else []
     built = BUILD / f"{hashlib.sha256((text + str(flags)).encode()).hexdigest()[:20]}.so"
@@ -56,13 +59,21 @@ def library(program, folder, sanitizer):
 
 class HostDevice(Gpu):
     kind = "host"
-    block = 64
+    block, most_blocks = 64, 3
+    #: Any padding would hide an overrun from the sanitizer.
+    alignment = 1
 
-    def __init__(self, seed=0, memory=2**30, claimed=None, sanitizer=None, folder=UDFS):
+    def __init__(self, seed=0, memory=2**30, claimed=None, sanitizer=None, folder=UDFS, trusted=True):
+        """One that is trusted skips its trials, which would blur what a test counts."""
         self.seed, self.memory, self.claimed = seed, memory, claimed or memory
-        self.sanitizer, self.folder = sanitizer, folder
+        self.sanitizer, self.folder, self.trusted = sanitizer, folder, trusted
         self.identity = os.urandom(8)
         self.used = self.peak = self.launches = self.refusals = self.written = 0
+        self.allocations = self.reads = 0
+
+    def try_out(self, trial):
+        if not self.trusted:
+            super().try_out(trial)
 
     def free_memory(self):
         return self.claimed
@@ -71,7 +82,9 @@ class HostDevice(Gpu):
         if self.used + size > self.memory:
             self.refusals += 1
             raise MemoryError(f"{size} bytes more would pass the cap of {self.memory}")
-        memory = np.zeros(size, np.uint8)
+        self.allocations += 1
+        memory = np.zeros(size + self.alignment - 1, np.uint8)
+        memory = memory[-memory.ctypes.data % self.alignment :][:size]
         self._count(size)
         weakref.finalize(memory, self._count, -size)
         return memory, memory.ctypes.data
@@ -80,6 +93,10 @@ class HostDevice(Gpu):
         self.used += size
         self.peak = max(self.peak, self.used)
 
+    def clear(self, memory, offset, size):
+        assert offset + size <= len(memory)
+        memory[offset : offset + size] = 0
+
     def write(self, memory, offset, data):
         assert data.dtype == np.uint8 and data.flags.c_contiguous
         memory[offset : offset + len(data)] = data
@@ -87,11 +104,15 @@ class HostDevice(Gpu):
 
     def read(self, memory, offset, size):
         assert offset + size <= len(memory)
+        self.reads += 1
         return memory[offset : offset + size].copy()
+
+    def library(self, program):
+        return library(program, self.folder, self.sanitizer)
 
     def launch(self, program, kernel, blocks, argument):
         self.launches += 1
-        launcher = getattr(library(program, self.folder, self.sanitizer), f"launch_{kernel}")
+        launcher = getattr(self.library(program), f"launch_{kernel}")
         words, size = ctypes.c_void_p(argument.ctypes.data), ctypes.c_size_t(argument.nbytes)
         status = launcher(words, size, blocks, self.seed + 2 * self.launches)
         assert not status, f"{kernel}: {FAILURES[status]}"

@@ -93,6 +93,11 @@ FORMATS = {
     "metis": Format("METIS", read_metis, ".graph .metis", resembles=is_metis),
     "matrix": Format("an adjacency matrix", read_matrix, resembles=is_matrix),
 }
+TRIP_TABLE = Format(
+    "a TNTP trip table",
+    "it holds trips, not links; give the _net.tntp file as the graph, and this one as --pairs",
+    start=_below(b"~", rb"(?i:<(?s:.{0,2000}?)(?:TOTAL OD FLOW>|\n\s*Origin\s+[0-9]))"),
+)
 # These are tried first, since some are special cases of the above.
 _REFUSED = (
     Format(
@@ -122,11 +127,7 @@ _REFUSED = (
         "it has a place for each vertex, and no edges; give the file of the links",
         start=rb"(?i)[\s~]*node(?:_?id)?[\s,;]+x(?:_?coord)?[\s,;]+y(?:_?coord)?\b|NAME\s*:(?s:.*?)NODE_COORD_SECTION",
     ),
-    Format(
-        "a TNTP trip table",
-        "it holds trips, not links; give the network file, which usually ends in _net.tntp",
-        start=_below(b"~", rb"(?i:<(?s:.{0,2000}?)(?:TOTAL OD FLOW>|\n\s*Origin\s+[0-9]))"),
-    ),
+    TRIP_TABLE,
     Format(
         "Graphviz DOT",
         _EXPORT,

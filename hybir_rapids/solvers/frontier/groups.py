@@ -46,7 +46,7 @@ _GROUPS_PER_PROBE, _MOST_PROBES = 24, 4
 @dataclass(frozen=True, eq=False)
 class _InGroups(Frontier):
     way = "frontier, many sources at once"
-    crosses_borders = False
+    crosses_borders, gpu_lanes = False, 256
     by_levels: ClassVar[bool]
 
     width: int
@@ -113,10 +113,13 @@ class _InGroups(Frontier):
             arcs, renumbering, from_hub, inward = _pruned(part)
             layout = replace(layout, arcs=arcs, renumbering=renumbering)
         elif self.by_levels:
-            inward = _inward(part)
+            inward = inward_of(part)
             from_hub = _branches(part).depth if self.small_world else np.zeros(part.interior, np.int32)
         else:
-            inward, from_hub = _inward(part), np.argsort(-_branches(part).depth, kind="stable").astype(INDEX)
+            inward, from_hub = (
+                inward_of(part),
+                np.argsort(-_branches(part).depth, kind="stable").astype(INDEX),
+            )
         twins = _twins(part) if self.merges else None
         return replace(
             layout, grouping=Grouping(self.width, self.by_levels, self.small_world, *inward, from_hub, twins)
@@ -174,13 +177,13 @@ class ByDistances(_InGroups):
 
 
 @kept
-def _inward(part: Part) -> tuple[Arcs, Array | None]:
+def inward_of(part: Part) -> tuple[Arcs, Array | None]:
     return _reversed(part.arcs, part.directed)
 
 
 @kept
 def _branches(part: Part) -> Branches:
-    return branches(successors(part.arcs), successors(_inward(part)[0]), part.directed)
+    return branches(successors(part.arcs), successors(inward_of(part)[0]), part.directed)
 
 
 @kept
@@ -191,7 +194,7 @@ def _twins(part: Part) -> Array:
 @kept
 def _pruned(part: Part) -> tuple[Arcs, Renumbering, Array, tuple[Arcs, Array | None]]:
     pivots = _ROW_BYTES // part.arcs.lengths.itemsize
-    arcs, renumbering, inbound = pruned(part.arcs, _inward(part)[0], _branches(part).order[0], pivots)
+    arcs, renumbering, inbound = pruned(part.arcs, inward_of(part)[0], _branches(part).order[0], pivots)
     return arcs, renumbering, inbound, _reversed(arcs, part.directed)
 
 

@@ -18,6 +18,9 @@ from hybir_rapids.solvers.interface import Footprint, Layout
 
 #: The type of a group's distances on plain arcs.
 HOPS = np.dtype(np.int16)
+#: The most arcs that a GPU gives one warp: `STRETCH` in udfs/groups.cu.
+GPU_STRETCH = 256
+_GPU_SCRATCH = 2560
 # Room for a group's links, for each arc. Lanes that meet at fewer levels need fewer.
 _LINKS_IN_SMALL_WORLDS, _LINKS_ELSEWHERE = 3, 16
 
@@ -61,12 +64,32 @@ class FrontierLayout(Layout):
         vertices, arcs, distance = self.arcs.vertex_count, len(self.arcs.heads), self.distances.itemsize
         fixed = bytes_in(self.arcs) + 8 * (arcs + 2 * vertices)
         on_border = self.border * (2 * distance + 40)
+        if (
+            on_gpu and self.grouping
+        ):  # For a lane: rows, a share of the masks, and at worst an entry in the log.
+            with_lengths = (vertices * distance + arcs // 8 + 1) * (not self.plain)
+            per_lane = vertices * 29 + with_lengths + 12 * (arcs // GPU_STRETCH) + 16
+            return Footprint(fixed + 8 * vertices + _GPU_SCRATCH, per_lane, 32, _GPU_SCRATCH)
         if on_gpu:  # It has the reversed arcs too.
-            return Footprint(2 * fixed, vertices * (distance + 32) + on_border + 64, 1)
+            per_lane = vertices * (distance + 32) + on_border + 64
+            return Footprint(2 * fixed + _GPU_SCRATCH, per_lane, 1, _GPU_SCRATCH)
         if grouping := self.grouping:
             fixed += arcs * (16 * self.directed + 12 * (not grouping.by_levels)) + 12 * grouping.most_links
             return Footprint(fixed, vertices * (28 + distance * (not grouping.by_levels)), grouping.width)
         return Footprint(fixed, vertices * (distance + 20) + arcs * (distance + 4) + on_border, 1)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PairsLayout(FrontierLayout):
+    #: The reversed arcs, and where each one came from: nothing, if the arcs are their own reverse.
+    inward: Arcs
+    inward_origin: Array
+    #: A source with more pairs than this gets one search for all of them.
+    most_alone: int
+
+    def footprint(self, on_gpu: bool) -> Footprint:
+        fixed, per_lane, *_ = super().footprint(on_gpu=False)
+        return Footprint(fixed + self.directed * bytes_in((self.inward, self.inward_origin)), 3 * per_lane, 1)
 
 
 def lay_out(part: Part, counts: DType) -> FrontierLayout:

@@ -14,6 +14,8 @@ from hybir_rapids.solvers.recipe import Recipe
 _BREADTH_VERTEX, _BREADTH_ARC, _DIJKSTRA_VERTEX, _DIJKSTRA_ARC, _SEARCH = 14, 3, 90, 6, 100
 # Past the near cache, a search is this many times slower again; more in a small world, with no locality.
 _BYTES_PER_VERTEX, _NEAR_CACHE, _MISS, _MISS_IN_SMALL_WORLDS = 20, 2**19, 0.6, 1.5
+# A GPU gives such a search one block, where a group's steps are shared by all.
+_BLOCK_IN_SMALL_WORLDS = 32
 
 
 class Frontier(Recipe):
@@ -36,6 +38,8 @@ class OneByOne(Frontier):
         slowed = 1 + (_MISS_IN_SMALL_WORLDS if work.small_world else _MISS) * missed(
             _BYTES_PER_VERTEX * vertices, _NEAR_CACHE
         )
+        if work.on_gpus and work.small_world and not len(part.border):
+            slowed *= _BLOCK_IN_SMALL_WORLDS
         return Estimate(
             0, ((per_vertex * vertices + per_arc * arcs) * slowed * work.coverage + _SEARCH) * NANOSECOND
         )

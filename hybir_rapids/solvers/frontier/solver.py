@@ -50,10 +50,6 @@ class FrontierSolver(Solver):
             self.targets[layout.renumbering.rank] = demand.targets
 
     @abstractmethod
-    def begin(self, sources: Array, weights: Array) -> Search:
-        """Searches that have not moved yet."""
-
-    @abstractmethod
     def _traverse(self, lanes: Lanes, leaving: Array | None, border: Border) -> Loads:
         """Whole searches: forward, and back again if loads are given for the exits."""
 
@@ -77,8 +73,11 @@ class FrontierSolver(Solver):
         return self.route(self._entries(), passing)
 
     def no_loads(self) -> Loads:
-        layout = self.layout
-        return Loads(np.zeros(layout.first_exit), np.zeros(len(layout.arcs.heads) * self.demand.on_arcs))
+        return Loads(*map(np.zeros, self.load_sizes()))
+
+    def load_sizes(self) -> tuple[int, int, int]:
+        vertices, demand = self.layout.first_exit, self.demand
+        return vertices, len(self.layout.arcs.heads) * demand.on_arcs, vertices * demand.with_squares
 
     def no_labels(self, lanes: int) -> Label:
         return no_paths((lanes, self.layout.border), self.layout.distances, self.layout.counts)
@@ -97,4 +96,11 @@ class FrontierSolver(Solver):
         loads = self._traverse(lanes._replace(sources=sources), leaving, border)
         on_arcs = np.zeros(numbers.part_arcs * self.demand.on_arcs)
         on_arcs[numbers.arc_origin[: len(loads.arcs)]] = loads.arcs
-        return Loads(loads.vertices[numbers.rank], on_arcs), border
+        squares = loads.squares[numbers.rank] if len(loads.squares) else loads.squares
+        return Loads(loads.vertices[numbers.rank], on_arcs, squares), border
+
+
+class SteppingSolver(FrontierSolver):
+    @abstractmethod
+    def begin(self, sources: Array, weights: Array) -> Search:
+        """Searches that have not moved yet."""

@@ -1,170 +1,145 @@
-"""The sweep on a GPU: udfs/sweep.cu. The host steps in once a level, to size the next one."""
+"""The sweep on a GPU: udfs/sweep.cu. The host waits once in a pass, to hear that the descent held."""
 
-from typing import Any, NamedTuple
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from hybir_rapids.graph.loads import Demand
-from hybir_rapids.numerics.arrays import INDEX, Array, offsets_of
+from hybir_rapids.numerics.arrays import INDEX, Array, offsets_of, owners_of
 from hybir_rapids.numerics.counts import CountOverflowError
 from hybir_rapids.numerics.labels import Label
-from hybir_rapids.solvers.gpu import WARP, Buffer, Driver, Workbench
+from hybir_rapids.solvers.gpu import ALIGNMENT, WARP, Arena, ArenaFullError, Driver
 from hybir_rapids.solvers.interface import Allowance
 from hybir_rapids.solvers.sweep.layout import SweepLayout
+from hybir_rapids.solvers.sweep.recipe import Sweep
 from hybir_rapids.solvers.sweep.solver import Flows, Outcome, Pass, SweepSolver
+from hybir_rapids.solvers.workbench import Sums, Workbench
 
 # The footprint is for lanes that never merge. Passes start this much larger, and shrink if they must.
-_OPTIMISM = 8
-
-
-class _Frames(NamedTuple):
-    """The cells of one level: the host's side of `Frame` in udfs/cells.cuh."""
-
-    cells: Array
-    #: Each one's parent in the level above, and that parent's lanes.
-    parents: Array
-    parent_lanes: Array
-    lanes: Array
-
-    @property
-    def threads(self) -> int:
-        return int(_warps(self.lanes)[-1]) * WARP
-
-    @property
-    def pair_threads(self) -> int:
-        return int(_warps(self.parent_lanes)[-1]) * WARP
-
-
-class _Level(NamedTuple):
-    frames: tuple[Buffer, int]
-    labels: tuple[Buffer, Buffer]
-    loads: Buffer
-    weights: Buffer
-    limits: Buffer
-
-
-def _warps(lanes: Array) -> Array:
-    return offsets_of(-(-lanes // WARP), np.int64)
+_OPTIMISM = 64
+# A full warp's lanes take at least so many bytes of the heap.
+_BYTES_PER_SEAT = 28 * WARP
 
 
 class GpuSweep(SweepSolver):
     def __init__(self, layout: SweepLayout, demand: Demand, allowance: Allowance, driver: Driver) -> None:
         super().__init__(layout, demand, allowance)
-        self.bench = Workbench(driver, "sweep.cu", layout, allowance)
-        self.levels = [np.flatnonzero(layout.depths == depth) for depth in range(layout.depths.max() + 1)]
-        self.heights = np.diff(layout.cells.starts).astype(np.int64) + np.diff(layout.cells.rim_offsets)
+        self.bench = Workbench(driver, "sweep.cu", layout, allowance, Sweep.gpu_lanes)
+        self.by_depth = np.argsort(layout.depths, kind="stable").astype(INDEX)
+        #: Where each level starts in `by_depth`. An empty one comes last.
+        self.levels = offsets_of(np.append(np.bincount(layout.depths), 0), np.int64).tolist()
+        self._sums = Sums(len(layout.order), len(layout.rises.heads), len(layout.falls.heads))
+        self._sources = int(np.count_nonzero(demand.sources))
 
-    def terrain(self) -> tuple[Any, ...]:
+    def _arrays(self) -> tuple[Any, ...]:
         layout, cells = self.layout, self.layout.cells
-        ranks = cells.starts, cells.starts[cells.firsts], cells.rim_offsets, cells.rim_rows
-        return *ranks, layout.rises, layout.falls, self.targets, self.demand.cutoff
+        tree = cells.starts, cells.parents.astype(INDEX), cells.starts[cells.firsts]
+        rims = cells.rim_offsets, cells.rim_rows, self.by_depth
+        return (
+            *tree,
+            *rims,
+            layout.rises,
+            layout.falls,
+            self.targets,
+            self.demand.cutoff,
+        ), self._sums.blank()
 
     def _sweep(self, lanes: Pass, outcome: Outcome, flows: Flows) -> None:
-        def run(some: slice) -> None:
-            _GpuPass(self, lanes.cut(some)).run(outcome.cut(some), flows)
+        terrain, sums = self.bench.part(self._arrays)
+        pieces = self._sums.pieces(sums.clear())
 
-        self.bench.in_passes(len(lanes.sources), run, _OPTIMISM)
+        def run(some: slice, arena: Arena) -> None:
+            _GpuPass(self, lanes.cut(some), arena, terrain, pieces).run(outcome.cut(some))
+
+        self.bench.in_passes(len(lanes.sources), self._sources, run, _OPTIMISM)
+        if lanes.seeds is not None or lanes.leaving is not None:
+            for total, flow in zip(flows, self._sums.read(sums), strict=True):
+                total += flow  # noqa: PLW2901
 
 
 class _GpuPass:
-    def __init__(self, solver: GpuSweep, lanes: Pass) -> None:
+    def __init__(self, solver: GpuSweep, lanes: Pass, arena: Arena, terrain: Any, flows: Any) -> None:
         self.solver, self.lanes, self.layout, self.bench = solver, lanes, solver.layout, solver.bench
-        self.terrain, self.room = self.bench.part(solver.terrain), self.bench.room()
+        self.arena, self.terrain, self.flows = arena, terrain, flows
         first, end = self.layout.lanes_within(lanes.sources)
-        self.first_inside, self.inside = first, end - first
+        self.first_inside, self.inside = first.astype(np.int32), (end - first).astype(np.int32)
 
-    def run(self, outcome: Outcome, totals: Flows) -> None:
-        bench, lanes, layout, cells = self.bench, self.lanes, self.layout, self.layout.cells
-        flows = tuple(bench.zeros(len(total), float) for total in totals)
-        sizes = self.inside[cells.of_vertex]
-        starts = offsets_of(sizes, np.int64)
-        labels, loads = self._labels(starts[-1]), self._zeros(starts[-1], float)
-        climb = bench.upload(starts[:-1] - self.first_inside[cells.of_vertex]), labels, loads
-        sources, on_border = bench.upload(lanes.sources), int(starts[layout.interior])
-        rises = []
-        for level in self.solver.levels[1:]:
-            if len(climbed := level[self.inside[level] > 0]):
-                frames = _Frames(climbed, 0 * climbed, 0 * climbed, self.inside[climbed])
-                rises.append((frames.threads, self.terrain, self._upload(frames), climb, sources, flows))
+    def run(self, outcome: Outcome) -> None:
+        bench, arena, lanes, layout, cells = (
+            self.bench,
+            self.arena,
+            self.lanes,
+            self.layout,
+            self.layout.cells,
+        )
+        starts = offsets_of(self.inside[cells.of_vertex], np.int64)
+        labels = arena.zeros(starts[-1], layout.distances), arena.zeros(starts[-1], layout.counts)
+        loads, on_border = arena.zeros(starts[-1], float), int(starts[layout.interior])
+        climb = arena.holding(starts[:-1] - self.first_inside[cells.of_vertex]), labels, loads
+        shared = self.terrain, (arena.holding(self.first_inside), arena.holding(self.inside)), climb
+        job = *shared, arena.holding(lanes.sources), self.flows
+        rises = [(WARP * count, job, seats, count) for seats, count in self._climbing_seats()]
 
         bench.launch("forget", labels[0].size, labels[0], labels[0].size)
         for launch in reversed(rises):
             bench.launch("rise", *launch)
         if lanes.seeds is not None:
-            outcome.entered[:] = self._descend(lanes.seeds, climb, flows)
+            outcome.entered[:] = self._descend(lanes.seeds, shared)
         elif lanes.leaving is not None:
-            loads.write(lanes.leaving.T, on_border)
+            loads.view(on_border).write(lanes.leaving.T)
         else:
             for field, buffer in zip(outcome.exits, labels, strict=True):
-                field[:] = buffer.read(on_border).reshape(field.T.shape).T
+                field[:] = buffer.view(on_border).read().reshape(field.T.shape).T
             return
         for launch in rises:
             bench.launch("send_back", *launch)
-        for total, flow in zip(totals, flows, strict=True):
-            total += flow.read()  # noqa: PLW2901
 
-    def _descend(self, seeds: Label, climb: Any, flows: Any) -> Array:
-        bench, root = self.bench, self.solver.levels[0]
-        frames = _Frames(root, 0 * root, 0 * root, np.array([len(self.lanes.sources)]))
-        above = top = self._level(frames)
-        for buffer, field in zip(top.labels, seeds, strict=True):
-            buffer.write(field.T)
-        top.weights.write(self.lanes.weights)
-        top.limits.write(self.solver.limits(self.lanes.sources))
-        overflowed, visited = bench.zeros(1, np.int32), []
-        for cells in self.solver.levels[1:]:
-            if not len((frames := self._children(frames, cells)).cells):
-                break
-            pairs = int(frames.parent_lanes.sum())
-            by_pair = (self._zeros(pairs, dtype) for dtype in (np.int32, np.int32, np.int32, float))
-            classes = self._zeros(2 * pairs, INDEX), *by_pair, bench.zeros(len(frames.cells), INDEX)
-            rest = classes, climb, flows, overflowed
-            bench.launch(
-                "classify", frames.pair_threads, self.terrain, above, self._upload(frames), (0,) * 5, rest
-            )
-            frames = frames._replace(lanes=self.inside[frames.cells] + classes[-1].read())
-            level = self._level(frames)
-            bench.launch("fall", frames.threads, self.terrain, above, level, rest)
-            visited.append((frames, (self.terrain, above, level, rest)))
-            above = level
-        if overflowed.read()[0]:
+    def _climbing_seats(self) -> list[tuple[Any, int]]:
+        """For each level below the root: its seats, and their number."""
+        by_depth, levels = self.solver.by_depth, self.solver.levels
+        offsets = offsets_of(-(-self.inside[by_depth] // WARP), np.int64)
+        owners = owners_of(offsets)
+        first_lanes = WARP * (np.arange(len(owners)) - offsets[owners])
+        seats = self.arena.holding(np.stack([by_depth[owners], first_lanes], axis=1).astype(INDEX))
+        return [(seats.view(2 * first), int(end - first)) for first, end in pairwise(offsets[levels[1:]])]
+
+    def _descend(self, seeds: Label, shared: Any) -> Array:
+        bench, arena, levels, cells = self.bench, self.arena, self.solver.levels, len(self.inside)
+        lanes, depth = len(self.lanes.sources), len(levels) - 2
+        places, status = arena.zeros(3 * cells, np.int64), arena.zeros(2 + 2 * (depth + 1), np.int64)
+        most_seats = cells + (arena.size - arena.used) // _BYTES_PER_SEAT
+        seatings = tuple(
+            (arena.zeros(most_seats, np.int64), status.view(2 + i * (depth + 1))) for i in (0, 1)
+        )
+        heap = arena.zeros(max(arena.size - arena.used - ALIGNMENT, 0), np.uint8)
+
+        # The root's frame comes first in the heap, laid out as `Descend::frame` has it.
+        seeded = [np.zeros(seeds.count.size), seeds.count.T, self.lanes.weights, seeds.distance.T]
+        root = np.concatenate(
+            [field.ravel().view(np.uint8) for field in (*seeded, self.solver.limits(self.lanes.sources))]
+        )
+        if len(root) > heap.size:
+            raise ArenaFullError
+        heap.write(root)
+        status.write(np.array([-(-len(root) // 8) * 8]))
+        places.view(3 * (cells - 1)).write(np.array([lanes - self.inside[-1]]))
+
+        descent = *shared, self.flows, places, heap, heap.size, status, seatings
+        for level in range(depth):
+            first, below, end = levels[level : level + 3]
+            most = (below - first) * -(-lanes // WARP) * bool(level)
+            first = first if level else below
+            bench.launch_for("classify", most, descent, level)
+            bench.launch("open_cells", end - first, descent, level, first, below, end)
+            bench.launch_for("fall", most, descent, level)
+        used, overflowed, *seats = status.read().tolist()
+        if used > heap.size:
+            raise ArenaFullError
+        arena.used -= heap.size - used
+        if overflowed:
             raise CountOverflowError
-        for frames, job in reversed(visited):
-            bench.launch("load", frames.threads, job)
-            bench.launch("hand_back", frames.pair_threads, job)
-        return top.loads.read().reshape(seeds.distance.T.shape).T
-
-    def _children(self, above: _Frames, cells: Array) -> _Frames:
-        """Those of a level's cells that some lane may enter."""
-        cells = cells[np.isin(self.layout.cells.parents[cells], above.cells[above.lanes > 0])]
-        rims = self.layout.cells.rim_offsets
-        cells = cells[(self.inside[cells] > 0) | (rims[cells + 1] > rims[cells])]
-        parents = np.searchsorted(above.cells, self.layout.cells.parents[cells])
-        return _Frames(cells, parents, above.lanes[parents], 0 * cells)
-
-    def _upload(self, frames: _Frames) -> tuple[Buffer, int]:
-        cells, lanes, pairs = frames.cells, frames.lanes, frames.parent_lanes
-        elements, first_lanes, first_pairs = (
-            offsets_of(sizes, np.int64) for sizes in (lanes * self.solver.heights[cells], lanes, pairs)
-        )
-        starts = (
-            offsets[:-1] for offsets in (_warps(lanes), elements, first_lanes, _warps(pairs), first_pairs)
-        )
-        table = np.stack(
-            [cells, frames.parents, self.first_inside[cells], self.inside[cells], lanes, *starts], axis=1
-        )
-        return self.bench.upload(table.astype(np.int64)), len(cells)
-
-    def _level(self, frames: _Frames) -> _Level:
-        size, lanes = int(frames.lanes @ self.solver.heights[frames.cells]), int(frames.lanes.sum())
-        by_lane = self._zeros(lanes, float), self._zeros(lanes, np.int32)
-        return _Level(self._upload(frames), self._labels(size), self._zeros(size, float), *by_lane)
-
-    def _labels(self, size: int) -> tuple[Buffer, Buffer]:
-        return self._zeros(size, self.layout.distances), self._zeros(size, self.layout.counts)
-
-    def _zeros(self, size: int, dtype: Any) -> Buffer:
-        self.room -= int(size) * np.dtype(dtype).itemsize
-        if self.room < 0 and len(self.lanes.sources) > 1:
-            raise MemoryError("the pass would exceed its allowance")
-        return self.bench.zeros(size, dtype)
+        for level in range(depth - 1, 0, -1):
+            bench.launch_for("load", seats[level], descent, level)
+            bench.launch_for("hand_back", seats[depth + 1 + level], descent, level)
+        return heap.view(0, seeds.count.size, float).read().reshape(seeds.count.T.shape).T

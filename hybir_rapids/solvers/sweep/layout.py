@@ -63,9 +63,10 @@ class SweepLayout(Layout):
         flows = 8 * (len(self.rises.heads) + len(self.falls.heads) + 3 * len(self.order))
         fixed = bytes_in((self.cells, self.rises, self.falls)) + flows + 256 * len(self.depths)
         row = self.distances.itemsize + 16
-        if on_gpu:  # It holds all cells at once; this is for lanes that never merge.
+        if on_gpu:  # It holds all cells at once; this is for lanes that never merge, and their seats.
             rows = self.climb_rows + len(self.order) + len(self.cells.rim_rows) + 3 * len(self.depths)
-            return Footprint(fixed, row * rows, 1)
+            scratch = 8 * len(self.order) + 96 * len(self.depths) + 4096
+            return Footprint(fixed + 4096, row * rows * 21 // 20, 1, scratch)
         fixed += bytes_in(self.unpacking) + 8 * len(self.unpacking.arc_share)
         return Footprint(
             fixed, row * (self.climb_rows + self.descent_rows + int(self.depths.max()) + 4), TILE

@@ -19,7 +19,7 @@ def push(state: State, at: int, distance: int, vertex: int) -> None:
 
 
 @step
-def _drop_nearest(state: State, size: int) -> None:
+def drop_nearest(state: State, size: int) -> None:
     """Move the hole down without a branch on the keys, then fill it with the last entry."""
     last, at, child = size - 1, 0, 1
     while child < last:
@@ -52,7 +52,7 @@ def settle(terrain: Terrain, state: State, horizon: int) -> None:
     settled, waiting = state.tally[SETTLED], state.tally[WAITING]
     while waiting and state.keys[0] < horizon:
         distance, vertex = state.keys[0], state.items[0]
-        _drop_nearest(state, waiting)
+        drop_nearest(state, waiting)
         waiting -= 1
         if distance == state.labels.distance[vertex]:
             state.order[settled] = vertex

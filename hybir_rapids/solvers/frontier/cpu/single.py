@@ -1,8 +1,8 @@
 """One source at a time: breadth first on plain arcs, else by Dijkstra's method."""
 
-from hybir_rapids.graph.loads import Loads
+from hybir_rapids.graph.loads import Loads, Pairs
 from hybir_rapids.numerics.arrays import Array
-from hybir_rapids.numerics.jit import kernel, step, unsigned
+from hybir_rapids.numerics.jit import kernel, signed, step, unsigned
 from hybir_rapids.numerics.labels import Label, label_at, set_label
 from hybir_rapids.solvers.frontier.cpu import breadth, dijkstra
 from hybir_rapids.solvers.frontier.cpu.state import LISTED, OVERFLOWED, SETTLED, WAITING, State, Terrain
@@ -11,7 +11,7 @@ from hybir_rapids.solvers.interface import NO_SOURCE, Lanes
 
 
 @step
-def _state_of(states: State, lane: int) -> State:
+def state_of(states: State, lane: int) -> State:
     pairs = states.keys[lane], states.items[lane]
     return State(
         label_at(states.labels, lane), states.loads[lane], states.order[lane], *pairs, states.tally[lane]
@@ -36,6 +36,24 @@ def _start(terrain: Terrain, state: State, source: int) -> None:
 
 
 @step
+def _settle(terrain: Terrain, state: State, horizon: int) -> None:
+    if terrain.plain:
+        breadth.settle(terrain, state, horizon)
+    else:
+        dijkstra.settle(terrain, state, horizon)
+
+
+@step
+def _nearest(terrain: Terrain, state: State) -> int:
+    """A distance below which nothing waits."""
+    if not state.tally[WAITING]:
+        return signed(terrain.constants.distance[0])
+    return signed(
+        state.labels.distance[state.order[state.tally[SETTLED]]] if terrain.plain else state.keys[0]
+    )
+
+
+@step
 def _advance(
     terrain: Terrain, state: State, seeds: Label, by_distance: Array, horizon: int, exits: Label
 ) -> None:
@@ -43,10 +61,7 @@ def _advance(
     for i in range(len(by_distance) + 1):
         is_seed = i < len(by_distance) and seeds.distance[by_distance[i]] < min(horizon, terrain.cutoff)
         until = seeds.distance[by_distance[i]] if is_seed else horizon
-        if terrain.plain:
-            breadth.settle(terrain, state, until)
-        else:
-            dijkstra.settle(terrain, state, until)
+        _settle(terrain, state, until)
         if not is_seed:
             break
         _admit(terrain, state, terrain.first_entry + by_distance[i], label_at(seeds, by_distance[i]))
@@ -75,13 +90,15 @@ def _collect(terrain: Terrain, state: State, vertex: int, vertex_loads: Array, e
 
 
 @step
-def _collect_and_clear(terrain: Terrain, state: State, vertex_loads: Array, entered: Array) -> None:
+def _collect_and_clear(terrain: Terrain, state: State, weight: float, loads: Loads, entered: Array) -> None:
     """A small search is undone in its own order; a large one in the order of memory."""
     no_path, settled, size = label_at(terrain.constants, 0), state.tally[SETTLED], len(state.loads)
     large = 2 * settled > size
     for i in range(unsigned(size if large else settled)):
         vertex = unsigned(i) if large else state.order[i]
-        _collect(terrain, state, vertex, vertex_loads, entered)
+        _collect(terrain, state, vertex, loads.vertices, entered)
+        if len(loads.squares) and state.labels.distance[vertex] > 0:
+            loads.squares[vertex] += state.loads[vertex] ** 2 / weight
         set_label(state.labels, vertex, no_path)
         state.loads[vertex] = 0
 
@@ -98,7 +115,7 @@ def search_whole(
     halt: Array,
 ) -> None:
     """Run every lane in the first state. With no rows in `leaving`, go forward only."""
-    state = _state_of(states, 0)
+    state = state_of(states, 0)
     for lane, source in enumerate(lanes.sources):
         if halt[0] or state.tally[OVERFLOWED]:
             return
@@ -113,13 +130,38 @@ def search_whole(
         )
         if len(leaving):
             _send_back(terrain, state, lanes.weights[lane], leaving[lane], 0, loads.arcs)
-        _collect_and_clear(terrain, state, loads.vertices, border.entered[lane])
+        _collect_and_clear(terrain, state, lanes.weights[lane], loads, border.entered[lane])
+
+
+@kernel
+def search_to_targets(
+    terrain: Terrain, states: State, pairs: Pairs, runs: Array, loads: Loads, halt: Array
+) -> None:
+    """A run of pairs has one source, whose search stops at its last target. The terrain has no targets."""
+    state, nothing = state_of(states, 0), loads.vertices[:0]
+    for run in range(len(runs)):
+        if halt[0] or state.tally[OVERFLOWED]:
+            return
+        _start(terrain, state, pairs.sources[runs[run, 0]])
+        for pair in range(runs[run, 0], runs[run, 1]):
+            target = pairs.targets[pair]
+            while state.labels.distance[target] > _nearest(terrain, state):
+                _settle(terrain, state, _nearest(terrain, state) + 1)
+            terrain.targets[target] += pairs.weights[pair]
+            loads.unrouted[0] += pairs.weights[pair] * (state.labels.distance[target] > terrain.cutoff)
+        _send_back(terrain, state, 1.0, nothing, 0, loads.arcs)
+        for i in range(state.tally[WAITING]):
+            waiting = state.order[state.tally[SETTLED] + i] if terrain.plain else state.items[i]
+            set_label(state.labels, waiting, label_at(terrain.constants, 0))
+        _collect_and_clear(terrain, state, 1.0, loads, nothing)
+        for pair in range(runs[run, 0], runs[run, 1]):
+            terrain.targets[pairs.targets[pair]] = 0
 
 
 @kernel
 def start_each(terrain: Terrain, states: State, sources: Array) -> None:
     for lane, source in enumerate(sources):
-        _start(terrain, _state_of(states, lane), source)
+        _start(terrain, state_of(states, lane), source)
 
 
 @kernel
@@ -128,14 +170,9 @@ def advance_each(
 ) -> None:
     """Replaces each horizon by the distance of the nearest vertex that still waits."""
     for lane, horizon in enumerate(horizons):
-        state = _state_of(states, lane)
+        state = state_of(states, lane)
         _advance(terrain, state, label_at(seeds, lane), by_distance[lane], horizon, label_at(exits, lane))
-        if not state.tally[WAITING]:
-            horizons[lane] = terrain.constants.distance[0]
-        else:
-            horizons[lane] = (
-                state.labels.distance[state.order[state.tally[SETTLED]]] if terrain.plain else state.keys[0]
-            )
+        horizons[lane] = _nearest(terrain, state)
 
 
 @kernel
@@ -149,7 +186,7 @@ def retreat_each(
     loads: Loads,
 ) -> None:
     for lane, floor in enumerate(floors):
-        state = _state_of(states, lane)
+        state = state_of(states, lane)
         _send_back(terrain, state, weights[lane], leaving[lane], floor, loads.arcs)
         for vertex in state.order[: state.tally[SETTLED]][::-1]:
             if state.labels.distance[vertex] < floor:

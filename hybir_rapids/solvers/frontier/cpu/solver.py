@@ -13,12 +13,12 @@ from hybir_rapids.solvers.frontier.cpu.breadth import STRIDE
 from hybir_rapids.solvers.frontier.cpu.state import OVERFLOWED, State, Terrain
 from hybir_rapids.solvers.frontier.cpu.together.flock import Flock
 from hybir_rapids.solvers.frontier.layout import FrontierLayout, Grouping
-from hybir_rapids.solvers.frontier.solver import Border, FrontierSolver, Search
+from hybir_rapids.solvers.frontier.solver import Border, Search, SteppingSolver
 from hybir_rapids.solvers.frontier.twins import merged
 from hybir_rapids.solvers.interface import NO_SOURCE, Allowance, Lanes
 
 
-class CpuFrontier(FrontierSolver):
+class CpuFrontier(SteppingSolver):
     def __init__(self, layout: FrontierLayout, demand: Demand, allowance: Allowance) -> None:
         super().__init__(layout, demand, allowance)
         #: Scratch that no thread is using. Fresh memory would cost as much as a group.

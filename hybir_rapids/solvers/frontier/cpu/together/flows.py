@@ -6,7 +6,7 @@ from hybir_rapids.graph.loads import Loads
 from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.numerics.counts import as_float, in_full, per_path, plus, times, too_many
 from hybir_rapids.numerics.jit import kernel, signed, step, unsigned
-from hybir_rapids.numerics.lanes import any_of, filled, only, total
+from hybir_rapids.numerics.lanes import any_of, filled, only, total, where
 from hybir_rapids.numerics.rows import AHEAD, prefetch, row, set_row
 from hybir_rapids.solvers.frontier.cpu.together.meetings import LINKED, MET, Meetings, lanes_of, tail_of
 
@@ -80,11 +80,16 @@ def _send_back(meetings: Meetings, flows: Flows, targets: Array, arc_loads: Arra
 
 
 @step
-def _collect_and_clear(meetings: Meetings, flows: Flows, vertex_loads: Array) -> None:
+def _collect_and_clear(meetings: Meetings, flows: Flows, loads: Loads) -> None:
+    weights = row(flows.weights, 0)
+    per_weight = where(weights > 0.0, filled(weights, 1.0) / weights, 0.0)
     for vertex in meetings.vertices[: meetings.tally[MET]]:
         if meetings.seen[vertex]:
             count, onward = row(flows.counts, vertex), row(flows.onward, vertex)
-            vertex_loads[vertex] += total(as_float(times(in_full(count), onward)))
+            passing = as_float(times(in_full(count), onward))
+            loads.vertices[vertex] += total(passing)
+            if len(loads.squares):
+                loads.squares[vertex] += total(passing * passing * per_weight)
             set_row(flows.counts, vertex, filled(count, 0))
             set_row(flows.onward, vertex, filled(onward, 0))
             meetings.seen[vertex] = 0
@@ -96,5 +101,5 @@ def add_loads(meetings: Meetings, flows: Flows, targets: Array, loads: Loads) ->
     if not _count(meetings, flows):
         return False
     _send_back(meetings, flows, targets, loads.arcs)
-    _collect_and_clear(meetings, flows, loads.vertices)
+    _collect_and_clear(meetings, flows, loads)
     return True

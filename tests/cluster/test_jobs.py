@@ -1,98 +1,37 @@
 """On a LocalCluster with worker processes."""
 
-import os
-import signal
+import asyncio
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 
-import dask
 import dask.dataframe as dd
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client
 
-from hybir_rapids import DeviceError, Execution, betweenness
+from hybir_rapids import DeviceError, Execution, InputError, __version__, betweenness
 from hybir_rapids.command.main import main
+from hybir_rapids.job.sampling import Sampler
 from hybir_rapids.planning.options import Option
-from hybir_rapids.strategies.tally import Tally
+from hybir_rapids.pools import editions
+from hybir_rapids.pools.opening import open_pool
+from hybir_rapids.solvers.frontier.one_by_one import Frontier
+from hybir_rapids.strategies.interface import Strategy
+from tests.cluster.helpers import (
+    FRAME,
+    assert_undisturbed,
+    in_mid_job,
+    kill_a_worker,
+    start_cluster,
+    tasks_run,
+    undisturbed,
+    wait_until,
+)
 from tests.support.graphs import SCORE, assert_close, grid
 
 pytestmark = pytest.mark.xdist_group("cluster")
-FRAME = grid(10, 60).sample(frac=0.85, random_state=0)
 PLANS = [("replicated", "sweep"), ("partitioned", "sweep"), ("partitioned", "frontier")]
-
-
-def start_cluster(**settings):
-    return LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        memory_limit="4GB",
-        **settings,
-    )
-
-
-@pytest.fixture(scope="module")
-def cluster():
-    with start_cluster() as cluster:
-        yield cluster
-
-
-@pytest.fixture
-def client(cluster):
-    with Client(cluster, set_as_default=False) as client:
-        cluster.scale(2)
-        wait_until(lambda: len(client.nthreads()) == 2)
-        yield client
-        assert dask.config.get("scheduler", None) is None
-        wait_until(lambda: not client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)))
-        wait_until(lambda: not any(client.run(lambda dask_worker: len(dask_worker.data)).values()))
-
-
-@pytest.fixture
-def small_batches(monkeypatch):
-    monkeypatch.setattr(Option, "batch_size", 12)
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-
-
-@cache
-def undisturbed():
-    return betweenness(FRAME)
-
-
-def assert_undisturbed(result):
-    assert_close(result.vertices[SCORE], undisturbed().vertices[SCORE], 1e-12)
-    assert_close(result.rows, undisturbed().rows, 1e-12)
-
-
-def in_mid_job(monkeypatch, event, after=3):
-    add, added = Tally.add, []
-
-    def adding(self, *given):
-        add(self, *given)
-        added.append(given)
-        if len(added) == after:
-            event()
-
-    monkeypatch.setattr(Tally, "add", adding)
-
-
-def tasks_run(client):
-    return client.run(lambda dask_worker: dask_worker.state.executed_count)
-
-
-def kill_a_worker(client):
-    os.kill(min(client.run(os.getpid).values()), signal.SIGKILL)
 
 
 @pytest.mark.parametrize(("strategy", "solver"), PLANS)
@@ -110,15 +49,6 @@ def test_a_worker_killed_in_lockstep(client, monkeypatch):
     monkeypatch.setattr(Option, "batch_size", 8)
     in_mid_job(monkeypatch, lambda: kill_a_worker(client), after=1)
     assert_close(betweenness(frame, execution=Execution("synchronous", client=client)).rows, expected, 1e-12)
-
-
-@pytest.mark.parametrize("strategy", ["replicated", "partitioned"])
-def test_a_worker_added_in_mid_job(cluster, client, monkeypatch, small_batches, strategy):
-    undisturbed()
-    before = set(client.nthreads())
-    in_mid_job(monkeypatch, lambda: cluster.scale(3) or client.wait_for_workers(3))
-    assert_undisturbed(betweenness(FRAME, execution=Execution(strategy, "frontier", client=client)))
-    assert [count > 0 for address, count in tasks_run(client).items() if address not in before] == [True]
 
 
 def test_the_client_killed_and_resumed(client, tmp_path):
@@ -179,24 +109,93 @@ def test_the_current_client_and_dask_frames_from_parquet(cluster, client, tmp_pa
         assert_undisturbed(betweenness(dd.read_parquet(tmp_path / "edges")))
 
 
-def test_a_worker_is_sent_only_its_own_parts_and_only_once(client, monkeypatch):
-    frame, sent, scatter = grid(10, 400), [], client.scatter
+def test_a_worker_gets_only_its_own_parts(client, monkeypatch):
+    frame, held = grid(10, 400), []
     expected = betweenness(frame, k=60, random_state=0).rows
 
-    def watched(values, workers, **settings):
-        sent.extend(
-            (id(done.value), tuple(workers)) for done in values if type(done.value).__name__ == "Resident"
-        )
-        return scatter(values, workers, **settings)
+    def residents(dask_worker):
+        return {
+            key
+            for key, done in dask_worker.data.items()
+            if type(getattr(done, "value", 0)).__name__ == "Resident"
+        }
 
-    monkeypatch.setattr(client, "scatter", watched)
     monkeypatch.setattr(Option, "batch_size", 4)
+    in_mid_job(monkeypatch, lambda: held.extend(client.run(residents).values()))
     result = betweenness(
         frame, k=60, random_state=0, execution=Execution(client=client, memory_limit="200kB")
     )
     assert_close(result.rows, expected, 1e-12)
-    assert len(sent) == len(dict(sent)) == len(result.report.parts) > 2
-    assert sorted({workers for _, workers in sent}) == [(address,) for address in sorted(client.nthreads())]
+    assert all(held) and not set.intersection(*held) and sum(map(len, held)) == len(result.report.parts) > 2
+
+
+def test_sums_stay_on_the_workers_and_repeat_to_the_bit(client, monkeypatch):
+    fetched, gather = [], client.gather
+    monkeypatch.setattr(client, "gather", lambda futures: fetched.extend(futures) or gather(futures))
+    monkeypatch.setattr(Option, "batch_size", 4)
+    first, second = (
+        betweenness(FRAME, execution=Execution("replicated", "frontier", client=client)) for _ in range(2)
+    )
+    assert_undisturbed(first)
+    assert len(fetched) <= 2 * 8 and first.rows.tobytes() == second.rows.tobytes()
+
+
+def test_dask_knows_the_sizes_of_parts_and_sums(client, monkeypatch, small_batches):
+    undisturbed()
+    sizes = {}
+
+    def nbytes(dask_scheduler):
+        return {
+            task.prefix.name: task.nbytes for task in dask_scheduler.tasks.values() if task.state == "memory"
+        }
+
+    in_mid_job(monkeypatch, lambda: sizes.update(client.run_on_scheduler(nbytes)), after=1)
+    betweenness(FRAME, execution=Execution("replicated", client=client))
+    assert "hybir_part" in sizes and min(sizes.values()) > 8 * len(FRAME)
+    with open_pool(Execution(), client) as pool:
+        assert 0.1 * 4e9 <= pool.sites[-1].memory < 0.6 * 4e9 - 50e6
+
+
+def test_pairs_and_samples(client, monkeypatch, small_batches):
+    monkeypatch.setattr(Sampler, "_cheapest", lambda *_: "pairs")
+    pairs = FRAME.assign(dst=FRAME["dst"].to_numpy()[::-1])
+    for question in ({"pairs": pairs, "directed": True}, {"epsilon": 0.05, "random_state": 0}):
+        there, here = (
+            betweenness(FRAME, execution=Execution(client=one), **question) for one in (client, None)
+        )
+        assert_close(there.rows, here.rows)
+        assert there.report.unrouted == here.report.unrouted
+
+
+def test_check(client, capsys):
+    assert main(["check", "--scheduler", client.scheduler.address]) == 0
+    assert capsys.readouterr().out.count("sweep: passed") == 2
+
+
+@pytest.mark.parametrize("who", ["worker", "the scheduler"])
+def test_another_version_is_named_before_any_batch(client, monkeypatch, who):
+    def pose_as(version):
+        import hybir_rapids
+
+        hybir_rapids.__version__ = version
+
+    run = client.run if who == "worker" else client.run_on_scheduler
+    editions.own_edition()
+    run(pose_as, "0.0.9")
+    try:
+        with pytest.raises(DeviceError, match=rf"is {__version__} .* but 0.0.9 .* on {who} tcp://.*install"):
+            betweenness(FRAME, execution=Execution(client=client))
+    finally:
+        run(pose_as, __version__)
+
+
+def test_an_asynchronous_client_is_refused(cluster):
+    async def score():
+        async with Client(cluster.scheduler_address, asynchronous=True, set_as_default=False) as client:
+            betweenness(FRAME, execution=Execution(client=client))
+
+    with pytest.raises(InputError, match="asynchronous"):
+        asyncio.run(score())
 
 
 def test_a_cluster_with_no_gpu_worker_says_so(client):
@@ -219,14 +218,20 @@ def test_untagged_device_workers_are_found(monkeypatch, gpus):
     with start_cluster() as cluster, Client(cluster, set_as_default=False) as client:
         first, second = sorted(client.nthreads())
         execution = Execution("partitioned", "sweep", client=client)
+        dealt = Execution(solver="frontier", client=client)
         for address, devices in ((first, ["host 0", "cpu"]), (second, ["host 0", "host 1", "cpu"])):
             client.run(pose_as_dask_cuda, workers=[address])  # With both, their hosts' cores serve.
             result = betweenness(frame, execution=execution)
             assert [name for part in result.report.parts for name in part["devices"]] == devices
             assert_close(result.rows, expected, 1e-12)
+            with monkeypatch.context() as patch:
+                patch.setattr(Frontier, "gpu_lanes", 32)
+                assert_close(betweenness(frame, execution=dealt).rows, expected, 1e-12)
 
         monkeypatch.setattr(Option, "batch_size", 8)
-        in_mid_job(monkeypatch, lambda: kill_a_worker(client))
-        result = betweenness(frame, execution=execution)
+        prepare = Strategy.prepare
+        monkeypatch.setattr(Strategy, "prepare", lambda self: prepare(self) or kill_a_worker(client))
+        with pytest.warns(RuntimeWarning, match="its worker was lost"):
+            result = betweenness(frame, execution=execution)
         assert_close(result.rows, expected, 1e-12)
-        assert "CPU workers took over" in str(result.report)
+        assert "its work moves" in str(result.report)

@@ -11,7 +11,6 @@ import numpy as np
 
 from hybir_rapids.graph.loads import Demand
 from hybir_rapids.graph.network import Network
-from hybir_rapids.inputs.edge_list import EdgeList
 from hybir_rapids.numerics.arrays import Array
 
 # The bits by which unrounded ticks are finer.
@@ -50,23 +49,26 @@ def unrounded(network: Network, given: Array | None, cutoff: int) -> tuple[list[
     return fine, cutoff << _FINER
 
 
-def brandes(edges: EdgeList, network: Network, demand: Demand, lengths: list[int]) -> Reference:
+def brandes(network: Network, row_count: int, demand: Demand, lengths: list[int]) -> Reference:
     outgoing: defaultdict[int, list[tuple[int, int, int]]] = defaultdict(list)
     stands_for: dict[tuple[int, int, int], int] = {}
-    twins = np.arange(len(edges.tails))
+    twins = np.arange(row_count)
     ends = network.row_ends[0].tolist(), network.row_ends[1].tolist()
     for row, tail, head, length in zip(network.rows.tolist(), *ends, lengths, strict=True):
-        if not edges.multigraph:  # Equal repeats are one edge, and longer ones are on no shortest path.
-            key = (tail, head, length) if edges.directed or tail < head else (head, tail, length)
+        if not network.multigraph:  # Equal repeats are one edge, and longer ones are on no shortest path.
+            key = (tail, head, length) if network.directed or tail < head else (head, tail, length)
             twins[row] = stands_for.setdefault(key, row)
         if twins[row] == row:
             outgoing[tail].append((head, length, row))
-            if not edges.directed:
+            if not network.directed:
                 outgoing[head].append((tail, length, row))
 
     through, on_rows, most_paths = [0.0] * network.arcs.vertex_count, [0.0] * len(twins), 1
     targets = demand.targets.tolist()
     for source in np.flatnonzero(demand.sources).tolist():
+        if pairs := demand.pairs:
+            own = pairs.sources == source
+            targets = np.bincount(pairs.targets[own], pairs.weights[own], len(through)).tolist()
         order, distance, count = _search(outgoing, source, demand.cutoff)
         weight, most_paths = float(demand.sources[source]), max(most_paths, *count.values())
         load: dict[int, float] = {}

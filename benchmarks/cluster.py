@@ -1,0 +1,85 @@
+"""On a LocalCluster: what reaches the client, what it and the scheduler spend, and how workers add up."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from unittest import mock
+
+from distributed import Client, LocalCluster
+from distributed.comm import tcp
+
+from benchmarks import graphs
+from benchmarks.measuring import Table, check, timed
+from hybir_rapids import Execution, Graph
+from hybir_rapids.job import run
+
+
+def _cluster(workers, threads):
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=threads,
+        host="127.0.0.1",
+        dashboard_address=None,
+        memory_limit="10GB",
+    )
+
+
+def traffic(names):
+    """The client and the scheduler share this process."""
+    _many_slots()
+    table = Table("job, set-up aside", "one worker process, s", "two, s", "ratio")
+    with _cluster(2, 1) as cluster, Client(cluster, set_as_default=False) as client:
+        for name, count in (("FLA", None), ("gowalla", 6000)):
+            sample, runs = graphs.load(name), {1: [], 2: []}
+            graph, sources = Graph.from_edgelist(sample.frame), count and sample.some_sources(count)
+            for workers in (2, 1, 2):
+                runs[workers].append(
+                    sample.vertices_only(Execution(client=client, workers=workers), graph, sources=sources)
+                )
+            check(*(found[0].vertices[graphs.SCORE] for found in runs.values()))
+            one, two = (min(result.report.seconds["batches"] for result in found) for found in runs.values())
+            table.add(f"{name}, {f'k = {count:,}' if count else 'exact'}", one, two, one / two)
+
+
+def _many_slots():
+    table = Table(
+        "NY, exact", "MB to the client", "score vectors", "client and scheduler CPU over the workers'"
+    )
+    sample, received, spent, batches = graphs.load("NY"), [], [], run.run_batches
+    graph = Graph.from_edgelist(sample.frame)
+    expected = sample.vertices_only(Execution(devices="cpu"), graph).vertices[graphs.SCORE]
+    with _cluster(2, 32) as cluster, Client(cluster, set_as_default=False) as client:
+
+        async def counted(frames, *given, read=tcp.from_frames, **named):
+            if named.get("deserialize", True):  # The scheduler only relays.
+                received.append(sum(map(len, frames)))
+            return await read(frames, *given, **named)
+
+        def watched(*given):
+            received.clear()
+            before = time.process_time(), sum(client.run(time.process_time).values())
+            batches(*given)
+            spent[:] = (
+                time.process_time() - before[0],
+                sum(client.run(time.process_time).values()) - before[1],
+            )
+
+        with mock.patch.object(tcp, "from_frames", counted), mock.patch.object(run, "run_batches", watched):
+            for _ in range(2):
+                result = sample.vertices_only(Execution(client=client), graph)
+    check(result.vertices[graphs.SCORE], expected)
+    table.add(
+        "2 workers of 32 threads", sum(received) / 1e6, sum(received) / (8 * sample.size), spent[0] / spent[1]
+    )
+
+
+def first_run(_):
+    """`hybir demo` in a new process, with an empty cache of kernels and then with a full one."""
+    with tempfile.TemporaryDirectory() as folder:
+        settings = {"env": os.environ | {"NUMBA_CACHE_DIR": folder}, "capture_output": True, "check": True}
+        demo = partial(subprocess.run, [sys.executable, "-m", "hybir_rapids", "demo"], **settings)
+        cold, warm = timed(demo, 0)[0], timed(demo, 8, 3)[0]
+    Table("first, s", "warm, s", "ratio").add(cold, warm, cold / warm)

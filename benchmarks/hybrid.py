@@ -1,0 +1,73 @@
+"""Real cores beside a stand-in for a GPU, which only sleeps. It measures the dealing, and no GPU."""
+
+import time
+from functools import partial
+from unittest import mock
+
+import numpy as np
+
+from benchmarks import graphs
+from benchmarks.measuring import Table, check, timed
+from hybir_rapids import Execution
+from hybir_rapids.devices import discovery
+from hybir_rapids.devices.cpu import Cpu
+from hybir_rapids.graph.loads import Loads
+
+_LATENCY = 0.005
+
+
+def as_the_gpu(device):
+    return mock.patch.object(discovery, "find_gpus", lambda: ([device], ""))
+
+
+class _Tokens:
+    """In place of loads, each source yields a token, which shows that it counted once."""
+
+    def __init__(self, size, work):
+        self._size, self._work = size, work
+
+    def spread(self, lanes):
+        self._work(lanes)
+        return Loads(np.bincount(lanes.sources, minlength=self._size).astype(float), np.zeros(0)), None
+
+
+class Sleeper(Cpu):
+    kind, runs_cuda = "stand-in", True
+
+    def __init__(self, seconds_a_source):
+        self._pace = seconds_a_source
+
+    def try_out(self, _):
+        pass
+
+    def free_memory(self):
+        return 2**34
+
+    def solver(self, layout, *_):
+        return _Tokens(layout.interior, lambda lanes: time.sleep(_LATENCY + self._pace * len(lanes.sources)))
+
+
+def beside_the_gpu_alone(_):
+    """The default hybrid's time over the stand-in's alone: whole calls, and in brackets the batches only."""
+    table, real = Table("job", "10 times a core", "100 times", "1,000 times"), Cpu.solver
+    for name, count in (("gowalla", 8000), ("NY", 300), ("NY", None)):
+        sample, cells = graphs.load(name), []
+        score = partial(sample.vertices_only, sources=count and sample.some_sources(count))
+        pace = score(Execution(devices="cpu", workers=1)).report.seconds["batches"] / (count or sample.size)
+        for speed in (10, 100, 1000):
+            runs = {"gpu": [], "auto": []}
+            with (
+                as_the_gpu(Sleeper(pace / speed)),
+                mock.patch.object(
+                    Cpu, "solver", lambda *given: _Tokens(given[1].interior, real(*given).spread)
+                ),
+            ):
+                for devices in list(runs) * 3:
+                    runs[devices].append(timed(partial(score, Execution(devices=devices)), 0))
+            check(*(found[0][1].vertices[graphs.SCORE] for found in runs.values()))
+            alone, hybrid = (
+                np.min([(seconds, result.report.seconds["batches"]) for seconds, result in found], axis=0)
+                for found in runs.values()
+            )
+            cells.append("{:.2f} ({:.2f})".format(*hybrid / alone))
+        table.add(f"{name}, {f'k = {count:,}' if count else 'exact'}", *cells)

@@ -1,0 +1,107 @@
+"""`hybir check`: every device's kernels on tiny graphs, and what a bug report needs."""
+
+import platform
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib.metadata import distributions
+from importlib.util import find_spec
+from typing import Any
+
+from dask.utils import format_bytes
+
+from hybir_rapids.command.racing import generated_graphs, race
+from hybir_rapids.devices import discovery, trials
+from hybir_rapids.devices.cpu import Cpu
+from hybir_rapids.devices.gpu import Gpu
+from hybir_rapids.devices.interface import cause_of
+from hybir_rapids.devices.memory import host_memory
+from hybir_rapids.outputs.report import as_text
+from hybir_rapids.pools.editions import edition_finder, own_edition, require_own_edition
+
+_PACKAGES = ("numba", "numpy", "pandas", "pyarrow", "dask", "distributed", "cupy", "rmm", "cudf", "cugraph")
+_FAILED = "FAILED"
+_RACED_SOURCES = 100
+
+Rows = list[tuple[str, str]]
+
+
+def check_devices(devices: str, client: Any) -> bool:
+    """Print what is found. Returns whether all that was asked for is sound."""
+    rows: Rows = []
+    for row in _here(devices) if client is None else _on_cluster(devices, client):
+        print(as_text([row]), flush=True)
+        rows.append(row)
+    if devices == "gpu" and not any(
+        name not in ("", "no GPU") and text.endswith(" free") for name, text in rows
+    ):
+        print(as_text([("GPUs", f"{_FAILED}: they were asked for, and there is none")]))
+        return False
+    return not any(_FAILED in text for _, text in rows)
+
+
+def _here(devices: str, own: Callable[[], list[Gpu]] | None = None) -> Iterator[tuple[str, str]]:
+    found = {(one.name or "").lower(): one.version for one in distributions()}
+    versions = (f"{name} {found[name]}" for name in sorted(found) if name.split("-")[0] in _PACKAGES)
+    yield "hybir", f"{own_edition()}, on Python {platform.python_version()} and {platform.platform()}"
+    yield "packages", ", ".join(versions)
+    if devices != "gpu":
+        yield "cpu", f"{discovery.host_cores()} cores, {format_bytes(host_memory())} available"
+        # The other variants are rare, and would take minutes to compile.
+        for trial in (trial for trial in trials.TRIALS if not (trial.long_distances or trial.wide_counts)):
+            yield "", f"{trial}: {_outcome(partial(trials.run, trial, Cpu().solver))}"
+    if devices != "cpu":
+        gpus, why_none = (own(), "this worker drives none") if own else discovery.find_gpus()
+        yield from () if gpus else [("no GPU", why_none)]
+        for number, gpu in enumerate(gpus):
+            yield from _on_gpu(f"{gpu.kind} {number}", gpu)
+        if gpus and find_spec("cugraph"):
+            for name, frame in generated_graphs():
+                yield "race", f"{name}, k = {_RACED_SOURCES}: {_outcome(partial(_timings, frame))}"
+
+
+def _on_gpu(name: str, gpu: Gpu) -> Iterator[tuple[str, str]]:
+    if isinstance(memory := discovery.probe(gpu), str):
+        yield name, f"{_FAILED} ({memory})"
+        return
+    yield name, f"{gpu.describe()}, {format_bytes(memory)} free"
+    for trial in trials.TRIALS:
+        with gpu.active():
+            outcome = _outcome(partial(gpu.try_out, trial))
+        yield "", f"{trial}: {outcome}"
+
+
+def _timings(frame: Any) -> str:
+    theirs, alone, hybrid, agree = race(frame, _RACED_SOURCES)
+    scores = "the scores agree" if agree else "the scores differ, as they do where cuGraph's counts wrap"
+    return f"cuGraph {theirs:.3g} s, ours on GPUs {alone:.3g} s, with CPUs too {hybrid:.3g} s; {scores}"
+
+
+def _outcome(attempt: Callable[[], str | None]) -> str:
+    try:
+        return attempt() or "passed"
+    except Exception as error:
+        return f"{_FAILED} ({cause_of(error)})"
+
+
+def _on_cluster(devices: str, client: Any) -> Iterator[tuple[str, str]]:
+    address = client.scheduler.address
+    found = client.run_on_scheduler(edition_finder())
+    yield (
+        "cluster",
+        f"{address}: {(outcome := _outcome(partial(require_own_edition, 'the scheduler', found)))}",
+    )
+    if not (editions := client.run(edition_finder())):
+        yield "workers", f"{_FAILED}: there are none to check"
+    sound = [at for at, edition in editions.items() if edition == own_edition() and _FAILED not in outcome]
+    futures = {at: client.submit(_on_worker, devices, workers=[at], pure=False) for at in sound}
+    for at, edition in editions.items():
+        yield "worker", f"{at}: {_outcome(partial(require_own_edition, 'the worker', edition))}"
+        yield from futures[at].result() if at in futures else ()
+
+
+def _on_worker(devices: str) -> Rows:
+    from distributed import get_worker
+
+    from hybir_rapids.pools.crew import gpu_of
+
+    return list(_here(devices, lambda: list(filter(None, [gpu_of(get_worker())]))))

@@ -1,0 +1,100 @@
+"""A block for each source: udfs/frontier.cu."""
+
+from typing import Any
+
+import numpy as np
+
+from hybir_rapids.graph.loads import Demand, Loads
+from hybir_rapids.numerics.arrays import INDEX, Array
+from hybir_rapids.numerics.counts import CountOverflowError
+from hybir_rapids.numerics.labels import Label, infinity, pick
+from hybir_rapids.solvers.frontier.layout import FrontierLayout
+from hybir_rapids.solvers.frontier.one_by_one import OneByOne
+from hybir_rapids.solvers.frontier.solver import Border, Search, SteppingSolver
+from hybir_rapids.solvers.gpu import Arena, Buffer, Driver
+from hybir_rapids.solvers.interface import Allowance, Lanes
+from hybir_rapids.solvers.workbench import Sums, Workbench
+
+# A block stops after the step in which it passes this many vertices, so that Ctrl-C is heard.
+_VERTICES_PER_LAUNCH = 1 << 16
+
+
+class GpuFrontier(SteppingSolver):
+    def __init__(self, layout: FrontierLayout, demand: Demand, allowance: Allowance, driver: Driver) -> None:
+        super().__init__(layout, demand, allowance)
+        self.bench = Workbench(driver, "frontier.cu", layout, allowance, OneByOne.gpu_lanes)
+        self.sums = Sums(*self.load_sizes())
+
+    def _arrays(self) -> tuple[Any, ...]:
+        layout, arcs = self.layout, self.layout.arcs.counted_in(self.layout.counts)
+        shortest_out = np.full(arcs.vertex_count, infinity(layout.distances), layout.distances)
+        np.minimum.at(shortest_out, arcs.tails(), arcs.lengths)
+        sizes = layout.interior, layout.border, arcs.vertex_count, self.demand.cutoff
+        return (arcs, *arcs.reversed(), shortest_out, self.targets, *sizes), self.sums.blank()
+
+    def begin(self, sources: Array, weights: Array) -> Search:
+        terrain, sums = self.bench.part(self._arrays)
+        own_sums = Buffer.allocate(self.bench.driver, sums.size, float)
+        return _GpuSearch(self, terrain, own_sums, self.bench.own_arena(len(sources)), sources, weights)
+
+    def _traverse(self, lanes: Lanes, leaving: Array | None, border: Border) -> Loads:
+        terrain, sums = self.bench.part(self._arrays)
+        sums.clear()
+
+        def run(some: slice, arena: Arena) -> None:
+            search = _GpuSearch(self, terrain, sums, arena, lanes.sources[some], lanes.weights[some])
+            floors = np.zeros(some.stop - some.start, self.layout.distances)
+            exits = search.forward(pick(lanes.seeds, some), floors + self.demand.cutoff + 1)
+            border.exits.distance[some], border.exits.count[some] = exits
+            if leaving is not None:
+                border.entered[some] = search.retreat(leaving[some], floors)
+
+        self.bench.in_passes(len(lanes.sources), int(np.count_nonzero(self.demand.sources)), run)
+        return self.no_loads() if leaving is None else Loads(*self.sums.read(sums))
+
+
+class _GpuSearch(Search):
+    def __init__(
+        self, solver: GpuFrontier, terrain: Any, sums: Buffer, arena: Arena, sources: Array, weights: Array
+    ) -> None:
+        layout, bench, lanes = solver.layout, solver.bench, len(sources)
+        self._solver, self._sums, self._shape = solver, sums, (lanes, layout.border)
+        size, on_border = lanes * layout.arcs.vertex_count, lanes * layout.border
+
+        def labels(size: int) -> tuple[Buffer, Buffer]:
+            return arena.zeros(size, layout.distances), arena.zeros(size, layout.counts)
+
+        queues = (arena.zeros(length, INDEX) for length in (size, size, 2 * size, 3 * lanes))
+        self._state = terrain, (labels(size), arena.zeros(size, float), *queues)
+        self._seeds, self._exits = labels(on_border), labels(on_border)
+        self._border_loads, self._weights = arena.zeros(on_border, float), arena.holding(weights)
+        self._limits, self._nearest = (arena.zeros(lanes, layout.distances) for _ in range(2))
+        self._status = arena.zeros(2, np.int32)
+        bench.launch(
+            "start", lanes * bench.driver.block, self._state, arena.holding(sources.astype(np.int32))
+        )
+
+    def forward(self, seeds: Label, horizons: Array) -> Label:
+        given = tuple(buffer.write(values) for buffer, values in zip(self._seeds, seeds, strict=True))
+        self._in_turns("advance", given, self._exits, self._limits.write(horizons), self._nearest)
+        return Label(*(buffer.read().reshape(self._shape) for buffer in self._exits))
+
+    def advance(self, seeds: Label, horizons: Array) -> tuple[Label, Array]:
+        return self.forward(seeds, horizons), self._nearest.read()
+
+    def retreat(self, leaving: Array, floors: Array) -> Array:
+        given = self._weights, self._limits.write(floors), self._border_loads.write(leaving)
+        self._in_turns("retreat", given, self._solver.sums.pieces(self._sums))
+        return self._border_loads.read().reshape(self._shape)
+
+    def loads(self) -> Loads:
+        return Loads(*self._solver.sums.read(self._sums))
+
+    def _in_turns(self, kernel: str, *fields: Any) -> None:
+        bench, is_first, unfinished = self._solver.bench, True, True
+        while unfinished:
+            turn = is_first, _VERTICES_PER_LAUNCH, self._status.clear()
+            bench.launch(kernel, self._shape[0] * bench.driver.block, self._state, fields, turn)
+            is_first, (overflowed, unfinished) = False, self._status.read()
+            if overflowed:
+                raise CountOverflowError

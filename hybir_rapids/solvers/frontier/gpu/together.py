@@ -1,0 +1,106 @@
+"""A warp for each group of 32 sources: udfs/groups.cu. The host waits once a step, to hear its size."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from hybir_rapids.graph.loads import Demand, Loads
+from hybir_rapids.numerics.arrays import INDEX, Array
+from hybir_rapids.numerics.counts import CountOverflowError
+from hybir_rapids.solvers.frontier.groups import ByLevels
+from hybir_rapids.solvers.frontier.layout import GPU_STRETCH, FrontierLayout
+from hybir_rapids.solvers.frontier.solver import Border, FrontierSolver
+from hybir_rapids.solvers.gpu import WARP, Arena, Driver
+from hybir_rapids.solvers.interface import Allowance, Lanes
+from hybir_rapids.solvers.workbench import Sums, Workbench
+
+# A larger step takes several launches, so that Ctrl-C is heard and no watchdog steps in.
+_ENTRIES_PER_LAUNCH = 1 << 19
+
+
+class GpuGroups(FrontierSolver):
+    def __init__(self, layout: FrontierLayout, demand: Demand, allowance: Allowance, driver: Driver) -> None:
+        super().__init__(layout, demand, allowance)
+        self.bench = Workbench(driver, "groups.cu", layout, allowance, ByLevels.gpu_lanes)
+        self._sums = Sums(*self.load_sizes())
+
+    def _arrays(self) -> tuple[Any, ...]:
+        layout, arcs = self.layout, self.layout.arcs
+        labelled = (arcs.offsets, arcs.heads, 0, 0) if layout.plain else arcs.counted_in(layout.counts)
+        sizes = arcs.vertex_count, len(arcs.heads), self.demand.cutoff, layout.plain
+        return (labelled, self.targets, *sizes), self._sums.blank()
+
+    def _traverse(self, lanes: Lanes, leaving: Array | None, border: Border) -> Loads:
+        terrain, sums = self.bench.part(self._arrays)
+        pieces = self._sums.pieces(sums.clear())
+
+        def run(some: slice, arena: Arena) -> None:
+            _Pass(self, terrain, pieces, arena, lanes.sources[some], lanes.weights[some]).run()
+
+        self.bench.in_passes(len(lanes.sources), int(np.count_nonzero(self.demand.sources)), run)
+        return Loads(*self._sums.read(sums))
+
+
+class _Pass:
+    def __init__(
+        self, solver: GpuGroups, terrain: Any, sums: Any, arena: Arena, sources: Array, weights: Array
+    ) -> None:
+        layout, groups = solver.layout, -(-len(sources) // WARP)
+        arcs, with_lengths = groups * len(layout.arcs.heads), not layout.plain
+        self._solver, self._items = solver, groups * layout.arcs.vertex_count
+        rows = (
+            arena.zeros(WARP * self._items * wanted, dtype)
+            for dtype, wanted in ((layout.counts, True), (float, True), (layout.distances, with_lengths))
+        )
+        masks = (
+            arena.zeros(size, INDEX) for size in (self._items, self._items, arcs * with_lengths, self._items)
+        )
+        log = arena.zeros(3 * WARP * (self._items + groups * (len(layout.arcs.heads) // GPU_STRETCH)), INDEX)
+        #: Touched items, logged entries, and whether a count overflowed.
+        self._tally = arena.zeros(3, np.int64)
+        self._state = terrain, (*rows, *masks, log, self._tally)
+        self._sources, self._loads = arena.holding(sources.astype(np.int32)), (arena.holding(weights), sums)
+
+    def run(self) -> None:
+        solver = self._solver
+        if not solver.layout.plain:
+            self._mark_shortest_paths()
+        steps = [0, self._start()]
+        while steps[-1] > steps[-2] and not (solver.layout.plain and len(steps) - 2 >= solver.demand.cutoff):
+            self._step("count", *steps[-2:])
+            steps.append(self._enter())
+        for first, end in reversed(list(pairwise(steps))):
+            if end < steps[-1]:
+                self._step("pull", first, end)
+            if first:  # No path passes through its own source.
+                self._step("settle", first, end)
+        if self._tally.read()[2]:
+            raise CountOverflowError
+
+    def _mark_shortest_paths(self) -> None:
+        logged = self._start()
+        while logged:
+            self._step("relax", 0, logged)
+            self._forget_the_log()
+            logged = self._enter()
+        self._step("mark", 0, self._enter(self._items))
+        self._forget_the_log()
+
+    def _start(self) -> int:
+        self._solver.bench.launch("start", self._sources.size, self._state, self._sources, self._sources.size)
+        return self._enter()
+
+    def _enter(self, every_item: int = 0) -> int:
+        """Returns the log's new length."""
+        self._solver.bench.launch_for("enter", -(-self._items // WARP), self._state, every_item)
+        self._tally.view(0, 1).clear()
+        return int(self._tally.read()[1])
+
+    def _forget_the_log(self) -> None:
+        self._tally.view(1, 1).clear()
+
+    def _step(self, kernel: str, first: int, end: int) -> None:
+        for start in range(first, end, _ENTRIES_PER_LAUNCH):
+            count = min(end - start, _ENTRIES_PER_LAUNCH)
+            self._solver.bench.launch_for(kernel, count, self._state, self._loads, start, count)
