@@ -46,10 +46,11 @@ class Problem:
     def standard_error(self, loads: Loads, scores: Array) -> dict[str, Any] | None:
         """Of the top vertex scores, from how much the sampled sources differ in what they give them."""
         k, size = int(self.question.k), len(self.edges.ids)
-        top = np.argpartition(-np.nan_to_num(scores), min(_TOP, size) - 1)[:_TOP]
+        top = np.argpartition(scores, -min(_TOP, size))[-_TOP:]
         top = top[np.argsort(-scores[top], kind="stable")]
-        variance = np.maximum(loads.squares[:size] - loads.vertices[:size] ** 2 / k, 0) / (k - 1)
-        errors = self._scaled(np.sqrt(k * variance * (1 - k / size)), bool(self.question.endpoints))[top]
+        variance = np.maximum(loads.squares[top] - loads.vertices[top] ** 2 / k, 0) / (k - 1)
+        scale = self._scaled(np.ones(size), bool(self.question.endpoints))[top]
+        errors = scale * np.sqrt(k * variance * (1 - k / size))
         if not scores[top].any():
             return None
         return {

@@ -93,12 +93,14 @@ def _collect(terrain: Terrain, state: State, vertex: int, vertex_loads: Array, e
 def _collect_and_clear(terrain: Terrain, state: State, weight: float, loads: Loads, entered: Array) -> None:
     """A small search is undone in its own order; a large one in the order of memory."""
     no_path, settled, size = label_at(terrain.constants, 0), state.tally[SETTLED], len(state.loads)
-    large = 2 * settled > size
+    large, per_weight = 2 * settled > size, 1 / weight
+    if len(loads.squares):  # No path passes through its own source.
+        state.loads[state.order[0]] = 0
     for i in range(unsigned(size if large else settled)):
         vertex = unsigned(i) if large else state.order[i]
         _collect(terrain, state, vertex, loads.vertices, entered)
-        if len(loads.squares) and state.labels.distance[vertex] > 0:
-            loads.squares[vertex] += state.loads[vertex] ** 2 / weight
+        if len(loads.squares):
+            loads.squares[vertex] += state.loads[vertex] * state.loads[vertex] * per_weight
         set_label(state.labels, vertex, no_path)
         state.loads[vertex] = 0
 
