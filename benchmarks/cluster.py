@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import ExitStack
 from functools import partial
 from unittest import mock
 
@@ -31,14 +32,14 @@ def traffic(names):
     """The client and the scheduler share this process."""
     _many_slots()
     table = Table("job, set-up aside", "one worker process, s", "two, s", "ratio")
-    with _cluster(2, 1) as cluster, Client(cluster, set_as_default=False) as client:
+    with ExitStack() as stack:
+        clusters = [stack.enter_context(_cluster(workers, 1)) for workers in (1, 2)]
+        clients = [stack.enter_context(Client(cluster, set_as_default=False)) for cluster in clusters]
         for name, count in (("FLA", None), ("gowalla", 6000)):
-            sample, runs = graphs.load(name), {1: [], 2: []}
+            sample, runs = graphs.load(name), {client: [] for client in clients}
             graph, sources = Graph.from_edgelist(sample.frame), count and sample.some_sources(count)
-            for workers in (2, 1, 2):
-                runs[workers].append(
-                    sample.vertices_only(Execution(client=client, workers=workers), graph, sources=sources)
-                )
+            for client in clients * 3:
+                runs[client].append(sample.vertices_only(Execution(client=client), graph, sources=sources))
             check(*(found[0].vertices[graphs.SCORE] for found in runs.values()))
             one, two = (min(result.report.seconds["batches"] for result in found) for found in runs.values())
             table.add(f"{name}, {f'k = {count:,}' if count else 'exact'}", one, two, one / two)

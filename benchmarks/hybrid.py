@@ -62,7 +62,7 @@ def beside_the_gpu_alone(_):
                     Cpu, "solver", lambda *given: _Tokens(given[1].interior, real(*given).spread)
                 ),
             ):
-                for devices in list(runs) * 3:
+                for devices in list(runs) * 6:
                     runs[devices].append(timed(partial(score, Execution(devices=devices)), 0))
             check(*(found[0][1].vertices[graphs.SCORE] for found in runs.values()))
             alone, hybrid = (

@@ -18,6 +18,9 @@ _YES, _NO = ("1", "1.0", "true", "t", "yes", "y"), ("0", "0.0", "false", "f", "n
 _WORDS = {"directed": FORWARD, "undirected": BOTH, "mutual": BOTH}
 _ONE_WAY = _WORDS | dict.fromkeys(_YES, FORWARD) | dict.fromkeys(_NO, BOTH)
 _REVERSIBLE = _ONE_WAY | dict.fromkeys(("-1", "-1.0", "reverse", "tf"), BACKWARD) | {"ft": FORWARD, "b": BOTH}
+_ALONG = dict.fromkeys(("forward", "oneway", "one-way"), FORWARD) | dict.fromkeys(
+    ("backward", "reverse"), BACKWARD
+)
 _TWO_WAY = dict.fromkeys(_YES, BOTH) | dict.fromkeys(_NO, FORWARD)
 #: By a column's name, what its values mean. In OpenStreetMap, a street with no tag goes both ways.
 _MEANINGS = {
@@ -28,8 +31,11 @@ _MEANINGS = {
     "dirflag": _REVERSIBLE,
     **dict.fromkeys(("undirected", "bidirectional", "twoway"), _TWO_WAY),
     # These may be about anything, so they count only with these very words.
-    **dict.fromkeys(("type", "edgetype", "direction"), _WORDS),
+    **dict.fromkeys(("type", "edgetype"), _WORDS),
+    "direction": _WORDS | dict.fromkeys(("both", "twoway", "two-way", "bidirectional"), BOTH) | _ALONG,
 }
+
+_VAGUE = ("type", "edgetype", "direction")
 
 
 class Direction(NamedTuple):
@@ -70,7 +76,7 @@ def _by_column(names: Sequence[Hashable], values_of: Callable[[Hashable], Any]) 
         except TypeError:
             codes, distinct = pd.factorize(values.map(str))
         words = ["" if pd.isna(value) else str(value).strip().casefold() for value in distinct]
-        if not words or (meanings is _WORDS and not set(words) & {"directed", "undirected"}):
+        if not words or (squashed(name) in _VAGUE and not set(words) & set(meanings) - {"mutual"}):
             continue
         if strange := [i for i, word in enumerate(words) if word not in meanings]:
             row = int(np.argmax(codes == strange[0]))

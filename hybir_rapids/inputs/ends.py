@@ -27,6 +27,9 @@ _SETTLE = (
 )
 _COORDINATES = ({"lat", "lon"}, {"lat", "lng"}, {"latitude", "longitude"}, {"x", "y"}, {"xcoord", "ycoord"})
 
+_SHAPE = re.compile(r"(MULTI)?(POINT|LINESTRING|POLYGON) ?Z? ?\(")
+_ARROW = re.compile(r"<?[-=]+>?")
+
 
 class Header(NamedTuple):
     names: Sequence[Hashable]
@@ -86,6 +89,7 @@ def _infer(header: Header) -> tuple[int, int, str]:
     if header.given and columns - first > 2 and names_rows(names[first]) and _distinct(header.sample(first)):
         first, why = first + 1, f"the two columns after {names[first]!r}, which numbers the rows"
     _check_names(header, first)
+    _check_spelling(header, first)
     if columns - first > 2:
         _check_values(header, first)
     return first, first + 1, why
@@ -117,6 +121,23 @@ def _check_names(header: Header, first: int) -> None:
         and any(names[1] in axes and axes <= set(names) for axes in _COORDINATES)
     ):
         _refuse_coordinates()
+
+
+def _check_spelling(header: Header, first: int) -> None:
+    """Refuse first columns that hold shapes, marks or a list of vertices."""
+    one, two = header.sample(first), header.sample(first + 1)
+    names = [squashed(name) for name in header.names[first:]] if header.given else ["", ""]
+    if not one or _shared(one, two):
+        return
+    if any(_SHAPE.match(column[0]) for column in (one, two)):
+        _refuse("this holds shapes, not ids: build a network from it, as momepy or OSMnx do")
+    if all(value.endswith(":") for value in one) or all(_ARROW.fullmatch(value) for value in two):
+        _refuse("the ids are joined by a colon or an arrow, which would be taken for part of them")
+    if not header.given and len(header.names) > 2 and len(one) > 1 and set(one) in ({"a"}, {"e"}):
+        _refuse(f"the letter {one[0]} seems to start each line, as in DIMACS")
+    described = names[1] in ("name", "label") or any(axes <= set(names) for axes in _COORDINATES)
+    if names[0] in ("id", "nodeid", "vertexid", "stopid") and described and _distinct(one):
+        _refuse("this looks like a table of vertices, with no edges: give the edge table")
 
 
 def _check_values(header: Header, first: int) -> None:

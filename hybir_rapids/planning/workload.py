@@ -12,7 +12,7 @@ from hybir_rapids.pools.steps import Site
 from hybir_rapids.solvers.costs import Workload
 
 # A search covers a map within about this share of its levels.
-_LEVELS_TO_COVER = 0.7
+_LEVELS_TO_COVER = 0.85
 
 
 def workload(core: Core, demand: Demand, sites: list[Site], cpus: Site, remote: bool) -> Workload:

@@ -1,8 +1,10 @@
 """Damaged files give a graph or our own error. HYBIR_FUZZ_ROUNDS makes the run longer."""
 
 import contextlib
+import io
 import os
 import random
+import zipfile
 
 import pytest
 
@@ -10,6 +12,9 @@ from hybir_rapids import InputError
 from tests.files.samples import BARE, CSV, EDGES, FORMATS, METIS, NAMED, PACE, tarred, workbook, zipped
 
 ROUNDS = int(os.environ.get("HYBIR_FUZZ_ROUNDS", "150"))
+SHEET = "xl/worksheets/sheet1.xml"
+with zipfile.ZipFile(io.BytesIO(workbook(edges=EDGES))) as archive:
+    BOOK = {part: archive.read(part) for part in archive.namelist()}
 SAMPLES = {name: text for name, (text, _) in FORMATS.items()} | {
     "b.csv": NAMED,
     "c.csv": "Title\n" + BARE.replace(",", ";").replace(".", ","),
@@ -26,7 +31,7 @@ SAMPLES = {name: text for name, (text, _) in FORMATS.items()} | {
     "a.adjlist": "#-c\n# GMT today\n# \na 2\nb {'w': 1}\nc {}\nb 0\n",
     "a.zip": zipped({"README": "hello", "edges.csv": CSV}),
     "a.tar": tarred({"README": "hello", "edges.csv": CSV})[:2100],
-    "a.xlsx": workbook(edges=EDGES),
+    "a.xlsx": BOOK[SHEET],
 }
 SPLINTERS = [
     *(bytes([byte]) for byte in b"\n\r\t ,;\"'#%-.0159acpe~<>[]{}:*&/\\\0\xff\xc3"),
@@ -46,7 +51,7 @@ def test_fuzzing_gives_a_result_or_our_own_error(read, name):
             piece = rng.choice(SPLINTERS) if rng.random() < 0.8 else data[rng.randrange(len(data) + 1) :][:12]
             data = data[:at] + piece + data[at + rng.choice([0, 0, 1, 1, 5, len(data)]) :]
         with contextlib.suppress(InputError):
-            edges = read(data, name)._edges
+            edges = read(zipped(BOOK | {SHEET: data}) if name == "a.xlsx" else data, name)._edges
             loaded += 1
             assert max([*edges.tails, *edges.heads], default=-1) < len(edges.ids), data
             for column in edges.columns:

@@ -65,9 +65,19 @@ COUNTED = "".join(f"{i} {i % 3} {(i * 2 + 1) % 4} 1.5\n" for i in range(8))
         ("a pp b c\nc pd d\nd pp a\n", "a-b a-c a-d c-d"),
         ('"b" "a" "c"\n"a" 1 0 0\n"b" 0 0 2\n"c" 0 0 0\n', "a>b b>c"),
         ("Trips\n;a;b;\na;0;1,5;\nb;0;0;\n", "a>b"),
+        ('"from" "to"\n"1" "a" "b"\n"2" "b" "c"\n', "a-b b-c"),
+        ("u,v,direction\na,b,both\nb,c,backward\n", "a>b b>a c>b"),
+        ("u,v,direction\na,b,north\n", "a-b"),
+        (
+            '{"elements": [{"data": {"id": 1}}, {"data": {"id": 2}}, {"data": {"source": 1, "target": 2}}]}',
+            "1-2",
+        ),
         (METIS, "1-2 1-3 2-3"),
         ("c two arcs\n\na 1 2 7\na 2 3 7\n", "1>2 2>3"),
-        (workbook(notes=[], roads=[["Town roads"], ["id", "from", "to"], [1, "007", "x"]]), "007-x"),
+        (
+            workbook(notes=[], roads=[["Town roads", None, None], ["id", "from", "to"], [1, "007", "x"]]),
+            "007-x",
+        ),
         (gzip.compress(tarred({"g/README.g": "words", "g/out.g": "% asym\n1 2\n"})), "1>2"),
         (
             zipped(
@@ -161,6 +171,11 @@ def with_entity(book):
         (",a,b,c\na,0,1,0\nb,1,0,0\nd,0,0,0\n", "different labels"),
         (",a,b,c\na,0,2,3\nb,2,0,4\nc,3,4,0\ntotal,5,6,7\n", "as many rows as columns"),
         ("\n", "is empty"),
+        ("Id,Label\n1,a\n2,b\n", "table of vertices"),
+        ("1 -> 2\n2 -> 3\n", "arrow.*--source"),
+        ("1: 2\n2: 3\n", "colon"),
+        ("e 1 2\ne 2 3\n", "DIMACS"),
+        ('wkt,km\n"LINESTRING (0 0, 1 1)",2\n', "shapes"),
         (graphml("<hyperedge/>"), "hyperedge"),
         (GRAPHML.replace("</graphml>", "<graph/></graphml>"), "2 graphs"),
         ("graph [ " + "a [ " * 200, "nested more than"),

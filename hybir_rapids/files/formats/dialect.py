@@ -69,6 +69,8 @@ def sniff(text: Text, delimiter: str | None, header: bool | None, named: list[st
         None,
     )
     if first is not None:
+        if [cells[0] for cells in rows[first + 1 :][:2] if len(cells) == len(rows[first]) + 1] == ["1", "2"]:
+            rows[first].insert(0, "")  # R numbers its rows, and gives that column no name.
         header, width = True, len(rows[first])
     elif header is not False and _gives_sizes(text, lines[0], rows):
         if header is None and len(rows[0]) == width:

@@ -68,6 +68,13 @@ def _load(text: Text) -> Any:
 def _pieces(text: Text, document: Any) -> tuple[Any, list[Any], Any]:
     """The vertices if they are listed, the edges, and the direction if it is given."""
     match document:
+        case {"elements": list(items)} if _all(items, dict):
+            items = [_unwrapped(item) for item in items]
+            return (
+                [one for one in items if "source" not in one],
+                [one for one in items if "source" in one],
+                None,
+            )
         case list(rows) | {"schema": dict(), "data": list(rows)}:
             return None, rows, None
         case {"links": list(), "edges": list()}:

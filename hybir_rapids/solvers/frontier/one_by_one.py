@@ -36,7 +36,7 @@ class OneByOne(Frontier):
             (_BREADTH_VERTEX, _BREADTH_ARC) if part.plain else (_DIJKSTRA_VERTEX, _DIJKSTRA_ARC)
         )
         slowed = 1 + (_MISS_IN_SMALL_WORLDS if work.small_world else _MISS) * missed(
-            _BYTES_PER_VERTEX * vertices, _NEAR_CACHE
+            _BYTES_PER_VERTEX * vertices * work.coverage, _NEAR_CACHE
         )
         if work.on_gpus and work.small_world and not len(part.border):
             slowed *= _BLOCK_IN_SMALL_WORLDS

@@ -26,6 +26,8 @@ _DESCEND_SHORTCUT, _DESCEND_VERTEX = 0.27, 0.8
 _CLIMB_SHORTCUT, _CLIMB_SEPARATOR_VERTEX = 1 / 16, 12
 # Lanes merge where there are few shortcuts for a vertex: from this size up, and the more the larger.
 _MERGING_FILL, _MERGING_FROM, _MERGING_EXPONENT = 10, 15_000, -0.65
+# Within a cutoff, a tile walks the neighbourhoods of all its lanes.
+_WITHIN_A_CUTOFF = 2
 # Only streets, which have at most this degree, mostly go both ways.
 _STREET_DEGREE = 4
 # More lanes merge better, but leave the cache.
@@ -115,7 +117,8 @@ def _elimination(part: Part, fill: Fill) -> float:
 def _per_source(part: Part, fill: Fill, work: Workload) -> float:
     vertices = max(part.arcs.vertex_count, 1)
     descent = _DESCEND_SHORTCUT * fill.shortcuts + _DESCEND_VERTEX * vertices
-    if fill.shortcuts < _MERGING_FILL * vertices and work.density > 0.5:
+    if fill.shortcuts < _MERGING_FILL * vertices and work.density > 0.5 and work.coverage == 1:
         descent *= min((vertices / _MERGING_FROM) ** _MERGING_EXPONENT, 1)
     climb = max(_CLIMB_SHORTCUT * (2 * fill.triangles) ** (2 / 3), _CLIMB_SEPARATOR_VERTEX * vertices**0.5)
-    return float(descent * work.coverage * (0.5 if work.symmetric else 1) + climb) * NANOSECOND
+    both = float(descent * work.coverage * (0.5 if work.symmetric else 1) + climb) * NANOSECOND
+    return both * (_WITHIN_A_CUTOFF if work.coverage < 1 else 1)
