@@ -158,7 +158,7 @@ def test_a_failed_save_leaves_the_last_one(tmp_path, monkeypatch):
         raise OSError("no space left")
 
     monkeypatch.setattr(np, "savez", full_disk)
-    with pytest.raises(OSError, match="no space left"):
+    with pytest.warns(RuntimeWarning, match="no space left"):
         betweenness(FRAME, execution=execution)
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
     with pytest.raises(InputError, match="cannot write"):

@@ -161,9 +161,7 @@ class Checkpoint:
             with replacing(self._path) as file:
                 np.savez(file, **fields)
         except OSError as error:
-            warn(
-                f"cannot save the checkpoint {self._path} ({error.strerror}); the job goes on and tries again"
-            )
+            warn(f"cannot save the checkpoint {self._path} ({error}); the job goes on and tries again")
         self._due = time.monotonic() + max(SECONDS_BETWEEN_SAVES, (time.monotonic() - start) / _MOST_SAVING)
 
 

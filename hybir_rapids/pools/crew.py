@@ -55,22 +55,20 @@ def describe(with_gpu: bool, dask_worker: Any) -> Member:
     )
 
 
-async def roll_call(token: str, patience: float, dask_scheduler: Any) -> tuple[list[str], list[str]]:
-    """Runs on the scheduler. The workers that answer; and those removed for sitting silent on our tasks."""
+async def remove_frozen(token: str, patience: float, dask_scheduler: Any) -> list[str]:
+    """Runs on the scheduler, which would wait five minutes. It removes those that sit silent on our tasks."""
     now, workers = time.time(), dask_scheduler.workers
-    newest = max((worker.last_seen for worker in workers.values()), default=now)
-    silent = [at for at, worker in workers.items() if now - worker.last_seen > patience]
-    # If all are silent, it may be the scheduler that was held up.
-    trusted = len(workers) == 1 or now - newest < patience
+    silent = {at: worker for at, worker in workers.items() if now - worker.last_seen > patience}
+    if len(silent) == len(workers) > 1:  # It may be the scheduler that was held up.
+        return []
     frozen = [
         at
-        for at in silent
-        if trusted
-        and any(token in str(task.key) for task in (*workers[at].processing, *workers[at].has_what))
+        for at, one in silent.items()
+        if any(token in str(task.key) for task in (*one.processing, *one.has_what))
     ]
     for address in frozen:
         await dask_scheduler.remove_worker(address, stimulus_id=f"hybir-silent-{now}", close=False)
-    return sorted(set(workers) - set(silent if trusted else ())), frozen
+    return frozen
 
 
 class Crew:
@@ -83,6 +81,7 @@ class Crew:
         self._answers: dict[str, Future[Member | None]] = {}
         self._members: dict[str, Member] = {}
         self._looked, self._lock, self._waiting = 0.0, threading.RLock(), False
+        self._swept = time.monotonic()
         self._askers = ThreadPoolExecutor(_MOST_ASKED_AT_ONCE, "hybir-crew")
         require_own_edition(
             f"the scheduler {client.scheduler.address}", client.run_on_scheduler(edition_finder())
@@ -113,10 +112,12 @@ class Crew:
 
     def members(self, fresh: bool = False) -> dict[str, Member]:
         with self._lock:
-            if fresh or time.monotonic() - self._looked > _SECONDS_BETWEEN_LOOKS:
-                alive, frozen = self._client.run_on_scheduler(roll_call, self._token, SECONDS_OF_SILENCE)
-                for address in frozen:
+            if time.monotonic() - self._swept > SECONDS_OF_SILENCE / 3:
+                for address in self._client.run_on_scheduler(remove_frozen, self._token, SECONDS_OF_SILENCE):
                     self.warn(f"worker {address} fell silent and was removed; its batches run elsewhere")
+                self._swept = time.monotonic()
+            if fresh or time.monotonic() - self._looked > _SECONDS_BETWEEN_LOOKS:
+                alive = sorted(self._client.nthreads())
                 if not alive and not self._waiting:
                     logging.getLogger("hybir_rapids").warning("hybir_rapids: waiting for a worker to join")
                 self._waiting = not alive

@@ -38,9 +38,16 @@ PLANS = [("replicated", "sweep"), ("partitioned", "sweep"), ("partitioned", "fro
 def test_a_worker_killed_in_mid_job(client, monkeypatch, small_batches, strategy, solver):
     undisturbed()
     before = set(client.nthreads())
-    in_mid_job(monkeypatch, lambda: kill_a_worker(client))
+    offer, offered = Strategy.offer, []
+
+    def offering(self, span):
+        offered.append(offer(self, span))
+        if len(offered) == 4:
+            kill_a_worker(client)
+
+    monkeypatch.setattr(Strategy, "offer", offering)
     assert_undisturbed(betweenness(FRAME, execution=Execution(strategy, solver, client=client)))
-    assert not before <= set(client.nthreads())
+    wait_until(lambda: not before <= set(client.nthreads()))
 
 
 def test_a_worker_killed_in_lockstep(client, monkeypatch):
