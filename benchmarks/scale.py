@@ -12,7 +12,7 @@ from hybir_rapids import Execution, Graph
 from hybir_rapids.strategies.plan import Plan
 
 LARGEST_ROAD_NETWORK = 24_000_000
-CLUSTER_CORES, CLUSTER_BYTES_A_SECOND = 64, 10e9 / 8
+CLUSTER_CORES = (64, 1000)
 _MOST_COPIES_IN_FULL, _SAMPLED_BATCHES = 4, 32
 _TWO = Execution(devices="cpu", workers=2)
 
@@ -21,8 +21,7 @@ class Run(NamedTuple):
     vertices: int
     set_up: float
     batches: float
-    #: What all batches hand back, which on a cluster crosses the network.
-    returned_bytes: int
+    batch_count: int
 
 
 def _measure(copies):
@@ -33,16 +32,15 @@ def _measure(copies):
     def some(plan, wanted):
         batches = every(plan, wanted)
         chosen = batches if copies <= _MOST_COPIES_IN_FULL else batches[:_SAMPLED_BATCHES]
-        loads = plan.core.arcs.vertex_count + len(plan.core.arcs.heads)
-        planned.extend([len(batches) / len(chosen), 8 * loads * len(batches)])
+        planned.extend([len(batches) / len(chosen), len(batches)])
         return chosen
 
     start = time.perf_counter()
     graph = Graph.from_edgelist(sample.frame)
     with mock.patch.object(Plan, "batches", some):
         batches = sample.run(_TWO, graph).report.seconds["batches"]
-    factor, returned_bytes = planned
-    run = Run(sample.size, time.perf_counter() - start - batches, batches * factor, returned_bytes)
+    factor, count = planned
+    run = Run(sample.size, time.perf_counter() - start - batches, batches * factor, count)
     checked = sample.run(Execution(solver="sweep", devices="cpu"), graph, sources=sample.some_sources(4))
     return run, checked.vertices[graphs.SCORE].to_numpy()
 
@@ -74,11 +72,10 @@ def _fit(runs, peaks):
     )
     factor = LARGEST_ROAD_NETWORK / sizes[-1]
     on_two = batches[-1] * factor**last_step
-    transfer = runs[-1].returned_bytes * factor**2 / CLUSTER_BYTES_A_SECOND
+    count = round(runs[-1].batch_count * factor)
     table = Table(f"projected for {LARGEST_ROAD_NETWORK:,} vertices", "set-up, min", "batches, min", "GB")
     minutes, memory = set_up[-1] * factor / 60, (fixed + per_vertex * LARGEST_ROAD_NETWORK) / 1e9
     table.add("one machine, two workers", minutes, on_two / 60, memory)
-    on_cluster = max(on_two * 2 / CLUSTER_CORES, transfer)
-    table.add(f"a cluster of {CLUSTER_CORES} cores", minutes, on_cluster / 60, "")
-    print(f"\nOn the cluster, the work takes {on_two * 2 / CLUSTER_CORES / 60:.1f} min, ", end="")
-    print(f"and sending the sums back at 10 Gbit/s takes {transfer / 60:.1f} min.")
+    for cores in CLUSTER_CORES:  # Each core runs whole batches.
+        table.add(f"a cluster of {cores:,} cores", minutes, 2 * on_two / count * -(-count // cores) / 60, "")
+    print(f"\nThere would be {count:,} batches.")

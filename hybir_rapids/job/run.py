@@ -1,7 +1,6 @@
 """The way of the data: graph, plan, batches, scale."""
 
 import time
-from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -19,10 +18,10 @@ from hybir_rapids.job.checkpoint import Checkpoint
 from hybir_rapids.job.explanation import explanation
 from hybir_rapids.job.problem import Problem
 from hybir_rapids.job.progress import progress_bar
+from hybir_rapids.job.reporting import Work, report_of
 from hybir_rapids.job.sampling import Sampler
 from hybir_rapids.job.verification import verify
 from hybir_rapids.numerics.threads import set_up_threads
-from hybir_rapids.outputs import report
 from hybir_rapids.outputs.result import Result
 from hybir_rapids.planning.planner import Planner
 from hybir_rapids.pools.interface import Pool
@@ -31,7 +30,7 @@ from hybir_rapids.pools.turns import turn
 from hybir_rapids.strategies.driver import run_batches, strategy_for
 from hybir_rapids.strategies.interface import Strategy
 from hybir_rapids.strategies.plan import Plan
-from hybir_rapids.strategies.tally import Tally, Traffic
+from hybir_rapids.strategies.tally import Tally
 
 # Fewer sampled sources than this say too little of their spread.
 _FEWEST_FOR_AN_ERROR = 5
@@ -57,10 +56,7 @@ class Job:
             question = replace(question, random_state=question.random_state or 0, edge_scores=True)
         self.question = question
         self._checkpoint: Checkpoint | None = None
-        #: Of all the rounds: the last plan, the sources, those not in a checkpoint, and the devices' seconds.
-        self._last: Plan | None = None
-        self._sources, self._ran, self._traffic = 0, 0.0, Traffic()
-        self._busy: defaultdict[str, float] = defaultdict(float)
+        self._work = Work()
         with self._phase("graph"):
             self.edges = edge_list_of(graph, question.weight, directed)
 
@@ -94,7 +90,7 @@ class Job:
                 if verified:
                     demand = sampler.first_demand()
                     found["verification"] = self._verify(self.plan(demand), demand)
-            slots = self.pool.slots()
+            self._work.slots = self.pool.slots()
             with self._phase("scale"):
                 loads = problem.core.unfold(problem.network, problem.demand, loads)
                 scores = problem.scores(loads)
@@ -102,7 +98,12 @@ class Job:
                     found["standard_error"] = problem.standard_error(loads, scores[0])
         if problem.demand.pairs:
             found["unrouted"] = float(loads.unrouted[0])
-        return Result(self.edges, problem.network, *scores, self._report(slots, found))
+        return Result(
+            self.edges,
+            problem.network,
+            *scores,
+            report_of(problem, self._work, self.pool, self.seconds, found),
+        )
 
     @contextmanager
     def started(self) -> Iterator[None]:
@@ -137,16 +138,13 @@ class Job:
 
     def _can_estimate_the_error(self, plan: Plan) -> bool:
         """Only there does one kernel see all that a source gives a vertex."""
-        sampled = self.question.draws_sources and _FEWEST_FOR_AN_ERROR <= self.question.k < len(
-            self.edges.ids
-        )
-        return bool(
-            sampled and not self._checkpoint and (plan.strategy, plan.solver) == ("replicated", "frontier")
-        )
+        k, whole = self.question.k, (plan.strategy, plan.solver) == ("replicated", "frontier")
+        sampled = self.question.draws_sources and _FEWEST_FOR_AN_ERROR <= k < len(self.edges.ids)
+        return bool(sampled and whole and not self._checkpoint)
 
     def _solve(self, demand: Demand, shown: bool, plan: Plan | None = None) -> Loads:
         """The core's loads."""
-        self._last = plan = plan or self.plan(demand)
+        self._work.last_plan = plan = plan or self.plan(demand)
         strategy, tally = strategy_for(plan, demand, self.pool), Tally.empty(plan, demand)
         with self._phase("border"):
             strategy.prepare()
@@ -154,10 +152,10 @@ class Job:
         with self._phase("batches"):
             self._run_batches(strategy, tally, self.execution.progress if shown else False)
         for site, seconds in self.pool.busy_seconds().items():
-            self._busy[site] += seconds - before[site]
+            self._work.busy[site] += seconds - before[site]
         with self._phase("border"):
             strategy.finish(tally)
-        self._traffic.add(tally.traffic)
+        self._work.traffic.add(tally.traffic)
         return tally.loads
 
     def _run_batches(self, strategy: Strategy, tally: Tally, progress: bool | None) -> None:
@@ -166,7 +164,8 @@ class Job:
             checkpoint.restore(tally)
         if done := int(tally.done.sum()):
             self.pool.note(f"resumed from the checkpoint with {done / wanted:.0%} of the sources done")
-        self._sources, self._ran = self._sources + wanted, 1 - done / max(wanted, 1)
+        self._work.sources += wanted
+        self._work.share_run = 1 - done / max(wanted, 1)
         with progress_bar(progress, wanted, done) as advance:
 
             def after_each(sources: int) -> None:
@@ -196,48 +195,6 @@ class Job:
 
         with self._phase("verify"):
             return verify(self.edges, problem.network, demand, self.question.weight, through_the_plan)
-
-    def _report(self, slots: dict[str, int], found: dict[str, Any]) -> report.Report:
-        plan, problem, traffic = self._last, self.problem, self._traffic
-        assert plan
-        network, notes = problem.network, [*plan.reasons, *self.pool.notes]
-        if traffic.wide_sources:
-            notes.append(
-                f"{traffic.wide_sources:,} sources ran on wide path counts, as float64 could not hold them"
-            )
-        if (
-            self.question.draws_sources
-            and not problem.demand.with_squares
-            and self.question.k < len(self.edges.ids)
-        ):
-            notes.append(
-                "no standard error is estimated: that needs k from 5, a replicated frontier, no checkpoint"
-            )
-        method = found.get("sampling", {}).get("method", "exact")
-        sources = int(np.count_nonzero(problem.demand.sources)) if method == "exact" else self._sources
-        whole_searches = 0 if problem.demand.pairs or method == "pairs" else sources * self._ran
-        sites = dict.fromkeys([*plan.sites, *(self._busy if self.pool.lost else ())])
-        return report.Report(
-            vertices=len(self.edges.ids),
-            edges=network.edge_count,
-            sources=sources,
-            directed=network.directed,
-            strategy=plan.strategy,
-            solver=plan.solver,
-            parts=report.describe_parts(plan, slots),
-            border=len(plan.cut.border),
-            notes=notes,
-            tick=float(1 / network.tick.per_unit) if network.tick.per_unit else 0.0,
-            exact_lengths=network.tick.exact,
-            refinement_rounds=traffic.refinement_rounds,
-            exchanges=traffic.exchanges,
-            bytes_exchanged=traffic.bytes,
-            busy={site: min(self._busy[site] / slots[site] / self.seconds["batches"], 1.0) for site in sites},
-            seconds=self.seconds,
-            teps=network.edge_count * whole_searches / sum(self.seconds.values()),
-            input=problem.understood,
-            **found,
-        )
 
     @contextmanager
     def _phase(self, name: str) -> Iterator[None]:

@@ -11,7 +11,7 @@ from hybir_rapids.graph.loads import Demand
 from hybir_rapids.numerics.arrays import Array, DType
 from hybir_rapids.numerics.counts import NARROW, WIDE, CountOverflowError
 from hybir_rapids.pools.interface import Pool, SiteLostError, Value, WorkerLostError
-from hybir_rapids.pools.steps import Held, Step
+from hybir_rapids.pools.steps import GpuFailedError, Held, Step
 from hybir_rapids.solvers.interface import NO_SOURCE
 from hybir_rapids.strategies.plan import Batch, Plan, Span
 from hybir_rapids.strategies.resident import Resident
@@ -48,7 +48,9 @@ class Strategy(ABC):
 
     def offer(self, span: Span) -> None:
         """Let the pool start on it. A cluster takes spans up in the order of these calls."""
-        with suppress(CountOverflowError, WorkerLostError, SiteLostError):
+        with suppress(
+            CountOverflowError, WorkerLostError, SiteLostError, GpuFailedError
+        ):  # `run` meets these again.
             self._offered[id(span)] = self._submit(span, NARROW)
 
     def run(self, span: Span) -> Harvest:

@@ -14,6 +14,7 @@ from hybir_rapids.pools.steps import CPU, Seat
 from hybir_rapids.solvers.frontier.cpu.solver import CpuFrontier
 from hybir_rapids.solvers.gpu import UDFS
 from hybir_rapids.solvers.ways import WAYS
+from hybir_rapids.strategies import driver
 from hybir_rapids.strategies.dealer import Dealer
 from tests.support.graphs import assert_close, grid
 
@@ -70,12 +71,15 @@ def test_a_trial_runs_once_in_a_process(add_host_device, monkeypatch):
 
 
 @pytest.mark.parametrize("strategy", ["replicated", "partitioned", "synchronous"])
-def test_the_work_of_a_gpu_that_fails_in_mid_job_moves(add_host_device, monkeypatch, strategy):
+@pytest.mark.parametrize("verify", [False, True])
+def test_the_work_of_a_gpu_that_fails_in_mid_job_moves(add_host_device, monkeypatch, strategy, verify):
+    monkeypatch.setattr(driver, "_BRIEF_JOB", 0)
     device = add_host_device()
     launch = device.launch
     monkeypatch.setattr(device, "launch", lambda *given: fail() if device.launches >= 2 else launch(*given))
     with pytest.warns(RuntimeWarning, match="its work moves"):
-        assert_close(betweenness(FRAME, execution=Execution(strategy, "frontier")).rows, expected())
+        result = betweenness(FRAME, verify=verify, execution=Execution(strategy, "frontier"))
+    assert_close(result.rows, expected())
 
 
 def test_check(add_host_device, gpus, miscompiled, capsys):
