@@ -26,8 +26,8 @@ from hybir_rapids.solvers.frontier.twins import first_twins
 # Nanoseconds for a group: for an arc read as a mask; for one read as a row of distances, and for
 # each byte of that row; and at full width, for a link and a meeting.
 _SCAN, _RELAX, _RELAX_BYTE, _LINK, _MEETING, _GROUP = 2.3, 2.0, 0.03, 8.0, 28.0, 40_000
-# Rows past the far cache are this many times slower again.
-_FAR_CACHE, _ROW_MISS = 2**24, 1.4
+# Rows past the far cache, and masks past the near one, are this many times slower again.
+_FAR_CACHE, _ROW_MISS, _NEAR_CACHE, _MASK_MISS = 2**24, 2.0, 2**19, 1.6
 # Nanoseconds for an arc, to find the hubs.
 _SET_UP_ARC = 4
 
@@ -213,7 +213,8 @@ def _per_source(part: Part, work: Workload, width: int, effort: Effort) -> float
         return 1 + _ROW_MISS * missed(vertices * row_bytes, _FAR_CACHE) * work.small_world
 
     flows = (_LINK * effort.links + _MEETING * effort.meetings) * (0.5 + 0.5 * width / _WIDTHS[-1])
-    group = _GROUP + _SCAN * effort.scanned + flows * slowed(12 * width)
+    scan = _SCAN * (1 + _MASK_MISS * missed(4 * vertices, _NEAR_CACHE) * work.small_world)
+    group = _GROUP + scan * effort.scanned + flows * slowed(12 * width)
     if effort.relaxed:
         group += _SCAN * vertices + effort.relaxed * (_RELAX + _RELAX_BYTE * distances) * slowed(
             3 * distances
