@@ -161,7 +161,8 @@ class Checkpoint:
             with replacing(self._path) as file:
                 np.savez(file, **fields)
         except OSError as error:
-            warn(f"cannot save the checkpoint {self._path} ({error}); the job goes on and tries again")
+            cause = error.strerror or error  # Without the draft's name, which would make each warning new.
+            warn(f"cannot save the checkpoint {self._path} ({cause}); the job goes on and tries again")
         self._due = time.monotonic() + max(SECONDS_BETWEEN_SAVES, (time.monotonic() - start) / _MOST_SAVING)
 
 
