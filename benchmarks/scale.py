@@ -1,81 +1,92 @@
 """How time and memory grow, on generated graphs: copies of NY joined by a few links."""
 
+import math
 import time
 from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
+from scipy.sparse import coo_array, csgraph
 
-from benchmarks import graphs, peers
+from benchmarks import graphs
 from benchmarks.measuring import Table, check, in_new_process
 from hybir_rapids import Execution, Graph
-from hybir_rapids.strategies.plan import Plan
+from hybir_rapids.planning.options import BATCHES_PER_SLOT
+from hybir_rapids.solvers.sweep.cpu.gates import siting
 
-LARGEST_ROAD_NETWORK = 24_000_000
 CLUSTER_CORES = (64, 1000)
-_MOST_COPIES_IN_FULL, _SAMPLED_BATCHES = 4, 32
 _TWO = Execution(devices="cpu", workers=2)
+_CHECKED_SOURCES = 16
 
 
 class Run(NamedTuple):
     vertices: int
     set_up: float
     batches: float
-    batch_count: int
+    #: The seconds of a batch of a few sources, which still walks and unpacks the whole graph.
+    least_batch: float
 
 
-def _measure(copies):
-    """On large graphs only some whole batches run, spread over the order."""
-    graphs.load("power").score(Execution(solver="sweep"))
-    sample, every, planned = graphs.joined_copies("NY", copies), Plan.batches, []
-
-    def some(plan, wanted):
-        batches = every(plan, wanted)
-        chosen = batches if copies <= _MOST_COPIES_IN_FULL else batches[:_SAMPLED_BATCHES]
-        planned.extend([len(batches) / len(chosen), len(batches)])
-        return chosen
-
-    start = time.perf_counter()
-    graph = Graph.from_edgelist(sample.frame)
-    with mock.patch.object(Plan, "batches", some):
-        batches = sample.run(_TWO, graph).report.seconds["batches"]
-    factor, count = planned
-    run = Run(sample.size, time.perf_counter() - start - batches, batches * factor, count)
-    checked = sample.run(Execution(solver="sweep", devices="cpu"), graph, sources=sample.some_sources(4))
-    return run, checked.vertices[graphs.SCORE].to_numpy()
+def _sample(name):
+    copies, _, lengths = name.partition(" ")
+    sample = graphs.joined_copies("NY", int(copies))
+    return sample.with_lengths(lengths) if lengths else sample
 
 
-def growth(copy_counts):
-    """Exact vertex and edge scores with two workers; a few sources are checked against igraph."""
-    table = Table("generated graph", "vertices", "set-up, s", "batches, s", "peak MB", "bytes a vertex")
-    runs, peaks = [], []
-    for copies in map(int, copy_counts or (1, 2, 4, 12, 38)):
-        (run, found), peak = in_new_process(_measure, copies)
-        sample = graphs.joined_copies("NY", copies)
-        check(found, peers.Igraph(sample).scores(sample.some_sources(4)))
-        batches = run.batches if copies <= _MOST_COPIES_IN_FULL else f"{run.batches:,.0f} (projected)"
-        table.add(sample.name, run.vertices, run.set_up, batches, peak / 1e6, peak / run.vertices)
-        runs.append(run)
-        peaks.append(peak)
-    if len(runs) > 1:
-        _fit(runs, peaks)
+def _check_every_vertex(sample, vertex_scores, edge_scores):
+    """A path through a vertex takes two of its edges, and one that ends there takes one.
 
-
-def _fit(runs, peaks):
-    sizes, set_up, batches, _ = np.array(runs).T
-    exponent = np.polyfit(np.log(sizes), np.log(set_up + batches), 1)[0]
-    per_vertex, fixed = np.polyfit(sizes, peaks, 1)
-    last_step = np.log(batches[-1] / batches[-2]) / np.log(sizes[-1] / sizes[-2])
-    print(
-        f"\nTime grows with an exponent of {exponent:.2f}, and that of the batches over the last step is "
-        f"{last_step:.2f}. Memory is {fixed / 1e6:,.0f} MB and {per_vertex:,.0f} bytes a vertex."
+    So this fails if any pair is lost, counted twice, or leaks on its way, however lanes were merged.
+    """
+    ends, size = (sample.frame["src"].to_numpy(), sample.frame["dst"].to_numpy()), len(vertex_scores)
+    component = csgraph.connected_components(
+        coo_array((np.ones(len(edge_scores), bool), ends), (size, size))
+    )[1]
+    at_vertex = sum(np.bincount(end, edge_scores, size) for end in ends)
+    np.testing.assert_allclose(
+        at_vertex, 2 * vertex_scores + np.bincount(component)[component] - 1, rtol=1e-10
     )
-    factor = LARGEST_ROAD_NETWORK / sizes[-1]
-    on_two = batches[-1] * factor**last_step
-    count = round(runs[-1].batch_count * factor)
-    table = Table(f"projected for {LARGEST_ROAD_NETWORK:,} vertices", "set-up, min", "batches, min", "GB")
-    minutes, memory = set_up[-1] * factor / 60, (fixed + per_vertex * LARGEST_ROAD_NETWORK) / 1e9
-    table.add("one machine, two workers", minutes, on_two / 60, memory)
-    for cores in CLUSTER_CORES:  # Each core runs whole batches.
-        table.add(f"a cluster of {cores:,} cores", minutes, 2 * on_two / count * -(-count // cores) / 60, "")
-    print(f"\nThere would be {count:,} batches.")
+
+
+def _measure(name):
+    """The times, the whole result, and the scores from a few sources, through the same gates."""
+    for small in ("2", "2 decimal"):  # So that nothing compiles on the clock.
+        _sample(small).run(Execution("replicated", "sweep", "cpu"), sources=range(4096))
+    sample, start = _sample(name), time.perf_counter()
+    graph = Graph.from_edgelist(sample.frame)
+    result = sample.run(_TWO, graph)
+    seconds, batches = time.perf_counter() - start, result.report.seconds["batches"]
+    whole, strategy = (result.vertices[graphs.SCORE].to_numpy(), result.rows), result.report.strategy
+    del result
+    with mock.patch.object(siting, "_FEWEST_TILES", 1):
+        execution = Execution(strategy, "sweep", "cpu", workers=2)
+        few = sample.run(execution, graph, sources=sample.some_sources(_CHECKED_SOURCES))
+    return Run(sample.size, seconds - batches, batches, few.report.seconds["batches"]), whole, few.rows
+
+
+def growth(names):
+    """Exact vertex and edge scores, with two workers. "91" and "91 decimal" have 24 million vertices."""
+    table, runs = Table("generated graph", "vertices", "set-up, s", "batches, s", "peak MB"), []
+    for name in names or ("1", "4", "12"):
+        (run, whole, few), peak = in_new_process(_measure, name)
+        table.add(f"NY x {name}", run.vertices, run.set_up, run.batches, peak / 1e6)
+        sample = _sample(name)
+        _check_every_vertex(sample, *whole)
+        frontier = Execution("replicated", "frontier", "cpu")
+        check(few, sample.run(frontier, sources=sample.some_sources(_CHECKED_SOURCES)).rows)
+        runs.append(run)
+    _project(max(runs))
+    first, last = runs[0], runs[-1]
+    if first.vertices != last.vertices:
+        longer = (last.set_up + last.batches) / (first.set_up + first.batches)
+        exponent = math.log(longer, last.vertices / first.vertices)
+        print(f"\nFrom the first to the last, time grows with an exponent of {exponent:.2f}.")
+
+
+def _project(run):
+    """The work spreads evenly, but each core also pays the least cost of each of its batches."""
+    table = Table(f"projected for {run.vertices:,} vertices", "set-up, s", "batches, s")
+    for cores in CLUSTER_CORES:
+        table.add(
+            f"{cores:,} cores", run.set_up, 2 * run.batches / cores + BATCHES_PER_SLOT * run.least_batch
+        )

@@ -185,6 +185,21 @@ def total(_: Any, vector: Any) -> Any:
     return types.float64(vector), generate
 
 
+def _extreme(name: str) -> Callable[[Vector], Any]:
+    def typer(_: Any, vector: Any) -> Any:
+        def generate(context: Any, code: Any, _: Any, values: Any) -> Any:
+            reduction = f"llvm.vector.reduce.{name}.v{vector.width}i{vector.dtype.bitwidth}"
+            return call(code, reduction, values[0].type.element, [values[0]])
+
+        return vector.dtype(vector), generate
+
+    typer.__name__ = name
+    return intrinsic(typer)
+
+
+least, greatest = _extreme("smin"), _extreme("smax")  # of the lanes of whole numbers
+
+
 @intrinsic
 def bits_of(_: Any, mask: Any) -> Any:
     """A mask as an integer: bit `i` is lane `i`."""

@@ -25,7 +25,7 @@ _OVERLAY_ENTRY, _OVERLAY_VERTEX, _LOCKSTEP_VERTEX = 3, 60, 50
 # With lengths, lockstep takes about this many levels for a hop.
 _LEVELS_PER_HOP = 20
 
-_BATCHES_PER_SLOT, _SHORTEST_BATCH = 8, 5 * TASK_SECONDS
+BATCHES_PER_SLOT, _SHORTEST_BATCH = 8, 5 * TASK_SECONDS
 _TIMES_ON_A_CLUSTER = 10
 _LOCKSTEP_BYTES = 2**31
 
@@ -152,11 +152,12 @@ class Option(Sketch):
         # Where sources are dealt, this is the size for CPUs alone.
         has_gpu = self.strategy != "replicated" and any(site.device.runs_cuda for site in self.all_sites)
         if self.way.holds_batch and not has_gpu:  # Threads share the host's memory.
-            lane_bytes = max(footprint.per_lane for footprint, _, _ in self.demands)
-            size = min(size, self.work.host_memory // 2 // (self.work.threads * lane_bytes))
+            for footprint, _, _ in self.demands:
+                held = self.work.host_memory // 2 // (self.work.threads * footprint.per_lane)
+                size = size if held >= footprint.most_lanes else min(size, held)
         if slots > 1:  # Enough batches to end together, while each is worth a task.
             shortest = _SHORTEST_BATCH * (_TIMES_ON_A_CLUSTER if self.work.remote else 1)
-            size = min(size, math.ceil(sources / np.clip(seconds / shortest, 1, _BATCHES_PER_SLOT * slots)))
+            size = min(size, math.ceil(sources / np.clip(seconds / shortest, 1, BATCHES_PER_SLOT * slots)))
         if has_gpu:
             size = max(size, min(self.way.gpu_lanes, sources // slots + 1))
         size = max(-(-size // recipe.grain), 1) * recipe.grain

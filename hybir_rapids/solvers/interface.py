@@ -55,13 +55,16 @@ class Footprint(NamedTuple):
     fewest_lanes: int
     #: On a GPU: how much of `fixed` a pass takes from the arena.
     scratch: int = 0
+    #: A larger batch runs in several passes.
+    most_lanes: int = 2**31
 
     @property
     def least(self) -> int:
         return self.fixed + self.per_lane * self.fewest_lanes
 
     def lanes_in(self, memory: int) -> int:
-        return max((memory - self.fixed) // max(self.per_lane, 1), self.fewest_lanes)
+        fitting = (memory - self.fixed) // max(self.per_lane, 1)
+        return max(min(fitting, self.most_lanes), self.fewest_lanes)
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,8 @@ from hybir_rapids.solvers.sweep.shortcuts import Shortcuts, Unpacking, eliminate
 
 #: The lanes that a CPU sweeps in one instruction stream.
 TILE = 32
+#: More lanes in a pass merge better, but leave the cache.
+MOST_IN_A_PASS = 2**15
 
 
 class Cells(NamedTuple):
@@ -68,9 +70,10 @@ class SweepLayout(Layout):
             scratch = 8 * len(self.order) + 96 * len(self.depths) + 4096
             return Footprint(fixed + 4096, row * rows * 21 // 20, 1, scratch)
         fixed += bytes_in(self.unpacking) + 8 * len(self.unpacking.arc_share)
-        return Footprint(
-            fixed, row * (self.climb_rows + self.descent_rows + int(self.depths.max()) + 4), TILE
-        )
+        rows = self.climb_rows + self.descent_rows + int(self.depths.max()) + 4
+        # A gate copies its lanes' rims a few times, and holds one tile of its own.
+        fixed, rows = fixed + 3 * row * TILE * self.descent_rows, rows + 3 * TILE
+        return Footprint(fixed, row * rows, TILE, most_lanes=MOST_IN_A_PASS)
 
 
 def lay_out(part: Part, dissection: Dissection, counts: DType) -> SweepLayout:

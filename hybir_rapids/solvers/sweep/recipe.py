@@ -15,7 +15,7 @@ from hybir_rapids.numerics.threads import side_by_side
 from hybir_rapids.solvers.costs import NANOSECOND, TASK_SECONDS, Estimate, Refusal, Workload
 from hybir_rapids.solvers.recipe import Recipe
 from hybir_rapids.solvers.sweep.dissection import Dissection, Fill, dissect
-from hybir_rapids.solvers.sweep.layout import SweepLayout, lay_out
+from hybir_rapids.solvers.sweep.layout import MOST_IN_A_PASS, SweepLayout, lay_out
 
 # While it is laid out on this host, and once it is on a device.
 _HOST_BYTES_PER_SHORTCUT, _DEVICE_BYTES_PER_SHORTCUT = 120, 16
@@ -32,6 +32,8 @@ _WITHIN_A_CUTOFF = 2
 _STREET_DEGREE = 4
 # More lanes merge better, but leave the cache.
 _VERTICES_PER_LANE, _FEWEST_LANES, _MOST_LANES = 48, 2048, 16384
+# Each batch unpacks the whole graph's shortcuts, so on the largest graphs it is several passes.
+_MOST_BATCHES = 144
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +96,8 @@ class Sweep(Recipe):
         return BALL
 
     def batch_size(self, core_vertices: int, per_source: float) -> int:
-        return min(max(core_vertices // _VERTICES_PER_LANE, _FEWEST_LANES), _MOST_LANES)
+        lanes = min(max(core_vertices // _VERTICES_PER_LANE, _FEWEST_LANES), _MOST_LANES)
+        return max(lanes, core_vertices // _MOST_BATCHES // MOST_IN_A_PASS * MOST_IN_A_PASS)
 
     def _lay_out(self, counts: DType) -> SweepLayout:
         return lay_out(self.part, self.dissection, counts)

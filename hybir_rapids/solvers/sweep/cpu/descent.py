@@ -1,41 +1,16 @@
 """The falling runs: labels on the way down the tree of cells, and loads on the way back up."""
 
-from typing import NamedTuple
-
-from hybir_rapids.graph.arcs import Arcs, arc_label, arcs_of
-from hybir_rapids.numerics.arrays import Array
-from hybir_rapids.numerics.counts import per_path, plus, too_many
+from hybir_rapids.numerics.counts import per_path, too_many
 from hybir_rapids.numerics.jit import kernel, step
-from hybir_rapids.numerics.labels import Label, load_over, then
-from hybir_rapids.numerics.lanes import bits_of, filled, total, where, write
-from hybir_rapids.solvers.sweep.cpu.classes import Classes, Reach
+from hybir_rapids.numerics.labels import load_over
+from hybir_rapids.numerics.lanes import bits_of, total, where, write
+from hybir_rapids.solvers.sweep.cpu.classes import Classes
 from hybir_rapids.solvers.sweep.cpu.climb import Climb, climb_row
+from hybir_rapids.solvers.sweep.cpu.falling import Terrain, clear_loads, pull_label, push_load
 from hybir_rapids.solvers.sweep.cpu.frames import Frame, Stack, frame_at, row_of
 from hybir_rapids.solvers.sweep.cpu.merging import bring_insiders, hand_back, merge_outsiders
 from hybir_rapids.solvers.sweep.cpu.tiles import Rows, own_range, read, read_label, rim_of, write_label
-from hybir_rapids.solvers.sweep.layout import Cells
 from hybir_rapids.solvers.sweep.solver import Flows
-
-
-class Terrain(NamedTuple):
-    cells: Cells
-    falls: Arcs
-    targets: Array
-    reach: Reach
-
-
-@step
-def _pull_label(rows: Rows, first: int, falls: Arcs, vertex: int, risen: Label) -> Label:
-    """The shortest of the paths that rise to the vertex and those that fall to it."""
-    distance = risen.distance
-    for arc in arcs_of(falls, vertex):
-        fallen = read(rows.distance, first + falls.heads[arc]) + falls.lengths[arc]
-        distance = where(fallen < distance, fallen, distance)
-    count = where(risen.distance == distance, risen.count, 0)
-    for arc in arcs_of(falls, vertex):
-        paths = then(read_label(rows, first + falls.heads[arc]), arc_label(falls, arc))
-        count = where(paths.distance == distance, plus(count, paths.count), count)
-    return Label(distance, count)
 
 
 @step
@@ -43,13 +18,10 @@ def _label_tile(terrain: Terrain, climb: Climb, rows: Rows, frame: Frame, tile: 
     start, end = own_range(terrain.cells, frame.cell)
     first = row_of(frame, tile)
     risen_first = climb_row(terrain.cells, climb, frame.cell, frame.first_inside + tile)
-    for row in range(first, first + frame.height):
-        write(rows.load, row, filled(read(rows.load, row), 0.0))
-    sample = read_label(rows, first)
-    no_path = Label(filled(sample.distance, terrain.reach.infinity), filled(sample.count, 0))
+    no_path = clear_loads(rows, first, frame.height, terrain.reach.infinity)
     for vertex in range(end - 1, start - 1, -1):
         risen = read_label(climb.rows, risen_first + vertex - start) if tile < frame.inside else no_path
-        label = _pull_label(rows, first, terrain.falls, vertex, risen)
+        label = pull_label(rows, first, terrain.falls, vertex, risen)
         write_label(rows, first + frame.rim + vertex - start, label)
 
 
@@ -61,7 +33,7 @@ def _load_tile(terrain: Terrain, climb: Climb, stack: Stack, frame: Frame, tile:
     risen_first = climb_row(terrain.cells, climb, frame.cell, frame.first_inside + tile)
     weights = read(stack.weights, frame.first_tile + tile)
     limits = read(stack.limits, frame.first_tile + tile)
-    rows, falls, overflowed = stack.rows, terrain.falls, 0
+    rows, overflowed = stack.rows, 0
     for vertex in range(start, end):
         row = first + frame.rim + vertex - start
         label = read_label(rows, row)
@@ -71,13 +43,7 @@ def _load_tile(terrain: Terrain, climb: Climb, stack: Stack, frame: Frame, tile:
         flows.vertices[vertex] += total(passing)
         load = passing + where(limits > vertex, weights * terrain.targets[vertex], 0.0)
         load_per_path = where(counted, per_path(label.count, load), 0)
-        for arc in arcs_of(falls, vertex):
-            above = first + falls.heads[arc]
-            paths = then(read_label(rows, above), arc_label(falls, arc))
-            if bits_of(paths.distance == label.distance):
-                load = load_over(paths, label.distance, load_per_path)
-                write(rows.load, above, read(rows.load, above) + load)
-                flows.falls[arc] += total(load)
+        push_load(rows, first, terrain.falls, vertex, label.distance, load_per_path, flows.falls)
         if tile < frame.inside:
             row = risen_first + vertex - start
             write(climb.rows.load, row, load_over(read_label(climb.rows, row), label.distance, load_per_path))
@@ -101,30 +67,40 @@ def _enter(terrain: Terrain, climb: Climb, stack: Stack, classes: Classes, paren
     return Frame(cell, inside + merged, *place, climb.first_tiles[cell], inside)
 
 
+@step
+def _is_gate(terrain: Terrain, frame: Frame) -> bool:
+    return frame.inside == 0 and frame.tiles >= terrain.tiles_for_a_gate[frame.cell]
+
+
 @kernel
 def descend(
-    terrain: Terrain, climb: Climb, stack: Stack, classes: Classes, flows: Flows, halt: Array
-) -> bool:
-    """Walk all cells below the root's frame. Returns whether the counts held."""
-    cells = terrain.cells
-    depth, cell, overflowed = 0, len(cells.parents) - 2, 0
-    while (cell >= 0 or depth > 0) and not (overflowed or halt[0]):
+    terrain: Terrain, climb: Climb, stack: Stack, classes: Classes, flows: Flows, depth: int, cell: int
+) -> tuple[int, int, bool]:
+    """Walk on from the frame at `depth`, with `cell` next, to the end or into a gate.
+
+    Returns the depth and the next cell, and whether the counts held. The caller loads a gate's frame.
+    """
+    cells, overflowed = terrain.cells, 0
+    while (cell >= 0 or depth > 0) and not (overflowed or terrain.halt[0]):
         frame = frame_at(stack, depth)
         if cell >= 0 and cells.parents[cell] == frame.cell:
             child = _enter(terrain, climb, stack, classes, frame, cell)
             if child.tiles == 0:
                 cell = cells.firsts[cell] - 1
                 continue
+            for i, value in enumerate(child):
+                stack.frames[depth + 1, i] = value
+            if _is_gate(terrain, child):
+                return depth + 1, cells.firsts[cell] - 1, True
             for tile in range(child.tiles):
                 _label_tile(terrain, climb, stack.rows, child, tile)
                 if cells.firsts[cell] == cell:  # A leaf turns back at once, while the tile is in cache.
                     overflowed |= _load_tile(terrain, climb, stack, child, tile, flows)
             depth, cell = depth + 1, cell - 1
-            for i, value in enumerate(child):
-                stack.frames[depth, i] = value
         else:
-            for tile in range(0 if cells.firsts[frame.cell] == frame.cell else frame.tiles):
+            is_loaded = cells.firsts[frame.cell] == frame.cell or _is_gate(terrain, frame)
+            for tile in range(0 if is_loaded else frame.tiles):
                 overflowed |= _load_tile(terrain, climb, stack, frame, tile, flows)
             depth -= 1
             hand_back(stack, frame_at(stack, depth), frame, cells.rim_rows[rim_of(cells, frame.cell)])
-    return not overflowed
+    return 0, cell, not overflowed

@@ -5,13 +5,16 @@ import numpy as np
 from hybir_rapids.graph.loads import Demand
 from hybir_rapids.numerics.arrays import INDEX, Array, offsets_of
 from hybir_rapids.numerics.counts import CountOverflowError
-from hybir_rapids.numerics.labels import Label, constant_labels, infinity
+from hybir_rapids.numerics.labels import Label, constant_labels, infinity, no_cutoff
 from hybir_rapids.solvers.interface import Allowance
 from hybir_rapids.solvers.sweep.cpu.arena import Arena, Arenas
 from hybir_rapids.solvers.sweep.cpu.classes import Classes, Reach
 from hybir_rapids.solvers.sweep.cpu.climb import Climb, rise, send_back
-from hybir_rapids.solvers.sweep.cpu.descent import Terrain, descend
+from hybir_rapids.solvers.sweep.cpu.descent import descend
+from hybir_rapids.solvers.sweep.cpu.falling import Terrain
 from hybir_rapids.solvers.sweep.cpu.frames import Frame, Stack
+from hybir_rapids.solvers.sweep.cpu.gates.passing import pass_gate
+from hybir_rapids.solvers.sweep.cpu.gates.siting import tiles_for_a_gate
 from hybir_rapids.solvers.sweep.cpu.tiles import Rows
 from hybir_rapids.solvers.sweep.layout import TILE, SweepLayout
 from hybir_rapids.solvers.sweep.solver import Flows, Outcome, Pass, SweepSolver
@@ -25,6 +28,9 @@ class CpuSweep(SweepSolver):
     def __init__(self, layout: SweepLayout, demand: Demand, allowance: Allowance) -> None:
         super().__init__(layout, demand, allowance)
         self._arenas = Arenas.shared()
+        reach = Reach(demand.cutoff, infinity(layout.distances))
+        gates = tiles_for_a_gate(layout.cells, demand.cutoff < no_cutoff(layout.distances))
+        self._terrain = Terrain(layout.cells, layout.falls, self.targets, reach, gates, allowance.halt)
 
     def _sweep(self, lanes: Pass, outcome: Outcome, flows: Flows) -> None:
         size = self._pass_size(len(lanes.sources))
@@ -103,11 +109,13 @@ class CpuSweep(SweepSolver):
 
         tile_keys, tile_classes, tile_forms = scratch(TILE)
         classes = Classes(np.empty(4 * size, np.int32), *scratch(size), tile_keys, tile_forms, tile_classes)
-        terrain = Terrain(
-            layout.cells, layout.falls, self.targets, Reach(self.demand.cutoff, infinity(layout.distances))
-        )
-        if not descend(terrain, climb, stack, classes, flows, self.allowance.halt):
-            raise CountOverflowError
+        depth, cell = 0, len(layout.depths) - 2
+        while True:
+            depth, cell, held = descend(self._terrain, climb, stack, classes, flows, depth, cell)
+            if not (held and (depth == 0 or pass_gate(layout, self._terrain, stack, depth, flows))):
+                raise CountOverflowError
+            if depth == 0:
+                break
         _from_tiles(stack.rows.load, entered)
 
 
