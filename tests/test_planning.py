@@ -1,15 +1,19 @@
 """What the planner picks, and how it keeps within memory."""
 
 import time
+import weakref
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
 import pytest
 
-from hybir_rapids import DeviceError, Execution, betweenness
+from hybir_rapids import DeviceError, Execution, Graph, betweenness
 from hybir_rapids.graph import metis
+from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.planning import balance, cutting, planner, workload
-from hybir_rapids.solvers.sweep import layout
+from hybir_rapids.pools import opening
+from hybir_rapids.solvers.sweep import layout, recipe
 from tests.support.graphs import SCORE, assert_close, grid
 
 
@@ -117,3 +121,44 @@ def test_metis_in_its_own_process_gives_the_same_plan(monkeypatch):
     there = betweenness(grid(15), execution=execution)
     assert there.report.parts == here.report.parts
     assert_close(there.rows, here.rows)
+
+
+def test_a_layout_that_does_not_fit_is_not_held_while_smaller_ones_run(monkeypatch):
+    made, lay_out = [], recipe.lay_out
+
+    def watched(part, *rest):
+        found = lay_out(part, *rest)
+        made.append((len(part.border), found.footprint(on_gpu=False).least, weakref.ref(found)))
+        return found
+
+    monkeypatch.setattr(recipe, "lay_out", watched)
+    frame = streets(20, 400)
+    betweenness(frame, execution=Execution("replicated", "sweep", "cpu"))
+    limit, graph = made.pop()[1] - 1, Graph.from_edgelist(frame)
+    result = betweenness(graph, execution=Execution(solver="sweep", devices="cpu", memory_limit=limit))
+    assert result.report.strategy == "partitioned"
+    assert [alive() for border, _, alive in made if not border] == [None]
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_the_sweeps_footprint_counts_each_array_once(monkeypatch, directed):
+    made, lay_out = [], recipe.lay_out
+    monkeypatch.setattr(recipe, "lay_out", lambda *given: made.append(lay_out(*given)) or made[-1])
+    betweenness(streets(60), directed=directed, execution=Execution("replicated", "sweep", "cpu"))
+    (found,) = made
+    distinct = {id(array): array.nbytes for array in (*found.rises, *found.falls)}
+    bare = replace(found, **dict.fromkeys(("rises", "falls"), Arcs(*(array[:0] for array in found.rises))))
+    assert found.footprint(False).fixed - bare.footprint(False).fixed == sum(distinct.values())
+
+
+def test_a_job_that_fitted_fits_again_beside_what_its_graph_kept(monkeypatch):
+    made, lay_out = [], recipe.lay_out
+    monkeypatch.setattr(recipe, "lay_out", lambda *given: made.append(lay_out(*given)) or made[-1])
+    graph, execution = Graph.from_edgelist(streets(60)), Execution("replicated", "sweep", "cpu")
+    first = betweenness(graph, execution=execution)
+    just_enough = 2 * made[0].footprint(on_gpu=False).least
+    monkeypatch.setattr(opening, "steady", int)
+    monkeypatch.setattr(opening, "host_memory", lambda: just_enough - made[0].rises.counts.nbytes)
+    assert_close(betweenness(graph, execution=execution).rows, first.rows)
+    with pytest.raises(DeviceError, match="does not fit"):
+        betweenness(streets(60), execution=execution)

@@ -27,6 +27,7 @@ from hybir_rapids.planning.planner import Planner
 from hybir_rapids.pools.interface import Pool
 from hybir_rapids.pools.opening import open_pool
 from hybir_rapids.pools.turns import turn
+from hybir_rapids.solvers.recipe import bytes_laid_out
 from hybir_rapids.strategies.driver import run_batches, strategy_for
 from hybir_rapids.strategies.interface import Strategy
 from hybir_rapids.strategies.plan import Plan
@@ -116,7 +117,7 @@ class Job:
                         cutoff=self.question.reach(problem.network, with_slack=False)
                     )
                     self._checkpoint = Checkpoint(path, problem.network, problem.core, pinned, flags)
-            with open_pool(self.execution, client) as self.pool:
+            with open_pool(self.execution, client, bytes_laid_out(problem.core)) as self.pool:
                 yield
 
     def plan(self, demand: Demand) -> Plan:

@@ -70,8 +70,17 @@ def aligned(size: int, dtype: Any) -> Array:
 
 def bytes_in(value: object) -> int:
     """The size of the arrays in an array, or in nested tuples, lists and dataclasses."""
+    return sum(array.nbytes for array in _arrays_in(value))
+
+
+def distinct_bytes_in(value: object) -> int:
+    """An array that is there twice counts once."""
+    return sum({id(array): array.nbytes for array in _arrays_in(value)}.values())
+
+
+def _arrays_in(value: object) -> list[Array]:
     if is_dataclass(value):
         value = [getattr(value, field.name) for field in fields(value)]
     if isinstance(value, tuple | list):
-        return sum(map(bytes_in, value))
-    return value.nbytes if isinstance(value, np.ndarray) else 0
+        return [array for item in value for array in _arrays_in(item)]
+    return [value] if isinstance(value, np.ndarray) else []

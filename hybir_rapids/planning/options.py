@@ -122,6 +122,12 @@ class Option(Sketch):
 
     def refusal(self) -> Refusal | None:
         """Why it does not fit, if it does not. To find out, it is laid out."""
+        if refusal := self._misfit():
+            for recipe in self.recipes:  # Or they would be held beside those of the plan that runs.
+                recipe.drop_layouts()
+        return refusal
+
+    def _misfit(self) -> Refusal | None:
         brief = f"{self.way.way} would not fit"
         footprint, site, there = max(self.demands, key=lambda demand: demand[0].least / max(demand[2], 1))
         if footprint.least > there:

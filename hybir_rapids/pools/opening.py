@@ -15,11 +15,14 @@ from hybir_rapids.pools.threads import ThreadPool
 
 
 @contextmanager
-def open_pool(execution: Execution, client: Any = None) -> Iterator[Pool]:
-    """The client's cluster; else threads, with this machine's GPUs."""
+def open_pool(execution: Execution, client: Any = None, laid_out: int = 0) -> Iterator[Pool]:
+    """The client's cluster; else threads, with this machine's GPUs.
+
+    Threads work on the bytes that are `laid_out` already, so for them those count as free.
+    """
     pool: Pool
     if client is None:
-        pool = _local_pool(execution)
+        pool = _local_pool(execution, laid_out)
     else:
         from hybir_rapids.pools.cluster import ClusterPool
 
@@ -33,7 +36,7 @@ def open_pool(execution: Execution, client: Any = None) -> Iterator[Pool]:
         yield pool
 
 
-def _local_pool(execution: Execution) -> ThreadPool:
+def _local_pool(execution: Execution, laid_out: int) -> ThreadPool:
     gpus, why_none = ([], "") if execution.devices == "cpu" else discovery.find_gpus()
     probed = {f"{gpu.kind} {i}": (gpu, discovery.probe(gpu)) for i, gpu in enumerate(gpus)}
     sites = [
@@ -43,7 +46,7 @@ def _local_pool(execution: Execution) -> ThreadPool:
     ]
     workers = execution.workers or max(discovery.host_cores() - len(sites), 1)
     # Workers share the parts here, so a part may be larger than one worker's share of memory.
-    sites.append(Site(CPU, Cpu(), workers, within_limit(execution, steady(host_memory()) // 2)))
+    sites.append(Site(CPU, Cpu(), workers, within_limit(execution, steady(host_memory() + laid_out) // 2)))
     pool = ThreadPool(sites, [f"no GPU: {why_none}"] if why_none else [], execution.devices == "gpu")
     for name, (_, found) in probed.items():
         if isinstance(found, str):

@@ -7,8 +7,9 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from hybir_rapids.graph.parts import Part
-from hybir_rapids.numerics.arrays import Array, DType
+from hybir_rapids.graph.core import Core
+from hybir_rapids.graph.parts import Cut, Part
+from hybir_rapids.numerics.arrays import Array, DType, distinct_bytes_in
 from hybir_rapids.numerics.counts import NARROW, WIDE, CountOverflowError
 from hybir_rapids.solvers.costs import Estimate, Refusal, Workload
 from hybir_rapids.solvers.interface import Footprint, Layout
@@ -78,6 +79,9 @@ class Recipe(ABC):
             raise CountOverflowError
         return layout
 
+    def drop_layouts(self) -> None:
+        self._layouts.clear()
+
     def footprint(self, on_gpu: bool) -> Footprint:
         try:
             return self.layout(NARROW).footprint(on_gpu)
@@ -86,3 +90,11 @@ class Recipe(ABC):
 
     @abstractmethod
     def _lay_out(self, counts: DType) -> Layout: ...
+
+
+def bytes_laid_out(core: Core) -> int:
+    """In the layouts that earlier calls left with the core, beyond the arcs that they share with it."""
+    parts = [part for cut in core.kept.values() if isinstance(cut, Cut) for part in cut.parts]
+    recipes = [recipe for part in parts for recipe in part.kept.values() if isinstance(recipe, Recipe)]
+    layouts = [layout for recipe in recipes for layout in recipe._layouts.values()]
+    return distinct_bytes_in((core.arcs, layouts)) - distinct_bytes_in(core.arcs)

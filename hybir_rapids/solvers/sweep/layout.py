@@ -7,7 +7,16 @@ import numpy as np
 
 from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.graph.parts import Part
-from hybir_rapids.numerics.arrays import INDEX, Array, DType, bytes_in, offsets_of, owners_of, positions_in
+from hybir_rapids.numerics.arrays import (
+    INDEX,
+    Array,
+    DType,
+    bytes_in,
+    distinct_bytes_in,
+    offsets_of,
+    owners_of,
+    positions_in,
+)
 from hybir_rapids.numerics.counts import CountOverflowError, within_limit
 from hybir_rapids.numerics.jit import builder, signed
 from hybir_rapids.solvers.interface import Footprint, Layout
@@ -62,14 +71,16 @@ class SweepLayout(Layout):
         return np.searchsorted(sources, starts[self.cells.firsts]), np.searchsorted(sources, starts[1:])
 
     def footprint(self, on_gpu: bool) -> Footprint:
-        flows = 8 * (len(self.rises.heads) + len(self.falls.heads) + 3 * len(self.order))
-        fixed = bytes_in((self.cells, self.rises, self.falls)) + flows + 256 * len(self.depths)
+        fixed = bytes_in(self.cells) + 24 * len(self.order) + 256 * len(self.depths)
         row = self.distances.itemsize + 16
         if on_gpu:  # It holds all cells at once; this is for lanes that never merge, and their seats.
+            fixed += bytes_in((self.rises, self.falls)) + 8 * (len(self.rises.heads) + len(self.falls.heads))
             rows = self.climb_rows + len(self.order) + len(self.cells.rim_rows) + 3 * len(self.depths)
             scratch = 8 * len(self.order) + 96 * len(self.depths) + 4096
             return Footprint(fixed + 4096, row * rows * 21 // 20, 1, scratch)
-        fixed += bytes_in(self.unpacking) + 8 * len(self.unpacking.arc_share)
+        # Undirected falls share their labels with the rises.
+        fixed += distinct_bytes_in((self.rises, self.falls, self.unpacking))
+        fixed += 8 * (self.unpacking.shortcut_count + len(self.unpacking.arc_share))
         rows = self.climb_rows + self.descent_rows + int(self.depths.max()) + 4
         # A gate copies its lanes' rims a few times, and holds one tile of its own.
         fixed, rows = fixed + 3 * row * TILE * self.descent_rows, rows + 3 * TILE
