@@ -10,15 +10,19 @@ from contextlib import suppress
 import llvmlite.binding
 import numpy as np
 import psutil
+from numba.core import event
 
 
 def timed(work, patience=2.0, most=7):
     """The best time of a few runs, as many as fit in `patience` seconds; and the last result."""
     times = []
     while not times or (sum(times) < patience and len(times) < most):
-        start = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - start)
+        with event.install_recorder("numba:compile") as compiles:
+            start = time.perf_counter()
+            result = work()
+            seconds = time.perf_counter() - start
+        if not compiles.buffer:  # The `first` suite times the compiler.
+            times.append(seconds)
     return min(times), result
 
 
