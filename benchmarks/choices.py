@@ -4,6 +4,7 @@ import itertools
 import multiprocessing
 import os
 import signal
+from contextlib import suppress
 from functools import partial
 
 from benchmarks import graphs
@@ -61,3 +62,16 @@ def time_within(limit, work):
     finally:
         os.killpg(process.pid, signal.SIGKILL)
         process.join()
+
+
+def finishes_within(limit, work):
+    """Whether one run does, in a forked process that is then stopped."""
+    process = multiprocessing.get_context("fork").Process(target=lambda: os.setsid() or work())
+    process.start()
+    process.join(limit)
+    if (status := process.exitcode) is None:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.kill()
+        process.join()
+    return status == 0

@@ -3,7 +3,6 @@
 import ctypes
 import weakref
 from pathlib import Path
-from unittest import mock
 
 import networkx as nx
 
@@ -16,7 +15,7 @@ from hybir_rapids.devices.cuda import CudaGpu
 from hybir_rapids.inputs.question import Question
 from hybir_rapids.job.run import Job
 from hybir_rapids.numerics.counts import NARROW
-from hybir_rapids.planning import planner
+from hybir_rapids.overrides import overriding
 from hybir_rapids.pools.steps import Seat
 from hybir_rapids.solvers.frontier.groups import ByDistances
 from hybir_rapids.solvers.frontier.one_by_one import OneByOne
@@ -75,7 +74,7 @@ def on_the_host(_):
     for sample in (plain, plain.with_lengths("decimal")):
         sources = sample.some_sources(_SOURCES)
         for way, name in ((OneByOne, "a block for each source"), (ByDistances, "a warp for 32 sources")):
-            with mock.patch.object(planner, "WAYS", (way,)), as_the_gpu(device := CountingDevice()):
+            with overriding(algorithm=way), as_the_gpu(device := CountingDevice()):
                 check(
                     sample.score(Execution(devices="gpu"), sources=sources),
                     peers.Igraph(sample).scores(sources),

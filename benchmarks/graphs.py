@@ -13,6 +13,7 @@ from hybir_rapids.job.run import Job
 
 FOLDER = Path(__file__).parents[2] / "shared" / "graphs"
 SCORE = "betweenness_centrality"
+ONE_WORKER = Execution(devices="cpu", workers=1, progress=False)
 # Plain edge lists do not say that they are directed.
 DIRECTED = {"email-Eu-core.csv": True, "cnr-2000.txt.xz": True}
 LENGTHS = {
@@ -42,7 +43,7 @@ class Sample:
         """The whole call, from the frame to a frame of unnormalized vertex scores."""
         given = {"normalized": False, "weight": self.weight, "directed": self.directed}
         return hybrid_betweenness_centrality(
-            self.frame, **given, **question, execution=execution or Execution(devices="cpu", workers=1)
+            self.frame, **given, **question, execution=execution or ONE_WORKER
         )[SCORE].to_numpy()
 
     def run(self, execution, graph=None, **question):

@@ -3,7 +3,6 @@
 import tempfile
 from functools import partial
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from benchmarks.measuring import Table, check, in_new_process, timed
 from hybir_rapids import Execution
 from hybir_rapids.inputs.question import Question
 from hybir_rapids.job.run import Job
+from hybir_rapids.overrides import overriding
 from hybir_rapids.planning import planner
 
 #: A graph, its lengths, and the number of sources.
@@ -69,7 +69,7 @@ def plans(names):
         times = []
         for strategy, way in forced:
             execution = Execution(strategy, devices="cpu", workers=1)
-            with mock.patch.object(planner, "WAYS", (way,)):
+            with overriding(algorithm=way):
                 if run := time_within(1.5 * auto + 0.2, partial(sample.score, execution, sources=sources)):
                     check(run[1], expected)
                     times.append(run[0])
@@ -92,7 +92,7 @@ def growth(scales):
         with tempfile.TemporaryDirectory() as folder:
             np.save(path := Path(folder, "edges.npy"), np.ascontiguousarray(sample.frame.to_numpy().T))
             (seconds, found, frame), peak = in_new_process(_from_file, path, 10)
-        with mock.patch.object(planner, "WAYS", planner.WAYS[:1]):
+        with overriding(algorithm=planner.WAYS[0]):
             check(found, sample.score(Execution(devices="cpu"), sources=sample.some_sources(10)))
         edges = len(sample.frame)
         table.add(sample.name, edges, seconds, 1e9 * seconds / edges, (peak - frame) / edges)

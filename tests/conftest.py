@@ -1,10 +1,12 @@
 import shutil
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
 
 from hybir_rapids.devices import discovery
 from hybir_rapids.graph import metis
+from hybir_rapids.overrides import overriding
 from tests.support.host_device import HostDevice
 
 REAL_GPUS, WHY_NO_GPU = discovery.find_gpus()
@@ -23,7 +25,15 @@ def gpus(request, monkeypatch):
 
 
 @pytest.fixture
-def add_host_device(gpus):
+def choose():
+    """`choose(algorithm=...)` and the other overrides hold until the test ends."""
+    with ExitStack() as stack:
+        yield lambda **values: stack.enter_context(overriding(**values))
+
+
+@pytest.fixture
+def add_host_device(gpus, choose):
+    choose(direct=False)
     if not shutil.which("g++"):
         pytest.skip("the host device needs g++")
 

@@ -74,7 +74,8 @@ def test_path_counts_past_float64(execution, devices):
     assert any("wide path counts" in note for note in result.report.notes)
 
 
-def test_leaves_on_one_way_arcs_are_folded():
+def test_leaves_on_one_way_arcs_are_folded(choose):
+    choose(direct=False)
     ring = [(v, (v + 1) % 6, 1) for v in range(6)] + [(0, v, 2) for v in range(2, 5)]
     for seed in range(40):
         rng, edges = random.Random(seed), list(ring)

@@ -9,7 +9,6 @@ import pytest
 from hybir_rapids import Execution, Graph, betweenness, hybrid_betweenness_centrality
 from hybir_rapids.graph.neighbours import Neighbours
 from hybir_rapids.numerics import threads
-from hybir_rapids.planning import planner
 from hybir_rapids.solvers.frontier import groups, layout, twins
 from hybir_rapids.solvers.frontier.cpu.together import distances
 from hybir_rapids.solvers.frontier.cpu.together.flock import Flock
@@ -21,11 +20,11 @@ ONE = Execution("replicated", devices="cpu", workers=1)
 
 
 @pytest.fixture
-def force(monkeypatch):
+def force(monkeypatch, choose):
     """Run one way, on rows of one width, with every reduction and probe however short the job."""
 
     def use(way, width=32):
-        monkeypatch.setattr(planner, "WAYS", (way,))
+        choose(algorithm=way)
         monkeypatch.setattr(groups, "_WIDTHS", (width // 2, width) if width == 32 else (width,))
         monkeypatch.setattr(groups, "_GROUPS_TO_REDUCE", 0)
         monkeypatch.setattr(groups, "_GROUPS_PER_PROBE", 1)

@@ -115,7 +115,8 @@ sys.exit(main.main())
         assert b"hybir: stopped" in job.communicate()[1] and job.returncode == 130
 
 
-def test_the_jobs_of_a_process_share_its_cores(monkeypatch):
+def test_the_jobs_of_a_process_share_its_cores(monkeypatch, choose):
+    choose(direct=False)
     monkeypatch.setattr(turns, "host_cores", lambda: 2)
     running, most, plan = set(), [], Job.plan
 

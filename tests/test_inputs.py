@@ -202,7 +202,9 @@ def test_what_is_no_graph_is_refused():
         betweenness([(0, 1)])
 
 
-def test_having_no_gpu_is_reported_or_refused():
+def test_having_no_gpu_is_reported_or_refused(choose):
+    assert "no GPU" in str(betweenness(path()).report)
+    choose(direct=False)
     assert "no GPU: none in this test" in betweenness(path()).report.notes
     with pytest.raises(DeviceError, match='devices="gpu", but there is no GPU: none in this test'):
         betweenness(path(), execution=Execution(devices="gpu"))

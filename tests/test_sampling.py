@@ -55,7 +55,8 @@ GRAPHS = {
 
 
 @pytest.fixture(params=["pairs", "sources"])
-def method(request, monkeypatch):
+def method(request, monkeypatch, choose):
+    choose(direct=False)
     monkeypatch.setattr(Sampler, "_cheapest", lambda *_: request.param)
     return request.param
 

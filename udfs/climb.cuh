@@ -11,6 +11,23 @@ KERNEL forget(const Forget job) {
   if (thread_number() < job.count) job.distances[thread_number()] = NO_DISTANCE;
 }
 
+struct Locate {
+  Terrain terrain;
+  Insiders insiders;
+  const Int* first_labels;  // by cell
+  Int* origins;
+  Int cells;
+};
+
+// Only a cell with a source in its subtree has labels in the climb.
+KERNEL locate(const Locate job) {
+  const Int cell = thread_number();
+  if (cell >= job.cells || !job.insiders.count[cell]) return;
+  Int origin = job.first_labels[cell] - job.insiders.first[cell];
+  for (Index vertex = job.terrain.starts[cell]; vertex < job.terrain.starts[cell + 1]; ++vertex)
+    job.origins[vertex] = origin, origin += job.insiders.count[cell];
+}
+
 struct Rise {
   Terrain terrain;
   Insiders insiders;

@@ -25,6 +25,7 @@ struct Turn {
 
 struct Tally {
   Index settled, waiting, steps;
+  Index reached;  // as many as were ever settled
 };
 
 // Each array holds one search after another.
@@ -49,16 +50,25 @@ struct Start {
   const int* sources;
 };
 
+// Once, in new memory.
+KERNEL blank(const Start job) {
+  const Searches search = job.searches.of_this_block(job.terrain.size);
+  for (Int vertex = threadIdx.x; vertex < job.terrain.size; vertex += BLOCK) search.labels.set(vertex, no_path());
+}
+
+// It undoes the block's last search, which takes as long as that search reached far.
 KERNEL start(const Start job) {
   const Searches search = job.searches.of_this_block(job.terrain.size);
-  const int source = job.sources[blockIdx.x];
-  for (Int vertex = threadIdx.x; vertex < job.terrain.size; vertex += BLOCK) {
-    search.labels.set(vertex, vertex == source ? empty_path() : no_path());
+  const Int source = job.sources[blockIdx.x], reached = search.tallies->reached;
+  for (Int i = threadIdx.x; i < reached + job.terrain.border; i += BLOCK) {
+    const Int vertex = i < reached ? search.order[i] : job.terrain.size - 1 - (i - reached);  // the exits come last
+    search.labels.set(vertex, no_path());
     search.loads[vertex] = 0;
   }
+  __syncthreads();
   if (threadIdx.x == 0) {
-    *search.tallies = {0, Index(source >= 0), 0};
-    if (source >= 0) search.waiting[0] = source;
+    *search.tallies = {0, Index(source >= 0), 0, 0};
+    if (source >= 0) search.labels.set(search.waiting[0] = source, empty_path());
   }
 }
 
@@ -165,6 +175,7 @@ KERNEL advance(const Advance job) {
   }
   const Index* waiting = waiting_at(tally.steps);
   const Distance nearest = least_of(tally.waiting, NO_DISTANCE, progress, [&](Index i) { return labels.distance[waiting[i]]; });
+  tally.reached = tally.settled;
   if (threadIdx.x == 0) *search.tallies = tally, job.nearest[blockIdx.x] = nearest;
 }
 

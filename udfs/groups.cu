@@ -21,7 +21,7 @@ struct Entry {
 };
 
 struct Tally {
-  Bits touched, logged, overflowed;
+  Bits touched, logged, overflowed, found;
 };
 
 struct Groups {
@@ -32,6 +32,7 @@ struct Groups {
   // Masks of lanes: by item, and by group and arc.
   Index *seen, *next, *marked;
   Index* touched;  // the items with a mask in `next`
+  Index* found;    // the items that any lane has reached
   Entry* log;
   Tally* tally;
 
@@ -62,23 +63,34 @@ KERNEL start(const Start job) {
 struct Enter {
   Terrain terrain;
   Groups groups;
-  Int every_item;  // if not zero: log all that was seen of so many items, and not the touched ones
+  Int all_found;  // whether to log all that was seen, and not the touched items
 };
 
 // Log the next step.
 KERNEL enter(const Enter job) {
   const Groups& groups = job.groups;
-  const Int count = job.every_item ? job.every_item : groups.tally->touched;
+  const Int count = job.all_found ? groups.tally->found : groups.tally->touched;
   for (Int i = thread_number(); i < count; i += Int(gridDim.x) * BLOCK) {
-    const Index item = job.every_item ? i : groups.touched[i], vertex = item % Index(job.terrain.size);
-    const Index lanes = job.every_item ? groups.seen[item] : groups.next[item];
-    if (!lanes) continue;
+    const Index item = (job.all_found ? groups.found : groups.touched)[i], vertex = item % Index(job.terrain.size);
+    const Index lanes = (job.all_found ? groups.seen : groups.next)[item];
+    if (!groups.seen[item]) groups.found[atomicAdd(&groups.tally->found, Bits(1))] = item;
     groups.seen[item] |= lanes, groups.next[item] = 0;
     const Index first = job.terrain.arcs.offsets[vertex], degree = job.terrain.arcs.offsets[vertex + 1] - first;
     const Index pieces = degree ? (degree - 1) / STRETCH + 1 : 1;
     Entry* entries = groups.log + atomicAdd(&groups.tally->logged, Bits(pieces));
     for (Index piece = 0; piece < pieces; ++piece) entries[piece] = {item, lanes, first + piece * STRETCH};
   }
+}
+
+// Zero the rows that were written, for the next pass.
+KERNEL forget(const Enter job) {
+  const Groups& groups = job.groups;
+  for_each_warp(groups.tally->found, [&](Int i) {
+    const Int at = Int(groups.found[i]) * WARP + own_lane();
+    groups.counts[at] = no_count(), groups.loads[at] = 0;
+    if (!job.terrain.plain) groups.nearness[at] = 0;
+    if (own_lane() == 0) groups.seen[groups.found[i]] = 0;
+  });
 }
 
 struct Step {

@@ -10,7 +10,7 @@ import numpy as np
 from hybir_rapids.errors import DeviceError
 from hybir_rapids.graph.loads import Demand
 from hybir_rapids.graph.network import Network
-from hybir_rapids.graph.parts import Part
+from hybir_rapids.graph.parts import Part, whole
 from hybir_rapids.graph.reference import Reference, brandes
 from hybir_rapids.numerics.arrays import INDEX, Array
 from hybir_rapids.numerics.counts import NARROW, WIDE
@@ -65,9 +65,7 @@ def probe(driver: Driver) -> None:
 
 def run(trial: Trial, solver_for: Callable[[Layout, Demand, Allowance], Solver]) -> None:
     network, demand, sources, expected = _case(trial.kernels != "groups", trial.long_distances)
-    size = network.arcs.vertex_count
-    part = Part(network.arcs, True, size, np.arange(size), slice(None), np.arange(0))
-    layout = _recipe(trial.kernels, part).layout(WIDE if trial.wide_counts else NARROW)
+    layout = _recipe(trial.kernels, whole(network.arcs, True)).layout(WIDE if trial.wide_counts else NARROW)
     seeds = no_paths((len(sources), 0), layout.distances, layout.counts)
     loads, _ = solver_for(layout, demand, Allowance(_MEMORY)).spread(
         Lanes(sources, demand.sources[sources], seeds)

@@ -17,6 +17,25 @@ from hybir_rapids.graph.traversal import ball_order, explore
 from hybir_rapids.numerics.arrays import INDEX, Array, positions_in
 from hybir_rapids.numerics.jit import builder
 
+# A component of up to so many vertices and arcs is small. They are set apart if there are enough of them.
+_SMALL_COMPONENT, _FEWEST_APART, _LEAST_SHARE_APART = 400, 2000, 0.1
+_CHAIN_WIDTH = 32
+
+
+class Shape(NamedTuple):
+    """What a breadth-first search shows of the largest component."""
+
+    vertices: int
+    #: The mean number of neighbours, whichever way the arcs go.
+    degree: float
+    #: About the diameter, in hops; and how many of those levels are wider than a chain's.
+    levels: int
+    wide_levels: int
+    #: The most vertices in one level. Any level separates the component.
+    widest_level: int
+    #: Whether most vertices are a few hops from a hub.
+    small_world: bool
+
 
 class Trees(NamedTuple):
     """The folded vertices, each before the one it hangs on."""
@@ -46,10 +65,11 @@ class Core:
     vertices: Array
     arc_origin: Array
     trees: Trees
-    #: The levels of a breadth-first search: about the diameter, in hops.
-    levels: int
-    #: Whether most vertices are a few hops from a hub.
-    small_world: bool
+    shape: Shape
+    #: By vertex of the core: a number that its weak component shares.
+    components: Array
+    #: The network's vertices in small components that are left out, to be searched directly.
+    apart: Array
     #: One-time work that later calls reuse.
     kept: dict[Any, Any] = field(default_factory=dict, repr=False)
 
@@ -91,27 +111,31 @@ class Core:
         return loads
 
 
-def core_of(network: Network, fold_trees: bool) -> Core:
-    if ("core", fold_trees) not in network.kept:
-        network.kept["core", fold_trees] = _build(network, fold_trees)
-    core: Core = network.kept["core", fold_trees]
+def core_of(network: Network, fold_trees: bool, small_apart: bool = False) -> Core:
+    if (key := ("core", fold_trees, small_apart)) not in network.kept:
+        network.kept[key] = _build(network, fold_trees, small_apart)
+    core: Core = network.kept[key]
     return core
 
 
-def _build(network: Network, fold_trees: bool) -> Core:
+def _build(network: Network, fold_trees: bool, small_apart: bool) -> Core:
     arcs, size = network.arcs, network.arcs.vertex_count
     outward = successors(arcs)
     inward = predecessors(arcs) if network.directed else outward
     neighbours = united(outward, inward) if network.directed else outward
     hub = np.argmax(np.diff(neighbours.offsets), keepdims=True) if size else np.arange(0)
     discovered, component, depth = explore(neighbours, np.concatenate([hub, np.arange(size)]))
-    levels, small_world = int(depth.max(initial=0)) + 1, _is_small_world(depth)
+    apart = _in_small_components(arcs, component) if small_apart else np.zeros(size, bool)
     reaches = reached_by = component
     if network.directed and size:  # Trees fold only onto the busiest vertex's strong component.
         reached_by, reaches = explore(outward, hub)[1], explore(inward, hub)[1]
-        component = np.minimum(reaches, reached_by)
-    leaves, parents, left_out = _peel(neighbours, (component >= 0) & fold_trees)
-    if small_world:
+    leaves, parents, left_out = _peel(
+        neighbours, (np.minimum(reaches, reached_by) >= 0) & ~apart & fold_trees
+    )
+    left_out |= apart
+    largest = component == np.bincount(component[~left_out], minlength=1).argmax()
+    shape = _shape_of(depth[largest], np.diff(neighbours.offsets)[largest], left_out[largest])
+    if shape.small_world:
         vertices = discovered[~left_out[discovered]]
     else:
         vertices = ball_order(neighbours, discovered, left_out)
@@ -119,7 +143,29 @@ def _build(network: Network, fold_trees: bool) -> Core:
         vertices = np.concatenate([vertices[reaches[vertices] >= 0], vertices[reaches[vertices] < 0]])
     core_arcs, arc_origin = arcs.among(vertices)
     trees = Trees(leaves, parents, reaches, reached_by)
-    return Core(core_arcs, network.directed, vertices, arc_origin, trees, levels, small_world)
+    return Core(
+        core_arcs,
+        network.directed,
+        vertices,
+        arc_origin,
+        trees,
+        shape,
+        component[vertices],
+        np.flatnonzero(apart),
+    )
+
+
+def _in_small_components(arcs: Arcs, component: Array) -> Array:
+    """None, if they are too few to matter."""
+    small = np.bincount(component, np.diff(arcs.offsets) + 1)[component] <= _SMALL_COMPONENT
+    return np.asarray(small & (small.sum() >= max(_FEWEST_APART, _LEAST_SHARE_APART * len(small))))
+
+
+def _shape_of(depth: Array, degrees: Array, folded: Array) -> Shape:
+    widths = np.bincount(depth[~folded], minlength=1)
+    size, levels, wide = int(widths.sum()), len(widths), int(np.sum(widths > _CHAIN_WIDTH))
+    degree = (int(degrees.sum()) - 2 * int(folded.sum())) / max(size, 1)
+    return Shape(size, max(degree, 0), levels, wide, int(widths.max()), _is_small_world(depth))
 
 
 def _is_small_world(depth: Array) -> bool:

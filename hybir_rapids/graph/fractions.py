@@ -1,68 +1,95 @@
 """The decimal or simple fraction that a float stands for."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from hybir_rapids.numerics.arrays import Array, DType
+from hybir_rapids.numerics.jit import kernel
 
 # A number counts as a fraction only if fewer than this share of all numbers lie so close to one.
 _CHANCE = 1 / 64
-_LARGEST_DENOMINATOR = 2**61
+_LARGEST_DENOMINATOR = 2.0**61
 # Denominators up to this are meant, even where a long decimal fits too.
 _PLAIN_DENOMINATOR = 16
+_POWERS = np.array([float(10**digits) for digits in range(19)])
+# Blocks of numbers stay in the cache.
+_BLOCK, _GLANCE = 8192, 16
+_SIDE_BY_SIDE = 32
 
 
 def denominators_of(numbers: Array, dtype: DType) -> Array:
     """For numbers that had the precision of `dtype`; 0 for those that are no fraction."""
     precision = np.finfo(dtype)
     tolerance = 2 * float(precision.eps)
-    found = _decimal_denominators(numbers, tolerance, _CHANCE / tolerance)
-    open_ = found == 0
-    found[open_] = _simple_denominators(numbers[open_], tolerance)
+
+    def by_block(find: Callable[..., Array], some: Array, *limits: float) -> Array:
+        return np.concatenate([find(some[at : at + _BLOCK], *limits) for at in range(0, len(some), _BLOCK)])
+
+    found = by_block(_sure_denominators, numbers, tolerance)
     if found.all():
         return found
-    decimals = _decimal_denominators(numbers, tolerance / 4, 2 / tolerance)
-    if decimals.all():  # They use every digit of the dtype.
+    # They may all be decimals that use every digit of the dtype. A few mostly show that they are not.
+    for some in (numbers[found == 0][:_GLANCE], numbers):
+        if not (decimals := by_block(_decimal_denominators, some, tolerance / 4, 2 / tolerance)).all():
+            break
+    else:
         return decimals
     if dtype.itemsize < 8:  # float32 has so few digits that everyday decimals are long ones.
-        decimals = _decimal_denominators(numbers, tolerance / 4, 10.0**precision.precision)
+        decimals = by_block(_decimal_denominators, numbers, tolerance / 4, 10.0**precision.precision)
         if 2 * np.count_nonzero(decimals) > len(numbers):
             return np.where((decimals == 0) | ((found > 0) & (found <= _PLAIN_DENOMINATOR)), found, decimals)
     return found
 
 
+def _sure_denominators(numbers: Array, tolerance: float) -> Array:
+    """A short decimal is also one of the longest allowed, so one test rules out most other numbers."""
+    largest, found = _CHANCE / tolerance, np.zeros(len(numbers), np.int64)
+    allowed = np.searchsorted(-largest / _POWERS, -numbers)
+    power = _POWERS[np.maximum(allowed - 1, 0)]
+    likely = (allowed == 0) | _near(numbers, np.rint(numbers * power) / power, tolerance, np.inf)
+    found[likely] = _decimal_denominators(numbers[likely], tolerance, largest)
+    found[found == 0] = _simple_denominators(numbers[found == 0], tolerance)
+    return found
+
+
 def _decimal_denominators(numbers: Array, tolerance: float, largest_numerator: float) -> Array:
     """The first power of ten that makes each number whole, or 0."""
-    denominators = np.zeros(len(numbers), np.int64)
-    open_ = np.arange(len(numbers))
-    for power in (10**digits for digits in range(19)):
-        given = numbers[open_]
-        numerators = np.rint(given * power)
-        if power == 1:  # A whole number is never taken for its neighbour.
-            found = (numerators == given) | _near(given, numerators, tolerance, largest_numerator)
-        else:
-            found = _near(given, numerators / power, tolerance, largest_numerator / power)
-        denominators[open_[found]] = power
-        open_ = open_[~found & (numerators < largest_numerator)]
-    return denominators
+    numerators = np.rint(numbers[:, None] * _POWERS)
+    found = _near(numbers[:, None], numerators / _POWERS, tolerance, largest_numerator / _POWERS)
+    found[:, 0] |= numerators[:, 0] == numbers  # A whole number is never taken for its neighbour.
+    found[:, 1:] &= numerators[:, :-1] < largest_numerator
+    return np.asarray(found.any(axis=1) * _POWERS[found.argmax(axis=1)], np.int64)
 
 
-def _near(given: Array, candidates: Array, tolerance: float, below: float) -> Array:
+def _near(given: Array, candidates: Array, tolerance: float, below: float | Array) -> Array:
     return np.asarray((np.abs(given - candidates) <= tolerance * given) & (given < below))
 
 
 def _simple_denominators(numbers: Array, tolerance: float) -> Array:
     """The denominator of a simple fraction that equals each number, or 0: by continued fractions."""
-    denominators = np.zeros(len(numbers), np.int64)
-    open_, rest = np.arange(len(numbers)), numbers % 1
-    previous, current = np.zeros(len(numbers)), np.ones(len(numbers))
-    with np.errstate(all="ignore"):
-        while len(open_):
-            term, rest = np.divmod(1 / rest, 1)
-            previous, current = current, term * current + previous
-            given = numbers[open_]
-            simple = (current**2 * given * tolerance < _CHANCE) & (current < _LARGEST_DENOMINATOR)
-            found = simple & _near(given, np.rint(given * current) / current, tolerance, np.inf)
-            denominators[open_[found]] = current[found]
-            go_on = simple & ~found
-            open_, rest, previous, current = open_[go_on], rest[go_on], previous[go_on], current[go_on]
-    return denominators
+    found = np.zeros(len(numbers))
+    if len(numbers):
+        _continue_fractions(numbers, tolerance, found, *np.empty((3, _SIDE_BY_SIDE)))
+    return found.astype(np.int64)
+
+
+@kernel
+def _continue_fractions(
+    numbers: Array, tolerance: float, found: Array, rest: Array, previous: Array, current: Array
+) -> None:
+    """Some numbers take each step side by side, since one alone would wait for its divisions."""
+    for first in range(0, len(numbers), _SIDE_BY_SIDE):
+        given, denominators, going = numbers[first : first + _SIDE_BY_SIDE], found[first:], 1
+        for i in range(len(given)):
+            rest[i], previous[i], current[i] = given[i] - np.floor(given[i]), 0, 1
+        while going:
+            going = 0
+            for i in range(len(given)):
+                term = np.floor(1 / rest[i])
+                rest[i], below = 1 / rest[i] - term, term * current[i] + previous[i]
+                previous[i], current[i] = current[i], below
+                simple = (below * below * given[i] * tolerance < _CHANCE) & (below < _LARGEST_DENOMINATOR)
+                near = abs(given[i] - np.rint(given[i] * below) / below) <= tolerance * given[i]
+                denominators[i] = below if simple & near & (denominators[i] == 0) else denominators[i]
+                going += simple & (denominators[i] == 0)

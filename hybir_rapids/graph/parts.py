@@ -62,6 +62,12 @@ class Cut:
     kept: dict[Any, Any] = field(default_factory=dict, repr=False)
 
 
+def whole(arcs: Arcs, directed: bool) -> Part:
+    """A whole graph, as a part with no border."""
+    size = arcs.vertex_count
+    return Part(arcs, directed, size, np.arange(size, dtype=INDEX), slice(None), np.arange(0))
+
+
 def first_vertices(core: Core, count: int) -> Part:
     """A region of the core, as a part with no border."""
     region, origin = core.arcs.among(np.arange(count))
@@ -76,9 +82,7 @@ def cut_along(core: Core, part_of: Array, part_count: int) -> Cut:
     """
     arcs, size = core.arcs, core.arcs.vertex_count
     if part_count == 1:
-        nobody = np.arange(0)
-        origins = np.arange(size, dtype=INDEX), slice(None)
-        return Cut(part_of, (Part(arcs, core.directed, size, *origins, nobody),), nobody)
+        return Cut(part_of, (whole(arcs, core.directed),), np.arange(0))
     tails, heads = arcs.tails(), arcs.heads
     low, high = np.minimum(part_of[tails], part_of[heads]), np.maximum(part_of[tails], part_of[heads])
     part_of_arc = np.where(2 * (high - low) <= part_count, low, high)

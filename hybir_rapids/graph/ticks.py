@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from hybir_rapids.graph.fractions import denominators_of
 from hybir_rapids.numerics.arrays import Array
@@ -14,6 +15,7 @@ from hybir_rapids.numerics.arrays import Array
 _MOST_TICKS = 2**61
 # Rounding is coarse from this share of a length. Lengths under the second are as good as noise.
 _COARSE, _NOISE = 1e-6, 1e-6
+_GLANCE = 512
 
 
 class RangeError(ValueError):
@@ -91,7 +93,7 @@ def to_ticks(lengths: Array, vertex_count: int) -> tuple[Array, Tick]:
 def _in_tiers(lengths: Array, vertex_count: int) -> tuple[Array, Tick] | None:
     """Parted at the widest gap between lengths, if the huge ones have a large enough unit in common."""
     values = np.unique(lengths[lengths > 0])
-    if len(values) < 2:
+    if len(values) < 2 or not (values[1:] / 2 > values[:-1]).any():
         return None
     huge_values = values[np.argmax(np.diff(np.log(values.astype(np.float64)))) + 1 :]
     small = lengths < huge_values[0]
@@ -123,10 +125,11 @@ def _on_one_scale(lengths: Array, vertex_count: int, most: int) -> tuple[Array, 
     if not floats and limit >= 1:
         ticks, per_unit, exact = lengths.astype(np.int64), Fraction(1), True
     else:
-        values, inverse = np.unique(lengths, return_inverse=True)
+        values, inverse = _distinct(lengths)
         ticks, per_unit, exact = _scale(values if floats else values * 1.0, limit)
         ticks = ticks[inverse]
-    divisor = int(np.gcd.reduce(ticks))
+    divisor = int(np.gcd.reduce(ticks[:_GLANCE]))
+    divisor = 1 if divisor == 1 else int(np.gcd.reduce(ticks))
     slots = min(int((ticks == 0).sum()), vertex_count) + 1
     precision, shortest = (
         float(np.finfo(lengths.dtype).eps) if floats else 0.0,
@@ -134,6 +137,15 @@ def _on_one_scale(lengths: Array, vertex_count: int, most: int) -> tuple[Array, 
     )
     tick = Tick(per_unit / divisor, exact, slots, None, precision, shortest, vertex_count)
     return np.maximum(ticks // divisor * slots, 1), tick
+
+
+def _distinct(lengths: Array) -> tuple[Array, Array | slice]:
+    """Values, and each length's place among them. Lengths that hardly repeat stay as they are."""
+    some = lengths[:: len(lengths) // _GLANCE + 1]
+    if lengths.itemsize == 8 and len(np.unique(some)) > 0.99 * len(some):
+        return lengths, slice(None)
+    inverse, values = pd.factorize(lengths)
+    return values.astype(lengths.dtype, copy=False), inverse
 
 
 def _finest_scale(lengths: Array, vertex_count: int, most: int) -> Fraction:
@@ -148,16 +160,17 @@ def _finest_scale(lengths: Array, vertex_count: int, most: int) -> Fraction:
 
 
 def _scale(values: Array, limit: Fraction) -> tuple[Array, Fraction, bool]:
-    """Ticks for sorted distinct values, the ticks per unit, and whether all are exact."""
-    magnitude = math.floor(math.log10(values[-1]))
+    """Ticks for some values, the ticks per unit, and whether all are exact."""
+    magnitude = math.floor(math.log10(values.max()))
     unit = Fraction(10) ** (0 if -6 <= magnitude <= 15 and limit >= 1 else max(magnitude, -300))
     numbers, limit = values.astype(np.float64) / float(unit), limit * unit
     denominators = denominators_of(numbers, values.dtype)
 
     scale = 1
+    most = min(int(limit), _MOST_TICKS)
     for denominator in np.unique(denominators[denominators > 0]).tolist():
-        if math.lcm(scale, denominator) <= min(int(limit), _MOST_TICKS):
-            scale = math.lcm(scale, denominator)
+        if (multiple := math.lcm(scale, denominator)) <= most:
+            scale = multiple
     exact = (denominators > 0) & (scale % np.maximum(denominators, 1) == 0)
     finer = 1 if exact.all() else 1 << (int(limit / scale).bit_length() - 1)
     ticks = np.rint(numbers * float(scale * finer)).astype(np.int64)

@@ -4,6 +4,7 @@ import sys
 from operator import methodcaller
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -55,6 +56,8 @@ def to_index(ids: Any) -> pd.Index:
 
 def index_of(ids: list[Any]) -> pd.Index:
     """In a dtype of their own only if all are of one type: else large integers could become floats."""
+    if ids and all(type(one) is int and abs(one) < 2**63 for one in ids):
+        return pd.Index(np.array(ids, np.int64))
     given = pd.Index(ids, dtype=object, tupleize_cols=False)
     try:
         return given.infer_objects() if len(set(map(type, ids))) == 1 else given

@@ -87,9 +87,11 @@ def named_pairs(columns: Sequence[Hashable]) -> list[Pair]:
     names = [squashed(column) for column in columns]
     position = {name: i for i, name in reversed(list(enumerate(names)))}
     usual = [Pair(position[a], position[b], True) for a, b in END_NAMES if a in position and b in position]
+    if usual:
+        return usual
     others = [found for name in position if len(name) < 60 for found in _partners(name, position)]
     others.sort(key=lambda pair: (not pair.sure, not names[pair.tail].endswith("id"), min(pair[:2])))
-    return usual + others
+    return others
 
 
 def _partners(name: str, position: dict[str, int]) -> Iterator[Pair]:

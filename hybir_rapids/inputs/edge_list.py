@@ -129,7 +129,7 @@ class EdgeList:
         """Numbers, or durations."""
         if isinstance(column := self.columns[name], InputError):
             raise column
-        given = pd.Series(to_host(column), copy=False)
+        given = column if type(column) is pd.Series else pd.Series(to_host(column), copy=False)
         lengths, bad = as_lengths(given)
         if bad.any():
             row = int(np.argmax(bad))

@@ -57,7 +57,7 @@ def from_frame(
         ids,
         numbers[0],
         numbers[1],
-        {name: host[name].reset_index(drop=True).copy() for name in kept},
+        {name: pd.Series(host[name].array, copy=True, dtype=host[name].dtype) for name in kept},
         directed=False,
         multigraph=bool(multigraph),
         library=table.library,

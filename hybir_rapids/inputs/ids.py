@@ -27,6 +27,8 @@ def ids_in(frame: pd.DataFrame, columns: list[Hashable]) -> pd.Index:
 
 
 def _sortable(column: pd.Series) -> pd.Index:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind == "i":
+        return pd.Index(np.asarray(column.values), copy=False)
     if isinstance(column.dtype, pd.ArrowDtype):
         values = plain_arrow(
             pa.chunked_array([pa.array(column.array)]) if len(column) else column.array._pa_array

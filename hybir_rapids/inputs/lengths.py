@@ -13,6 +13,8 @@ _DIGITS_IN_INT64 = 18
 
 def as_lengths(given: pd.Series) -> tuple[Array, Array]:
     """The values in their own precision, and the mask of those that are no length. Infinity is one."""
+    if isinstance(given.dtype, np.dtype) and given.dtype.kind in "iuf":
+        return (lengths := np.asarray(given.values)), ~(lengths >= 0)
     if isinstance(given.dtype, pd.CategoricalDtype):
         given = pd.Series(given.cat.categories.array.take(given.cat.codes.to_numpy(), allow_fill=True))
     elif isinstance(given.dtype, pd.SparseDtype):

@@ -16,7 +16,7 @@ class Table(NamedTuple):
     #: The columns, then the named levels of the index.
     names: list[Hashable]
     levels: int
-    #: Some columns: all their rows, or only so many.
+    #: At least some columns: all their rows, or only so many.
     take: Callable[[list[Hashable], int | None], pd.DataFrame]
 
 
@@ -69,6 +69,8 @@ def _like_pandas(frame: Any) -> Table:
     levels = [name for name in sample.index.names if name is not None and name not in columns]
 
     def take(names: list[Hashable], rows: int | None) -> pd.DataFrame:
+        if type(frame) is pd.DataFrame and rows is None and not levels:
+            return frame  # Selecting columns would take longer than a small job.
         chosen = frame[[name for name in names if name not in levels]]
         if rows is not None:
             chosen = chosen.head(rows) if sample is frame else chosen.partitions[0].compute().head(rows)

@@ -5,6 +5,7 @@ from dask.utils import format_bytes, format_time
 
 from hybir_rapids.graph.loads import Demand
 from hybir_rapids.job.problem import Problem
+from hybir_rapids.job.reporting import DIRECT, direct_parts
 from hybir_rapids.outputs import report
 from hybir_rapids.outputs.understanding import input_rows
 from hybir_rapids.planning.planner import STEADY_SLOTS
@@ -34,5 +35,20 @@ def explanation(problem: Problem, plan: Plan, pool: Pool, demand: Demand, set_up
             ("batches", f"{batches:,}, of up to {plan.batch_size:,} sources"),
             ("time", f"about {format_time(seconds)}, after {format_time(set_up_seconds)} of set-up"),
             ("memory", f"up to {format_bytes(plan.memory)} for each running task"),
+        ]
+    )
+
+
+def direct_explanation(problem: Problem, seconds: float, set_up_seconds: float) -> str:
+    network, sources = problem.network, int(np.count_nonzero(problem.demand.sources))
+    return report.as_text(
+        [
+            *input_rows(problem.understood),
+            (
+                "graph",
+                report.describe_graph(len(problem.edges.ids), network.edge_count, network.directed, sources),
+            ),
+            *report.plan_rows("replicated", "frontier", direct_parts(problem), [DIRECT]),
+            ("time", f"about {format_time(seconds)}, after {format_time(set_up_seconds)} of set-up"),
         ]
     )

@@ -1,15 +1,17 @@
 """A question about a graph, as a demand on its core; and the way from the core's loads back to scores."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from hybir_rapids.graph.core import core_of
-from hybir_rapids.graph.loads import Loads
+from hybir_rapids.graph.core import Core, core_of
+from hybir_rapids.graph.loads import Demand, Loads
 from hybir_rapids.graph.zones import without_exits, without_round_trips
 from hybir_rapids.inputs.edge_list import EdgeList
 from hybir_rapids.inputs.pairs import pairs_in
 from hybir_rapids.inputs.question import Question
+from hybir_rapids.job.direct import search_directly
 from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.numerics.labels import no_cutoff
 from hybir_rapids.outputs.scaling import rescale, with_endpoints
@@ -19,8 +21,8 @@ _TOP = 10
 
 
 class Problem:
-    def __init__(self, edges: EdgeList, question: Question) -> None:
-        self.edges, self.question = edges, question
+    def __init__(self, edges: EdgeList, question: Question, small_apart: bool) -> None:
+        self.edges, self.question, self._small_apart = edges, question, small_apart
         self.network = network = edges.network(question.weight)
         self.demand = question.demand(edges, network)
         self.understood = understood(edges, network, question.weight)
@@ -28,10 +30,26 @@ class Problem:
             pairs, words = pairs_in(question.pairs, edges)
             self.demand = self.demand.only(pairs)
             self.understood["notes"].append(words)
+
+    @cached_property
+    def core(self) -> Core:
         # Within a cutoff, and among chosen pairs, the vertices of a tree differ in whom they reach.
-        alike = self.demand.cutoff == no_cutoff(network.arcs.lengths.dtype) and not self.demand.pairs
-        self.core = core_of(network, fold_trees=alike)
-        self.core_demand = self.core.fold(self.demand)
+        alike = self.demand.cutoff == no_cutoff(self.network.arcs.lengths.dtype) and not self.demand.pairs
+        return core_of(self.network, alike, self._small_apart and not self.demand.pairs)
+
+    @cached_property
+    def core_demand(self) -> Demand:
+        return self.core.fold(self.demand)
+
+    def unfold(self, demand: Demand, core_loads: Loads) -> Loads:
+        """The network's loads: the core's, the trees', and those of the small components."""
+        loads, apart = self.core.unfold(self.network, demand, core_loads), self.core.apart
+        if len(apart):
+            sources = np.bincount(apart, demand.sources[apart], len(demand.sources))
+            loads.add(
+                search_directly(self.network, demand._replace(sources=sources)), slice(None), slice(None)
+            )
+        return loads
 
     def scores(self, loads: Loads) -> tuple[Array, Array]:
         """By vertex and by input row, from the network's loads."""

@@ -9,6 +9,7 @@ import numpy as np
 from hybir_rapids.job.problem import Problem
 from hybir_rapids.outputs import report
 from hybir_rapids.pools.interface import Pool
+from hybir_rapids.pools.steps import CPU
 from hybir_rapids.strategies.plan import Plan
 from hybir_rapids.strategies.tally import Traffic
 
@@ -66,6 +67,39 @@ def report_of(
         busy={site: min(work.busy[site] / slots[site] / seconds["batches"], 1.0) for site in sites},
         seconds=seconds,
         teps=network.edge_count * whole_searches / sum(seconds.values()),
+        input=problem.understood,
+        **found,
+    )
+
+
+DIRECT = "the job is small, so it runs directly on one CPU core, with no pool and no GPU"
+
+
+def direct_parts(problem: Problem) -> list[dict[str, Any]]:
+    arcs = problem.network.arcs
+    return [{"vertices": arcs.vertex_count, "arcs": len(arcs.heads), "border": 0, "devices": {CPU: 1}}]
+
+
+def direct_report(problem: Problem, seconds: dict[str, float], found: dict[str, Any]) -> report.Report:
+    network, sources = problem.network, int(np.count_nonzero(problem.demand.sources))
+    return report.Report(
+        vertices=len(problem.edges.ids),
+        edges=network.edge_count,
+        sources=sources,
+        directed=network.directed,
+        strategy="replicated",
+        solver="frontier",
+        parts=direct_parts(problem),
+        border=0,
+        notes=[DIRECT],
+        tick=float(1 / network.tick.per_unit) if network.tick.per_unit else 0.0,
+        exact_lengths=network.tick.exact,
+        refinement_rounds=0,
+        exchanges=0,
+        bytes_exchanged=0,
+        busy={CPU: 1.0},
+        seconds=seconds,
+        teps=network.edge_count * sources / sum(seconds.values()),
         input=problem.understood,
         **found,
     )

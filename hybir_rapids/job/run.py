@@ -4,22 +4,25 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from hybir_rapids.devices import discovery
 from hybir_rapids.devices.discovery import host_cores
 from hybir_rapids.errors import InputError
 from hybir_rapids.execution import Execution
 from hybir_rapids.graph.loads import Demand, Loads, Pairs
 from hybir_rapids.inputs.foreign import edge_list_of
 from hybir_rapids.inputs.question import Question
+from hybir_rapids.job import direct
 from hybir_rapids.job.checkpoint import Checkpoint
-from hybir_rapids.job.explanation import explanation
+from hybir_rapids.job.explanation import direct_explanation, explanation
 from hybir_rapids.job.problem import Problem
 from hybir_rapids.job.progress import progress_bar
-from hybir_rapids.job.reporting import Work, report_of
-from hybir_rapids.job.sampling import Sampler
+from hybir_rapids.job.reporting import Work, direct_report, report_of
+from hybir_rapids.job.sampling import Sampler, exact_sampling
 from hybir_rapids.job.verification import verify
 from hybir_rapids.numerics.threads import set_up_threads
 from hybir_rapids.outputs.result import Result
@@ -35,11 +38,11 @@ from hybir_rapids.strategies.tally import Tally
 
 # Fewer sampled sources than this say too little of their spread.
 _FEWEST_FOR_AN_ERROR = 5
+_WORTH_A_GPU = 0.05
 
 
 class Job:
     #: While it runs.
-    problem: Problem
     pool: Pool
 
     def __init__(
@@ -60,9 +63,12 @@ class Job:
         self._work = Work()
         with self._phase("graph"):
             self.edges = edge_list_of(graph, question.weight, directed)
+            self.problem = Problem(self.edges, question, direct.leaves_it_to_us(self.execution))
 
     def explain(self) -> str:
         """The plan, the reasons, and the expected time and memory. No batch runs, but for epsilon's pilot."""
+        if (seconds := self._direct_seconds()) is not None:
+            return direct_explanation(self.problem, seconds, sum(self.seconds.values()))
         with self.started():
             demand = self._first_demand()
             plan = self.plan(demand)
@@ -70,17 +76,21 @@ class Job:
 
     def verify(self) -> dict[str, Any]:
         """Check a sample of sources through the whole job's plan. No other source runs."""
+        if self._direct_seconds() is not None:
+            return self._verify_directly()
         with self.started():
             demand = self._first_demand()
             return self._verify(self.plan(demand), demand)
 
     def run(self, verified: bool) -> Result:
+        if self._direct_seconds() is not None and (result := self._run_directly(verified)):
+            return result
         with self.started():
             problem, found = self.problem, dict[str, Any](verification=None)
             if self.question.epsilon is None:
                 plan = self.plan(problem.core_demand)
                 found["verification"] = self._verify(plan, problem.core_demand) if verified else None
-                if self._can_estimate_the_error(plan):
+                if self._can_estimate_the_error(plan.strategy, plan.solver):
                     problem.demand = problem.demand._replace(with_squares=True)
                 loads = self._solve(
                     problem.core_demand._replace(with_squares=problem.demand.with_squares), True, plan
@@ -93,7 +103,7 @@ class Job:
                     found["verification"] = self._verify(self.plan(demand), demand)
             self._work.slots = self.pool.slots()
             with self._phase("scale"):
-                loads = problem.core.unfold(problem.network, problem.demand, loads)
+                loads = problem.unfold(problem.demand, loads)
                 scores = problem.scores(loads)
                 if problem.demand.with_squares:
                     found["standard_error"] = problem.standard_error(loads, scores[0])
@@ -106,18 +116,50 @@ class Job:
             report_of(problem, self._work, self.pool, self.seconds, found),
         )
 
+    def _direct_seconds(self) -> float | None:
+        if self.problem.demand.pairs or not direct.leaves_it_to_us(self.execution):
+            return None
+        with self._phase("plan"):
+            seconds = direct.direct_seconds(self.problem.network, self.problem.demand)
+        # A GPU can repay its start on a large graph, however few the sources.
+        brief = seconds is None or seconds < _WORTH_A_GPU or self.execution.devices == "cpu"
+        return seconds if brief or not discovery.find_gpus()[0] else None
+
+    def _run_directly(self, verified: bool) -> Result | None:
+        problem, question = self.problem, self.question
+        demand = problem.demand._replace(with_squares=self._can_estimate_the_error("replicated", "frontier"))
+        with self._phase("batches"), progress_bar(self.execution.progress or False, 1, 0) as advance:
+            if (loads := direct.try_directly(problem.network, demand)) is None:
+                return None
+            advance(1)
+        found: dict[str, Any] = {"verification": self._verify_directly() if verified else None}
+        if question.epsilon is not None:
+            found["sampling"] = exact_sampling(question)
+        with self._phase("scale"):
+            scores = problem.scores(loads)
+            if demand.with_squares:
+                found["standard_error"] = problem.standard_error(loads, scores[0])
+        return Result(self.edges, problem.network, *scores, direct_report(problem, self.seconds, found))
+
+    def _verify_directly(self) -> dict[str, Any]:
+        network, demand = self.problem.network, self.problem.demand
+        with self._phase("verify"):
+            run = partial(direct.search_directly, network)
+            return verify(self.edges, network, demand, self.question.weight, run)
+
     @contextmanager
     def started(self) -> Iterator[None]:
         with turn(self.execution) as client:
             with self._phase("graph"):
-                self.problem = problem = Problem(self.edges, self.question)
+                problem = self.problem
+                laid_out = bytes_laid_out(problem.core)
                 if (path := self.execution.checkpoint) is not None:
                     flags = bool(self.question.normalized), bool(self.question.endpoints)
                     pinned = problem.demand._replace(
                         cutoff=self.question.reach(problem.network, with_slack=False)
                     )
                     self._checkpoint = Checkpoint(path, problem.network, problem.core, pinned, flags)
-            with open_pool(self.execution, client, bytes_laid_out(problem.core)) as self.pool:
+            with open_pool(self.execution, client, laid_out) as self.pool:
                 yield
 
     def plan(self, demand: Demand) -> Plan:
@@ -137,9 +179,9 @@ class Job:
     def _first_demand(self) -> Demand:
         return self.problem.core_demand if self.question.epsilon is None else self._sampler().first_demand()
 
-    def _can_estimate_the_error(self, plan: Plan) -> bool:
+    def _can_estimate_the_error(self, strategy: str, solver: str) -> bool:
         """Only there does one kernel see all that a source gives a vertex."""
-        k, whole = self.question.k, (plan.strategy, plan.solver) == ("replicated", "frontier")
+        k, whole = self.question.k, (strategy, solver) == ("replicated", "frontier")
         sampled = self.question.draws_sources and _FEWEST_FOR_AN_ERROR <= k < len(self.edges.ids)
         return bool(sampled and whole and not self._checkpoint)
 
@@ -192,7 +234,7 @@ class Job:
             )
             run_batches(strategy, tally, lambda _: None)
             strategy.finish(tally)
-            return problem.core.unfold(problem.network, sample, tally.loads)
+            return problem.unfold(sample, tally.loads)
 
         with self._phase("verify"):
             return verify(self.edges, problem.network, demand, self.question.weight, through_the_plan)

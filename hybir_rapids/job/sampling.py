@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hybir_rapids.graph.loads import Demand, Loads, Pairs
-from hybir_rapids.inputs.question import generator
+from hybir_rapids.inputs.question import Question, generator
 from hybir_rapids.job.bound import Bound, fewest_samples, pilot_size
 from hybir_rapids.job.problem import Problem
 from hybir_rapids.numerics.arrays import Array
@@ -26,6 +26,12 @@ _WORTH_OF_A_SOURCE = 3
 
 #: Runs a demand on the core. The flag says whether its progress is worth showing.
 Solve = Callable[[Demand, bool], Loads]
+
+
+def exact_sampling(question: Question) -> dict[str, Any]:
+    """The report's entry where nothing was sampled."""
+    asked = {"epsilon": float(question.epsilon), "delta": float(question.delta)}
+    return {"method": "exact", **asked, "samples": 0, "bound": 0.0}
 
 
 class Sampler:
@@ -56,13 +62,9 @@ class Sampler:
     def run(self) -> tuple[Loads, dict[str, Any]]:
         """The core's loads, and the report's entry."""
         problem, bound = self._problem, self._bound
-        asked = {
-            "method": self.method,
-            "epsilon": float(problem.question.epsilon),
-            "delta": float(problem.question.delta),
-        }
+        asked = exact_sampling(problem.question) | {"method": self.method}
         if bound is None or self.method == "exact":
-            return self._solve(problem.core_demand, True), asked | {"samples": 0, "bound": 0.0}
+            return self._solve(problem.core_demand, True), asked
         sums, count = Loads.none(problem.core.arcs, problem.demand.on_arcs), 0
         for look in itertools.count():
             more, count = bound.samples_at(look) - count, bound.samples_at(look)

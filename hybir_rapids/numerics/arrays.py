@@ -44,7 +44,7 @@ def mark(positions: Array, marks: Array) -> None:
 
 def ones(size: int, dtype: Any) -> Array:
     """Read-only ones that take no memory: most graphs have no lengths, and no parallel edges."""
-    return np.broadcast_to(np.ones(1, dtype), size)
+    return np.ndarray(size, dtype, np.ones(1, dtype).tobytes(), strides=(0,))
 
 
 def is_ones(values: Array) -> bool:

@@ -74,6 +74,9 @@ class _Narrow:
     def per_path(self, count: Any, load: Any) -> Any:
         return self.code.fdiv(load, count)
 
+    def fraction(self, some: Any, count: Any) -> Any:
+        return self.code.fdiv(some, count)
+
     def as_float(self, count: Any) -> Any:
         return count
 
@@ -96,7 +99,7 @@ class _Wide(_Narrow):
         field = self.code.and_(count, self.constant(-1 << _FRACTION_BITS))
         return self.code.sub(field, self.constant(_ONE))
 
-    def _fraction(self, count: Any) -> Any:
+    def _mantissa(self, count: Any) -> Any:
         return self.as_float(self.code.sub(count, self._exponent(count)))
 
     def _scaled(self, number: Any, exponent: Any) -> Any:
@@ -118,19 +121,22 @@ class _Wide(_Narrow):
         ordered = code.icmp_signed("<", a, b)
         small, large = code.select(ordered, a, b), code.select(ordered, b, a)
         exponent = self._exponent(large)
-        both = code.fadd(self._fraction(large), self.as_float(code.sub(small, exponent)))
+        both = code.fadd(self._mantissa(large), self.as_float(code.sub(small, exponent)))
         return code.select(self._is_zero(small), large, self._scaled(both, exponent))
 
     def times(self, a: Any, b: Any) -> Any:
         code = self.code
-        product = code.fmul(self._fraction(a), self._fraction(b))
+        product = code.fmul(self._mantissa(a), self._mantissa(b))
         count = self._scaled(product, code.add(self._exponent(a), self._exponent(b)))
         return self._unless(code.or_(self._is_zero(a), self._is_zero(b)), count)
 
     def per_path(self, count: Any, load: Any) -> Any:
         code = self.code
-        share = self._scaled(code.fdiv(load, self._fraction(count)), code.neg(self._exponent(count)))
+        share = self._scaled(code.fdiv(load, self._mantissa(count)), code.neg(self._exponent(count)))
         return self._unless(code.fcmp_ordered("==", load, self.constant(0.0)), share)
+
+    def fraction(self, some: Any, count: Any) -> Any:
+        return self.as_float(self.times(some, self.per_path(count, self.constant(1.0))))
 
     def as_float(self, count: Any) -> Any:
         bits = self._positive(self.code.sub(count, self.constant(_REBIAS)))
@@ -166,14 +172,14 @@ def _unary(name: str, dtype: Any) -> Callable[[Count], Any]:
     return intrinsic(typer)
 
 
-def _binary(name: str, second_dtype: Any = None) -> Callable[[Count, Any], Count]:
+def _binary(name: str, second_dtype: Any = None, dtype: Any = None) -> Callable[[Count, Any], Count]:
     def typer(_: Any, count: Any, other: Any) -> Any:
         def generate(context: Any, code: Any, _: Any, values: Any) -> Any:
             wanted = shaped_like(count, second_dtype) if second_dtype else count
             second = spread(context, code, values[1], other, wanted)
             return getattr(_emitter(code, count, values[0]), name)(values[0], second)
 
-        return count(count, other), generate
+        return (shaped_like(count, dtype) if dtype else count)(count, other), generate
 
     typer.__name__ = name
     return intrinsic(typer)
@@ -182,6 +188,7 @@ def _binary(name: str, second_dtype: Any = None) -> Callable[[Count, Any], Count
 plus = _binary("plus")
 times = _binary("times")
 per_path = _binary("per_path", types.float64)  # (count, load): load / count, in the count's type
+fraction = _binary("fraction", dtype=types.float64)  # (some, count): some / count, as a float
 as_float = _unary("as_float", types.float64)
 too_many = _unary("too_many", types.boolean)
 rounded = _unary("rounded", types.int64)  # equal for counts that differ by rounding errors alone

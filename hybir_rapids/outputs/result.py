@@ -95,6 +95,9 @@ class Result:
             )
         columns = {}
         for name, vertices in ends.items():
+            if isinstance(edges.ids.dtype, np.dtype) and edges.ids.dtype.kind in "iuf":
+                columns[name] = np.array(edges.ids.to_numpy()[vertices])
+                continue
             ids = edges.ids[vertices].copy(deep=True)
             for level in range(ids.nlevels):
                 values = ids.get_level_values(level)

@@ -95,7 +95,7 @@ class Cutter:
         else:
             speeds, how = balance.timed_speeds(self.core, sites, way, work, self.pool), "timed"
             # A trial is too small a job for a GPU to show its speed.
-            if strategy == "partitioned" and way is OneByOne and work.coverage == 1 and not work.on_gpus:
+            if strategy == "partitioned" and way is OneByOne and not work.has_cutoff and not work.on_gpus:
                 speeds = self._after_trial(sites, speeds)
         ratio = " : ".join(f"{speed / speeds.min():.1f}" for speed in speeds)
         reasons = [f"the devices' speeds are {ratio} ({how})"]

@@ -27,6 +27,7 @@ _LEVELS_PER_HOP = 20
 
 BATCHES_PER_SLOT, _SHORTEST_BATCH = 8, 5 * TASK_SECONDS
 _TIMES_ON_A_CLUSTER = 10
+_SUM, _SHARE_OF_SUMS = 3 * NANOSECOND, 0.05
 _LOCKSTEP_BYTES = 2**31
 
 
@@ -67,7 +68,9 @@ class Sketch:
         """One core's work that only the cut causes: border matrices and the overlay, or lockstep."""
         border, work = np.array([len(part.border) for part in self.cut.parts]), self.work
         if self.strategy == "synchronous":
-            levels = work.levels * (1 if all(part.plain for part in self.cut.parts) else _LEVELS_PER_HOP)
+            levels = work.shape.levels * (
+                1 if all(part.plain for part in self.cut.parts) else _LEVELS_PER_HOP
+            )
             per_source = TASK_SECONDS / self.batch_size + _LOCKSTEP_VERTEX * NANOSECOND * border.sum()
             return float(2 * levels * per_source * work.sources)
         matrices = self.way.per_border_vertex * border @ [estimate.per_source for estimate in self.estimates]
@@ -164,6 +167,9 @@ class Option(Sketch):
         if slots > 1:  # Enough batches to end together, while each is worth a task.
             shortest = _SHORTEST_BATCH * (_TIMES_ON_A_CLUSTER if self.work.remote else 1)
             size = min(size, math.ceil(sources / np.clip(seconds / shortest, 1, BATCHES_PER_SLOT * slots)))
+        # A batch's own sums have the size of the whole graph, which must stay a small share of its work.
+        sums = sum(part.interior + len(part.arcs.heads) * self.work.demand.on_arcs for part in self.cut.parts)
+        size = max(size, math.ceil(sources * min(_SUM * sums / _SHARE_OF_SUMS / seconds, 1 / slots)))
         if has_gpu:
             size = max(size, min(self.way.gpu_lanes, sources // slots + 1))
         size = max(-(-size // recipe.grain), 1) * recipe.grain

@@ -11,6 +11,7 @@ from hybir_rapids.execution import Execution
 from hybir_rapids.graph.core import Core
 from hybir_rapids.graph.loads import Demand
 from hybir_rapids.graph.parts import Cut
+from hybir_rapids.overrides import chosen
 from hybir_rapids.planning.choosing import Verdict, cheapest, promise
 from hybir_rapids.planning.cutting import Cutter, cut_in
 from hybir_rapids.planning.options import Option, Sketch
@@ -54,7 +55,9 @@ class Planner:
             sites = [cpus]
         elif gpus and (execution.devices == "gpu" or execution.gpu_share == 1):
             sites = gpus
-        return cls(core, execution, pool, sites, workload(core, demand, sites, cpus, pool.remote))
+        return cls(
+            core, execution, pool, sites, workload(core, demand, sites, cpus, pool.remote, cold=steady)
+        )
 
     def plan(self) -> Plan:
         if self.work.demand.pairs:
@@ -122,7 +125,7 @@ class Planner:
                 way.keeps_step if strategy == "synchronous" else way.crosses_borders or not len(cut.border)
             )
             serves &= way.takes_lengths or all(part.plain for part in cut.parts)
-            if serves and solver in ("auto", way.solver):
+            if serves and solver in ("auto", way.solver) and chosen("algorithm", way) is way:
                 yield Sketch(strategy, cut, sites, way, self.work)
 
     def _with_solver(self, strategy: str, cut: Cut, sites: list[list[Site]]) -> Verdict:
@@ -211,9 +214,9 @@ class Planner:
             refusals = verdict.refusals or self._replicated().refusals
             why = refusals[-1].in_full if refusals else "the job does not fit: no cut suits its devices"
             raise DeviceError(f"{why}. {_HINT}")
-        chosen = option.strategy, self.core, option.cut, option.recipes, _places(option)
+        what = option.strategy, self.core, option.cut, option.recipes, _places(option)
         seconds = option.seconds - option.set_up  # To see that it fits, it has been laid out.
-        return Plan(*chosen, option.batch_size, verdict.reasons, seconds, option.memory)
+        return Plan(*what, option.batch_size, verdict.reasons, seconds, option.memory)
 
 
 def _least(verdicts: list[Verdict]) -> Verdict:

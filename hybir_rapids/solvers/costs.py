@@ -6,7 +6,10 @@ better than the seconds do. Nothing here is timed, so the same job always gets t
 
 from typing import NamedTuple
 
+from hybir_rapids.graph.core import Shape
 from hybir_rapids.graph.loads import Demand
+from hybir_rapids.graph.parts import Part
+from hybir_rapids.graph.reach import Reach
 
 NANOSECOND = 1e-9
 #: What Dask takes over a small task.
@@ -19,10 +22,10 @@ class Workload(NamedTuple):
     sources: int
     #: The share of all vertices that are sources. Where it is high, a batch's sources are neighbours.
     density: float
-    small_world: bool
-    #: The depth of a search in levels, and the share of the graph that it covers within the cutoff.
-    levels: int
-    coverage: float
+    shape: Shape
+    #: The shares of all vertices and arcs that a search reaches, on average.
+    coverage: Reach
+    has_cutoff: bool
     #: The tasks that can run at once, and the threads that set-up may use.
     slots: int
     threads: int
@@ -32,6 +35,17 @@ class Workload(NamedTuple):
     #: Whether GPUs take part, and whether tasks go to a cluster.
     on_gpus: bool = False
     remote: bool = False
+    #: Whether to estimate as if no earlier call had left any set-up behind.
+    cold: bool = False
+
+    @property
+    def small_world(self) -> bool:
+        return self.shape.small_world
+
+    def reach_in(self, part: Part) -> Reach:
+        return Reach(
+            part.arcs.vertex_count * self.coverage.vertices, len(part.arcs.heads) * self.coverage.arcs
+        )
 
     @property
     def symmetric(self) -> bool:

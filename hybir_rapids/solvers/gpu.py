@@ -1,14 +1,16 @@
 """The thin device that GPU solvers talk to (allocate, copy, launch), and its buffers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from hybir_rapids.numerics.arrays import Array, DType
+
+Value = TypeVar("Value")
 
 WARP, BLOCK = 32, 256
 #: Buffers start on a line of the device's cache.
@@ -135,11 +137,23 @@ class Arena:
         self._whole, self.size = Buffer.allocate(driver, size, np.uint8), size
         #: The bytes taken. Those beyond are zero.
         self.used = 0
+        self._lasting: tuple[Any, int] = None, 0
 
     def emptied(self) -> "Arena":
-        self._whole.view(0, self.used).clear()
-        self.used = 0
+        floor = self._lasting[1]
+        self._whole.view(floor, self.used - floor).clear()
+        self.used = floor
         return self
+
+    def lasting(self, make: Callable[[], Value]) -> Value:
+        """The first buffers of a pass, which are made once. Its kernels clear just what they wrote there."""
+        if self._lasting[0] is None:
+            self._lasting = make(), self.used
+        buffers: Value = self._lasting[0]
+        return buffers
+
+    def drop_lasting(self) -> None:
+        self._lasting = None, 0
 
     def zeros(self, size: int, dtype: Any) -> Buffer:
         start = -(-self.used // ALIGNMENT) * ALIGNMENT

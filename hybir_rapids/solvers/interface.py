@@ -6,8 +6,10 @@ vertex within a part: it may only start or end there.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -17,6 +19,8 @@ from hybir_rapids.numerics.arrays import Array, DType
 from hybir_rapids.numerics.labels import Label
 
 NO_SOURCE = -1
+
+Workspace = TypeVar("Workspace")
 
 
 class Lanes(NamedTuple):
@@ -44,6 +48,22 @@ class Allowance:
     def check(self) -> None:
         if self.halt[0]:
             raise HaltedError
+
+
+class Workspaces(Generic[Workspace]):
+    """Scratch memory that outlasts a batch. Each thread borrows its own, and one that fails drops it."""
+
+    def __init__(self) -> None:
+        self._idle: list[Workspace] = []
+
+    @contextmanager
+    def borrow(self, make: Callable[[], Workspace]) -> Iterator[Workspace]:
+        try:
+            workspace = self._idle.pop()
+        except IndexError:
+            workspace = make()
+        yield workspace
+        self._idle.append(workspace)
 
 
 class Footprint(NamedTuple):

@@ -64,20 +64,24 @@ class Workbench:
 
         A pass that outgrows the arena must do so before it adds to any sum. It is then run in halves.
         """
-        start, footprint = 0, self.footprint
+        start = 0
         while start < lanes:
             arena = self._arena_for(min(max(lanes, expected), self._most_lanes))
-            fitting = (arena.size - footprint.scratch) // max(footprint.per_lane, 1) * optimism
-            size = min(
-                lanes - start, fitting // footprint.fewest_lanes * footprint.fewest_lanes, self._most_lanes
-            )
+            size = min(lanes - start, self.lanes_in(arena, optimism))
             try:
                 run(slice(start, start + size), arena.emptied())
                 start += size
-            except ArenaFullError:
-                if size == 1:
+            except BaseException as error:
+                arena.drop_lasting()
+                if size == 1 or not isinstance(error, ArenaFullError):
                     raise
                 self._most_lanes = size // 2
+
+    def lanes_in(self, arena: Arena, optimism: int = 1) -> int:
+        """The most that a pass has."""
+        footprint = self.footprint
+        fitting = (arena.size - footprint.scratch) // max(footprint.per_lane, 1) * optimism
+        return min(fitting // footprint.fewest_lanes * footprint.fewest_lanes, self._most_lanes)
 
     def _arena_for(self, lanes: int) -> Arena:
         footprint = self.footprint

@@ -107,7 +107,8 @@ def test_calls_from_inside_tasks_that_fill_the_cluster(client):
         assert result.report.parts[0]["devices"] == {"cpu": 2}
 
 
-def test_the_current_client_and_dask_frames_from_parquet(cluster, client, tmp_path):
+def test_the_current_client_and_dask_frames_from_parquet(cluster, client, tmp_path, choose):
+    choose(direct=False)
     dd.from_pandas(FRAME.reset_index(drop=True), npartitions=3).to_parquet(tmp_path / "edges")
     before = sum(tasks_run(client).values())
     with Client(cluster):
@@ -163,7 +164,8 @@ def test_dask_knows_the_sizes_of_parts_and_sums(client, monkeypatch, small_batch
         assert 0.1 * 4e9 <= pool.sites[-1].memory < 0.6 * 4e9 - 50e6
 
 
-def test_pairs_and_samples(client, monkeypatch, small_batches):
+def test_pairs_and_samples(client, monkeypatch, small_batches, choose):
+    choose(direct=False)
     monkeypatch.setattr(Sampler, "_cheapest", lambda *_: "pairs")
     pairs = FRAME.assign(dst=FRAME["dst"].to_numpy()[::-1])
     for question in ({"pairs": pairs, "directed": True}, {"epsilon": 0.05, "random_state": 0}):

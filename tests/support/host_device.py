@@ -69,7 +69,7 @@ class HostDevice(Gpu):
         self.sanitizer, self.folder, self.trusted = sanitizer, folder, trusted
         self.identity = os.urandom(8)
         self.used = self.peak = self.launches = self.refusals = self.written = 0
-        self.allocations = self.reads = 0
+        self.allocations = self.reads = self.cleared = 0
 
     def try_out(self, trial):
         if not self.trusted:
@@ -96,6 +96,7 @@ class HostDevice(Gpu):
     def clear(self, memory, offset, size):
         assert offset + size <= len(memory)
         memory[offset : offset + size] = 0
+        self.cleared += size
 
     def write(self, memory, offset, data):
         assert data.dtype == np.uint8 and data.flags.c_contiguous

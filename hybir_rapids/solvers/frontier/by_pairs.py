@@ -1,6 +1,5 @@
 """The frontier solver's way for chosen pairs, and its costs."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -21,8 +20,6 @@ from hybir_rapids.solvers.interface import Allowance
 # Nanoseconds from both ends: for an arc read on plain arcs, for one with lengths, and for a pair.
 _PLAIN_ARC, _LONG_ARC, _PAIR = 3, 9, 1500
 _PROBED_PAIRS = 48
-# A batch's sums take so many nanoseconds an element, and should be a small share of its time.
-_SUM, _SHARE_OF_SUMS = 3, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +28,6 @@ class ByPairs(Frontier):
     crosses_borders = False
 
     most_alone: int = 1
-    fewest_sources: int = 1
 
     @classmethod
     def per_pair(cls, part: Part, work: Workload) -> float:
@@ -60,13 +56,7 @@ class ByPairs(Frontier):
         most_alone = (
             OneByOne.guess(part, work).per_source / cls.per_pair(part, work) if work.small_world else 1
         )
-        sums = _SUM * NANOSECOND * (part.interior + len(part.arcs.heads) * work.demand.on_arcs)
-        fewest = sums / _SHARE_OF_SUMS / max(cls.guess(part, work).per_source, NANOSECOND)
-        return (cls(part, max(int(most_alone), 1), max(math.ceil(fewest), 1)),)
-
-    @property
-    def grain(self) -> int:
-        return self.fewest_sources
+        return (cls(part, max(int(most_alone), 1)),)
 
     def _lay_out(self, counts: DType) -> PairsLayout:
         inward, origin = inward_of(self.part)

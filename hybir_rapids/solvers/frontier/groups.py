@@ -14,7 +14,7 @@ from hybir_rapids.graph.neighbours import successors
 from hybir_rapids.graph.parts import Part, kept
 from hybir_rapids.numerics.arrays import INDEX, Array, DType, positions_in
 from hybir_rapids.numerics.counts import NARROW
-from hybir_rapids.solvers.costs import NANOSECOND, Estimate, Workload, missed
+from hybir_rapids.solvers.costs import NANOSECOND, TASK_SECONDS, Estimate, Workload, missed
 from hybir_rapids.solvers.frontier.cpu.together.distances import MOST_PASSES
 from hybir_rapids.solvers.frontier.cpu.together.flock import Effort, Flock
 from hybir_rapids.solvers.frontier.hubs import Branches, branches
@@ -23,30 +23,33 @@ from hybir_rapids.solvers.frontier.one_by_one import Frontier, OneByOne
 from hybir_rapids.solvers.frontier.pruning import Renumbering, pruned
 from hybir_rapids.solvers.frontier.twins import first_twins
 
-# Nanoseconds for a group: for an arc read as a mask; for one read as a row of distances, and for
-# each byte of that row; and at full width, for a link and a meeting.
-_SCAN, _RELAX, _RELAX_BYTE, _LINK, _MEETING, _GROUP = 2.3, 2.0, 0.03, 8.0, 28.0, 40_000
+# Nanoseconds for a group: for an arc read as a mask; for one read as a row of distances, for each byte of
+# that row, and more if they are 64-bit; and at full width, for a link, for its own score, and for a meeting.
+_GROUP, _SCAN, _RELAX, _RELAX_BYTE, _RELAX_LONG = 36_000, 2.3, 3.5, 0.02, 3.5
+_LINK, _LINK_SCORE, _MEETING = 12.0, 8.0, 42.0
 # Rows past the far cache, and masks past the near one, are this many times slower again.
-_FAR_CACHE, _ROW_MISS, _NEAR_CACHE, _MASK_MISS = 2**24, 2.0, 2**19, 1.6
-# Nanoseconds for an arc, to find the hubs.
-_SET_UP_ARC = 4
+_FAR_CACHE, _ROW_MISS, _NEAR_CACHE, _MASK_MISS = 2**24, 1.3, 2**19, 1.6
+# Nanoseconds, once: to find the hubs, for a vertex or arc, undirected and directed; for a row's fresh memory.
+_HUBS, _HUBS_IF_DIRECTED, _FRESH_ROW = 5, 30, 150
 
 # What a group is likely to do. This share of a vertex's arcs are links of each of its meetings.
 _TIGHT = 0.38
 _LEVELS_PER_MEETING, _LEVELS_PER_MEETING_AFTER_HUB, _MEETINGS_OF_BALLS = 3, 8, 14
-_PASSES_IN_SMALL_WORLDS, _LEVELS_PER_PASS, _LEVELS_PER_PASS_OF_BALLS = 4, 2, 12
+_PASSES_IN_SMALL_WORLDS, _LEVELS_PER_PASS, _LEVELS_PER_PASS_OF_BALLS = 4, 8, 16
+# Within a cutoff, neighbouring sources on a map reach so many times what one of them does.
+_SPREAD_OF_BALLS = 3
 
 _WIDTHS, _ROW_BYTES = (8, 16, 32), 128
-# Dropping arcs, or finding twins, costs about a group, so it waits for a few.
-_GROUPS_TO_REDUCE = 4
-# One group in so many is probed.
-_GROUPS_PER_PROBE, _MOST_PROBES = 24, 4
+# Dropping arcs, or finding twins, costs a few groups, so it waits for more.
+_GROUPS_TO_REDUCE = 12
+# One group in so many is probed. A shorter job probes one, if it has a few and its guess leaves a doubt.
+_GROUPS_PER_PROBE, _MOST_PROBES, _GROUPS_TO_PROBE, _GAIN_BEYOND_DOUBT = 24, 8, 5, 8
 
 
 @dataclass(frozen=True, eq=False)
 class _InGroups(Frontier):
     way = "frontier, many sources at once"
-    crosses_borders, gpu_lanes = False, 256
+    crosses_borders, gpu_lanes, gain_worth_trying = False, 256, 1.15
     by_levels: ClassVar[bool]
 
     width: int
@@ -58,7 +61,8 @@ class _InGroups(Frontier):
     @classmethod
     def guess(cls, part: Part, work: Workload) -> Estimate:
         width = cls._width(part, work)
-        set_up = _SET_UP_ARC * len(part.arcs.heads) * NANOSECOND * (_branches not in part.kept)
+        hubs = (_HUBS_IF_DIRECTED if part.directed else _HUBS) * (part.interior + len(part.arcs.heads))
+        set_up = (hubs * NANOSECOND + TASK_SECONDS / 2) * (work.cold or _branches not in part.kept)
         return Estimate(set_up, _per_source(part, work, width, cls._likely_effort(part, work, width)))
 
     @classmethod
@@ -68,7 +72,7 @@ class _InGroups(Frontier):
     @classmethod
     def _for(cls, part: Part, work: Workload) -> Self:
         width = cls._width(part, work)
-        long = work.sources >= _GROUPS_TO_REDUCE * width and len(part.arcs.heads) > 0
+        long = work.sources * work.coverage.arcs >= _GROUPS_TO_REDUCE * width and len(part.arcs.heads) > 0
         alike = part.plain and not part.directed and work.small_world and not work.demand.on_arcs
         settings = width, work.small_world, long and not part.plain, long and alike and work.density > 0.5
         made: Self = part.kept.setdefault((cls, *settings), cls(part, *settings))
@@ -79,8 +83,10 @@ class _InGroups(Frontier):
         layout, part, width = self.layout(NARROW), self.part, self.width
         assert isinstance(layout, FrontierLayout)
         wanted = work.demand.sources[part.vertices[self.order]] > 0
-        if wanted.sum() < _GROUPS_PER_PROBE * width:
-            return self.guess(part, work)._replace(set_up=0)
+        guessed = self.guess(part, work).per_source
+        in_doubt = OneByOne.guess(part, work).per_source < _GAIN_BEYOND_DOUBT * guessed
+        if work.sources <= width * ((_GROUPS_TO_PROBE if in_doubt else _GROUPS_PER_PROBE) - 1):
+            return Estimate(0, guessed)
         # Searches that reach the first hub are of one kind, and the others are mostly far shorter.
         split, flock = _branches(part).first_tree * self.small_world, Flock(layout, work.demand.cutoff, False)
         efforts = np.zeros(len(Effort._fields))
@@ -143,15 +149,15 @@ class ByLevels(_InGroups):
 
     @classmethod
     def _likely_effort(cls, part: Part, work: Workload, width: int) -> Effort:
-        vertices, arcs = part.arcs.vertex_count * work.coverage, len(part.arcs.heads) * work.coverage
+        vertices, arcs = work.reach_in(part)
         lanes = min(work.sources, width)
-        if work.coverage < 1:  # Within a cutoff, even neighbouring sources share little.
-            meetings = float(lanes)
+        if work.has_cutoff:  # Within a cutoff, even neighbouring sources share little.
+            meetings = min(lanes, 2 / max(work.coverage.vertices, 1 / lanes)) if lanes else 0.0
         elif work.small_world:
-            meetings = min(1 + work.levels / _LEVELS_PER_MEETING_AFTER_HUB, lanes)
+            meetings = min(1 + work.shape.levels / _LEVELS_PER_MEETING_AFTER_HUB, lanes)
         else:
             meetings = min(
-                1 + work.levels / _LEVELS_PER_MEETING,
+                1 + work.shape.levels / _LEVELS_PER_MEETING,
                 lanes,
                 _MEETINGS_OF_BALLS if work.density > 0.5 else lanes,
             )
@@ -167,11 +173,15 @@ class ByDistances(_InGroups):
     @classmethod
     def _likely_effort(cls, part: Part, work: Workload, width: int) -> Effort:
         vertices, arcs = part.arcs.vertex_count, len(part.arcs.heads)
-        covered = min(work.coverage * min(work.sources, width), 1)
-        per_pass = _LEVELS_PER_PASS_OF_BALLS if work.density > 0.5 else _LEVELS_PER_PASS
-        passes = _PASSES_IN_SMALL_WORLDS + work.levels / per_pass * (not work.small_world)
+        in_balls = work.density > 0.5 and not work.small_world
+        spread = min(work.sources, _SPREAD_OF_BALLS if in_balls else width) if work.has_cutoff else 1
+        covered = min(work.coverage.arcs * spread, 1)
+        levels = work.shape.wide_levels * covered**0.5 * (not work.small_world)
+        passes = _PASSES_IN_SMALL_WORLDS + levels / (
+            _LEVELS_PER_PASS_OF_BALLS if in_balls else _LEVELS_PER_PASS
+        )
         meetings = (1.5 if work.small_world else 3) * covered
-        links = _TIGHT * meetings * arcs * (1 if part.plain else 0.5)
+        links = _TIGHT * meetings * arcs * (1 if part.plain else min(0.5, 4 * vertices / max(arcs, 1)))
         relaxed = min(passes, MOST_PASSES) * (arcs + 2 * vertices) * covered
         return Effort(meetings * vertices, links, 3 * links, relaxed, passes > MOST_PASSES)
 
@@ -212,12 +222,18 @@ def _per_source(part: Part, work: Workload, width: int, effort: Effort) -> float
     def slowed(row_bytes: int) -> float:
         return 1 + _ROW_MISS * missed(vertices * row_bytes, _FAR_CACHE) * work.small_world
 
-    flows = (_LINK * effort.links + _MEETING * effort.meetings) * (0.5 + 0.5 * width / _WIDTHS[-1])
+    link = _LINK + _LINK_SCORE * work.demand.on_arcs
+    flows = (link * effort.links + _MEETING * effort.meetings) * (0.5 + 0.5 * width / _WIDTHS[-1])
     scan = _SCAN * (1 + _MASK_MISS * missed(4 * vertices, _NEAR_CACHE) * work.small_world)
-    group = _GROUP + scan * effort.scanned + flows * slowed(12 * width)
-    if effort.relaxed:
-        group += _SCAN * vertices + effort.relaxed * (_RELAX + _RELAX_BYTE * distances) * slowed(
-            3 * distances
-        )
+    relax = _RELAX + _RELAX_BYTE * distances + _RELAX_LONG * (_distance_bytes(part) == 8)
+    group = (
+        _GROUP
+        + scan * effort.scanned
+        + flows * slowed(12 * width)
+        + relax * effort.relaxed * slowed(3 * distances)
+    )
+    whole = group * max(-(-work.sources // width), 1) + _FRESH_ROW * vertices * width / _WIDTHS[-1] * (
+        not work.on_gpus
+    )
     singly = effort.gave_up * OneByOne.guess(part, work).per_source
-    return group * NANOSECOND * max(-(-work.sources // width), 1) / max(work.sources, 1) + singly
+    return whole * NANOSECOND / max(work.sources, 1) + singly

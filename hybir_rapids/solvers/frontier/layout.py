@@ -76,7 +76,8 @@ class FrontierLayout(Layout):
         if grouping := self.grouping:
             fixed += arcs * (16 * self.directed + 12 * (not grouping.by_levels)) + 12 * grouping.most_links
             return Footprint(fixed, vertices * (28 + distance * (not grouping.by_levels)), grouping.width)
-        return Footprint(fixed, vertices * (distance + 20) + arcs * (distance + 4) + on_border, 1)
+        by_arc = 8 + (distance + 4) * (not self.plain)
+        return Footprint(fixed, vertices * (distance + 20) + arcs * by_arc + on_border, 1)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,5 +1,6 @@
 """The sweep on a GPU: udfs/sweep.cu. The host waits once in a pass, to hear that the descent held."""
 
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -66,18 +67,14 @@ class _GpuPass:
         self.first_inside, self.inside = first.astype(np.int32), (end - first).astype(np.int32)
 
     def run(self, outcome: Outcome) -> None:
-        bench, arena, lanes, layout, cells = (
-            self.bench,
-            self.arena,
-            self.lanes,
-            self.layout,
-            self.layout.cells,
-        )
-        starts = offsets_of(self.inside[cells.of_vertex], np.int64)
+        bench, arena, lanes, layout = self.bench, self.arena, self.lanes, self.layout
+        origins = arena.lasting(partial(arena.zeros, len(layout.order), np.int64))
+        starts = offsets_of(self.inside.astype(np.int64) * np.diff(layout.cells.starts), np.int64)
         labels = arena.zeros(starts[-1], layout.distances), arena.zeros(starts[-1], layout.counts)
-        loads, on_border = arena.zeros(starts[-1], float), int(starts[layout.interior])
-        climb = arena.holding(starts[:-1] - self.first_inside[cells.of_vertex]), labels, loads
-        shared = self.terrain, (arena.holding(self.first_inside), arena.holding(self.inside)), climb
+        loads, on_border = arena.zeros(starts[-1], float), int(starts[-2])
+        insiders = arena.holding(self.first_inside), arena.holding(self.inside)
+        shared, cells = (self.terrain, insiders, (origins, labels, loads)), len(self.inside)
+        bench.launch("locate", cells, self.terrain, insiders, arena.holding(starts), origins, cells)
         job = *shared, arena.holding(lanes.sources), self.flows
         rises = [(WARP * count, job, seats, count) for seats, count in self._climbing_seats()]
 

@@ -76,7 +76,7 @@ class SweepLayout(Layout):
         if on_gpu:  # It holds all cells at once; this is for lanes that never merge, and their seats.
             fixed += bytes_in((self.rises, self.falls)) + 8 * (len(self.rises.heads) + len(self.falls.heads))
             rows = self.climb_rows + len(self.order) + len(self.cells.rim_rows) + 3 * len(self.depths)
-            scratch = 8 * len(self.order) + 96 * len(self.depths) + 4096
+            scratch = 8 * len(self.order) + 104 * len(self.depths) + 4096
             return Footprint(fixed + 4096, row * rows * 21 // 20, 1, scratch)
         # Undirected falls share their labels with the rises.
         fixed += distinct_bytes_in((self.rises, self.falls, self.unpacking))

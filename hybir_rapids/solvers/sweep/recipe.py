@@ -1,5 +1,6 @@
 """The sweep as a way of solving, and its costs."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -20,16 +21,16 @@ from hybir_rapids.solvers.sweep.layout import MOST_IN_A_PASS, SweepLayout, lay_o
 # While it is laid out on this host, and once it is on a device.
 _HOST_BYTES_PER_SHORTCUT, _DEVICE_BYTES_PER_SHORTCUT = 120, 16
 # Nanoseconds: to order, to eliminate, and for each source to descend and to climb.
-_ORDER_VERTEX, _ORDER_ARC = 3400, 250
-_ELIMINATE_TRIANGLE, _ELIMINATE_SHORTCUT, _IF_DIRECTED = 12, 130, 1.5
-_DESCEND_SHORTCUT, _DESCEND_VERTEX = 0.27, 0.8
+_ORDER_VERTEX, _ORDER_LEVEL, _ORDER_SHORTCUT, _ORDERED_SHORTCUTS = 300, 125, 400, 30
+_ELIMINATE_TRIANGLE, _ELIMINATE_SHORTCUT, _IF_DIRECTED = 4, 180, 1.5
+_SOURCE, _DESCEND_SHORTCUT, _DESCEND_VERTEX, _IF_LONG = 400, 0.33, 1.0, 1.5
 _CLIMB_SHORTCUT, _CLIMB_SEPARATOR_VERTEX = 1 / 16, 12
 # Lanes merge where there are few shortcuts for a vertex: from this size up, and the more the larger.
 _MERGING_FILL, _MERGING_FROM, _MERGING_EXPONENT = 10, 15_000, -0.65
 # Within a cutoff, a tile walks the neighbourhoods of all its lanes.
-_WITHIN_A_CUTOFF = 2
-# Only streets, which have at most this degree, mostly go both ways.
-_STREET_DEGREE = 4
+_WITHIN_A_CUTOFF = 3
+# A level of more than this power of the vertices shows an expander. Its separators are near that size.
+_EXPANDER, _SEPARATOR_PER_LEVEL = 0.8, 0.2
 # More lanes merge better, but leave the cache.
 _VERTICES_PER_LANE, _FEWEST_LANES, _MOST_LANES = 48, 2048, 16384
 # Each batch unpacks the whole graph's shortcuts, so on the largest graphs it is several passes.
@@ -49,11 +50,12 @@ class Sweep(Recipe):
 
     @classmethod
     def guess(cls, part: Part, work: Workload) -> Estimate:
-        if known := part.kept.get(cls):
+        if (known := part.kept.get(cls)) and not work.cold:
             return Sweep.estimate(known, work)
-        vertices, arcs = part.arcs.vertex_count, len(part.arcs.heads)
-        ordering = (_ORDER_VERTEX * vertices + _ORDER_ARC * arcs) * NANOSECOND + TASK_SECONDS
-        fill = _likely_fill(part)
+        vertices, fill = part.arcs.vertex_count, _likely_fill(part, work)
+        ordering = vertices * (_ORDER_VERTEX + _ORDER_LEVEL * math.log2(work.shape.widest_level + 1))
+        ordering += _ORDER_SHORTCUT * min(fill.shortcuts, _ORDERED_SHORTCUTS * vertices)
+        ordering = ordering * NANOSECOND + TASK_SECONDS
         return Estimate(ordering + _elimination(part, fill), _per_source(part, fill, work))
 
     @classmethod
@@ -82,9 +84,10 @@ class Sweep(Recipe):
         )
 
     def estimate(self, work: Workload) -> Estimate:
-        fill = self.fill or _likely_fill(self.part)
+        fill = self.fill or _likely_fill(self.part, work)
         return Estimate(
-            0 if self._layouts else _elimination(self.part, fill), _per_source(self.part, fill, work)
+            0 if self._layouts and not work.cold else _elimination(self.part, fill),
+            _per_source(self.part, fill, work),
         )
 
     @property
@@ -103,13 +106,16 @@ class Sweep(Recipe):
         return lay_out(self.part, self.dissection, counts)
 
 
-def _likely_fill(part: Part) -> Fill:
-    """A hopeful guess: roads fill little, and denser graphs far more."""
-    vertices = part.arcs.vertex_count
-    degree = len(part.arcs.heads) / max(vertices, 1)
-    degree *= 2 if part.directed and degree > _STREET_DEGREE else 1
-    per_vertex = degree**2 / 2 + 1
-    return Fill(int(vertices * per_vertex), int(vertices * per_vertex**2))
+def _likely_fill(part: Part, work: Workload) -> Fill:
+    """A hopeful guess: roads fill little, denser graphs more, and expanders far more."""
+    vertices, shape = part.arcs.vertex_count, work.shape
+    cycles = max(shape.degree / 2 - 1, 0)  # For each vertex, the edges beyond a tree's.
+    per_vertex = min(2 + 14 * cycles**1.3, 12 + 1.2 * shape.degree, shape.vertices / 2.5)
+    expands = shape.widest_level > shape.vertices**_EXPANDER
+    separator = _SEPARATOR_PER_LEVEL * min(cycles * shape.vertices, shape.widest_level) * expands
+    return Fill(
+        int(vertices * per_vertex + separator**2 / 2), int(vertices * per_vertex**2 + separator**3 / 6)
+    )
 
 
 def _elimination(part: Part, fill: Fill) -> float:
@@ -120,8 +126,9 @@ def _elimination(part: Part, fill: Fill) -> float:
 def _per_source(part: Part, fill: Fill, work: Workload) -> float:
     vertices = max(part.arcs.vertex_count, 1)
     descent = _DESCEND_SHORTCUT * fill.shortcuts + _DESCEND_VERTEX * vertices
-    if fill.shortcuts < _MERGING_FILL * vertices and work.density > 0.5 and work.coverage == 1:
+    if fill.shortcuts < _MERGING_FILL * vertices and work.density > 0.5 and not work.has_cutoff:
         descent *= min((vertices / _MERGING_FROM) ** _MERGING_EXPONENT, 1)
     climb = max(_CLIMB_SHORTCUT * (2 * fill.triangles) ** (2 / 3), _CLIMB_SEPARATOR_VERTEX * vertices**0.5)
-    both = float(descent * work.coverage * (0.5 if work.symmetric else 1) + climb) * NANOSECOND
-    return both * (_WITHIN_A_CUTOFF if work.coverage < 1 else 1)
+    both = float(descent * work.coverage.vertices * (0.5 if work.symmetric else 1) + climb) * NANOSECOND
+    both *= _IF_LONG if part.arcs.lengths.itemsize == 8 else 1
+    return both * (_WITHIN_A_CUTOFF if work.has_cutoff else 1) + _SOURCE * NANOSECOND

@@ -5,6 +5,7 @@ branches. Here a level's arcs are listed first, those on shortest paths are kept
 and the way back reads that list alone.
 """
 
+from hybir_rapids.graph.arcs import arcs_of
 from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.numerics.counts import plus, too_many
 from hybir_rapids.numerics.jit import signed, step, unsigned
@@ -15,16 +16,17 @@ from hybir_rapids.solvers.frontier.cpu.state import (
     WAITING,
     State,
     Terrain,
-    load_into,
 )
 
 #: Arcs are listed this many at a time, so the list needs as much room to spare.
 STRIDE = 4
+# Up to so many vertices in a level, the three loops cost more than the branches that they save.
+_NARROW = 4
 
 
 @step
 def _list_arcs(terrain: Terrain, state: State, level: Array, listed: int) -> int:
-    tails, arcs, offsets = state.keys, state.items, terrain.arcs.offsets
+    tails, arcs, offsets = state.tails, state.followed, terrain.arcs.offsets
     for vertex in level:
         first, degree, done = offsets[vertex], signed(offsets[vertex + 1]) - signed(offsets[vertex]), 0
         while True:
@@ -42,7 +44,7 @@ def _list_arcs(terrain: Terrain, state: State, level: Array, listed: int) -> int
 @step
 def _keep_shortest(terrain: Terrain, state: State, kept: int, listed: int, distance: int) -> int:
     """Keep the listed arcs whose heads are no nearer than `distance`. Returns the list's new end."""
-    tails, arcs = state.keys, state.items
+    tails, arcs = state.tails, state.followed
     for at in range(unsigned(kept), unsigned(listed)):
         arc = arcs[at]
         tails[unsigned(kept)], arcs[unsigned(kept)] = tails[at], arc
@@ -55,39 +57,51 @@ def _reach_heads(terrain: Terrain, state: State, start: int, end: int, distance:
     """Label the heads of some kept arcs, and queue the new ones. Returns the queue's new end."""
     (distances, counts), overflowed = state.labels, False
     for at in range(unsigned(start), unsigned(end)):
-        head = terrain.arcs.heads[state.items[at]]
+        head = terrain.arcs.heads[state.followed[at]]
         state.order[unsigned(found)] = head
         found += distances[head] > distance
         distances[head] = distance
-        counts[head] = count = plus(counts[head], counts[unsigned(state.keys[at])])
+        counts[head] = count = plus(counts[head], counts[state.tails[at]])
         overflowed |= too_many(count)
     state.tally[OVERFLOWED] |= overflowed
     return found
 
 
 @step
-def settle(terrain: Terrain, state: State, horizon: int) -> None:
-    settled, kept = state.tally[SETTLED], state.tally[LISTED]
-    found = settled + state.tally[WAITING]
-    while settled < found and state.labels.distance[state.order[settled]] < horizon:
-        level, distance = state.order[settled:found], state.labels.distance[state.order[settled]] + 1
-        settled, before = found, kept
-        if distance <= terrain.cutoff:
-            kept = _keep_shortest(terrain, state, kept, _list_arcs(terrain, state, level, kept), distance)
-            found = _reach_heads(terrain, state, before, kept, distance, found)
-    state.tally[SETTLED], state.tally[WAITING], state.tally[LISTED] = settled, found - settled, kept
+def _expand(
+    terrain: Terrain, state: State, vertex: int, distance: int, kept: int, found: int
+) -> tuple[int, int]:
+    """The usual loop, for a narrow level. Returns the new ends of the list and of the queue."""
+    (distances, counts), paths = state.labels, state.labels.count[vertex]
+    for arc in arcs_of(terrain.arcs, vertex):
+        head = terrain.arcs.heads[arc]
+        if distances[head] > distance:
+            distances[head], counts[head], state.order[unsigned(found)] = distance, paths, head
+            found += 1
+        elif distances[head] == distance:
+            counts[head] = plus(counts[head], paths)
+            state.tally[OVERFLOWED] |= too_many(counts[head])
+        else:
+            continue
+        state.tails[unsigned(kept)], state.followed[unsigned(kept)] = vertex, arc
+        kept += 1
+    return kept, found
 
 
 @step
-def send_back(terrain: Terrain, state: State, weight: float, floor: int, arc_loads: Array) -> None:
-    listed = state.tally[LISTED]
-    while listed:
-        tail, arc = unsigned(state.keys[unsigned(listed - 1)]), state.items[unsigned(listed - 1)]
-        if floor and state.labels.distance[tail] < floor:
+def settle(terrain: Terrain, state: State, horizon: int) -> None:
+    settled, kept = state.tally[SETTLED], state.tally[LISTED]
+    found = settled + state.tally[WAITING]
+    distance = signed(state.labels.distance[state.order[settled]]) if settled < found else horizon
+    while settled < found and distance < horizon:
+        first, settled, before, distance = settled, found, kept, distance + 1
+        if distance > terrain.cutoff:
             break
-        load = load_into(terrain, state, terrain.arcs.heads[arc], state.labels.count[tail], weight)
-        state.loads[tail] += load
-        if len(arc_loads):
-            arc_loads[arc] += load
-        listed -= 1
-    state.tally[LISTED] = listed
+        if settled - first <= _NARROW:
+            for at in range(unsigned(first), unsigned(settled)):
+                kept, found = _expand(terrain, state, state.order[at], distance, kept, found)
+        else:
+            listed = _list_arcs(terrain, state, state.order[first:settled], kept)
+            kept = _keep_shortest(terrain, state, kept, listed, distance)
+            found = _reach_heads(terrain, state, before, kept, distance, found)
+    state.tally[SETTLED], state.tally[WAITING], state.tally[LISTED] = settled, found - settled, kept

@@ -13,10 +13,9 @@ from hybir_rapids.solvers.frontier.cpu.both_ends.levels import LINKED, Levels, j
 from hybir_rapids.solvers.frontier.cpu.both_ends.sides import Sides
 from hybir_rapids.solvers.frontier.cpu.single import search_to_targets
 from hybir_rapids.solvers.frontier.cpu.solver import CpuFrontier
-from hybir_rapids.solvers.frontier.cpu.state import OVERFLOWED
 from hybir_rapids.solvers.frontier.layout import PairsLayout
 from hybir_rapids.solvers.frontier.solver import Border
-from hybir_rapids.solvers.interface import Allowance, Lanes
+from hybir_rapids.solvers.interface import Allowance, Lanes, Workspaces
 
 
 class CpuPairs(CpuFrontier):
@@ -24,8 +23,7 @@ class CpuPairs(CpuFrontier):
 
     def __init__(self, layout: PairsLayout, demand: Demand, allowance: Allowance) -> None:
         super().__init__(layout, demand, allowance)
-        #: Scratch that no thread is using.
-        self._idle: list[tuple[Sides, Any]] = []
+        self._sides = Workspaces[tuple[Sides, Any]]()
 
     def _traverse(self, lanes: Lanes, leaving: Array | None, border: Border) -> Loads:
         pairs, loads = self.demand.pairs, self.no_loads()._replace(unrouted=np.zeros(1))
@@ -39,25 +37,18 @@ class CpuPairs(CpuFrontier):
             rows = (runs[few, 0] - offsets[:-1])[owners_of(offsets)] + np.arange(offsets[-1])
             self.join(Pairs(*(field[rows] for field in pairs)), loads)
         if not few.all():
-            states, terrain = self.states(1), self.terrain._replace(targets=np.zeros(self.layout.interior))
-            search_to_targets(terrain, states, pairs, runs[~few], loads, self.allowance.halt)
-            if states.tally[0, OVERFLOWED]:
-                raise CountOverflowError
+            terrain = self.terrain._replace(targets=np.zeros(self.layout.interior))
+            with self.idle_state() as states:
+                search_to_targets(terrain, states, pairs, runs[~few], loads, self.allowance.halt)
         self.allowance.check()
         return loads
 
     def join(self, pairs: Pairs, loads: Loads) -> int:
         """Search from both ends. Returns the arcs read."""
-        try:
-            scratch = self._idle.pop()
-        except IndexError:
-            scratch = self._scratch()
-        read = (join_by_levels if self.layout.plain else join_by_lengths)(
-            *scratch, pairs, loads, self.allowance.halt
-        )
-        if read < 0:
-            raise CountOverflowError
-        self._idle.append(scratch)
+        join = join_by_levels if self.layout.plain else join_by_lengths
+        with self._sides.borrow(self._scratch) as scratch:
+            if (read := join(*scratch, pairs, loads, self.allowance.halt)) < 0:
+                raise CountOverflowError
         return read
 
     @cached_property

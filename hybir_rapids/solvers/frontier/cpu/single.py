@@ -5,17 +5,24 @@ from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.numerics.jit import kernel, signed, step, unsigned
 from hybir_rapids.numerics.labels import Label, label_at, set_label
 from hybir_rapids.solvers.frontier.cpu import breadth, dijkstra
-from hybir_rapids.solvers.frontier.cpu.state import LISTED, OVERFLOWED, SETTLED, WAITING, State, Terrain
+from hybir_rapids.solvers.frontier.cpu.state import (
+    LISTED,
+    OVERFLOWED,
+    SETTLED,
+    WAITING,
+    State,
+    Terrain,
+    send_back,
+)
 from hybir_rapids.solvers.frontier.solver import Border
 from hybir_rapids.solvers.interface import NO_SOURCE, Lanes
 
 
 @step
 def state_of(states: State, lane: int) -> State:
-    pairs = states.keys[lane], states.items[lane]
-    return State(
-        label_at(states.labels, lane), states.loads[lane], states.order[lane], *pairs, states.tally[lane]
-    )
+    by_vertex = label_at(states.labels, lane), states.loads[lane], states.order[lane]
+    by_arc = states.tails[lane], states.followed[lane], states.keys[lane], states.items[lane]
+    return State(*by_vertex, *by_arc, states.tally[lane])
 
 
 @step
@@ -75,10 +82,7 @@ def _send_back(
 ) -> None:
     for i, load in enumerate(leaving):
         state.loads[terrain.first_exit + i] += load
-    if terrain.plain:
-        breadth.send_back(terrain, state, weight, floor, arc_loads)
-    else:
-        dijkstra.send_back(terrain, state, weight, floor, arc_loads)
+    send_back(terrain, state, weight, floor, arc_loads)
 
 
 @step
@@ -103,6 +107,23 @@ def _collect_and_clear(terrain: Terrain, state: State, weight: float, loads: Loa
             loads.squares[vertex] += state.loads[vertex] * state.loads[vertex] * per_weight
         set_label(state.labels, vertex, no_path)
         state.loads[vertex] = 0
+
+
+@kernel
+def search_from_each(
+    terrain: Terrain, states: State, sources: Array, weights: Array, loads: Loads, budget: int, halt: Array
+) -> int:
+    """Whole searches in a part with no border. Returns their work, and stops once that passes `budget`."""
+    state, nothing, work = state_of(states, 0), loads.vertices[:0], 0
+    for lane, source in enumerate(sources):
+        if halt[0] or state.tally[OVERFLOWED] or work > budget:
+            break
+        _start(terrain, state, source)
+        _settle(terrain, state, terrain.cutoff + 1)
+        work += state.tally[SETTLED] + state.tally[LISTED]
+        send_back(terrain, state, weights[lane], 0, loads.arcs)
+        _collect_and_clear(terrain, state, weights[lane], loads, nothing)
+    return work
 
 
 @kernel

@@ -1,6 +1,8 @@
 """Sets out the kernels' scratch, and picks between single searches and lanes."""
 
-from functools import cached_property
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,14 +17,13 @@ from hybir_rapids.solvers.frontier.cpu.together.flock import Flock
 from hybir_rapids.solvers.frontier.layout import FrontierLayout, Grouping
 from hybir_rapids.solvers.frontier.solver import Border, Search, SteppingSolver
 from hybir_rapids.solvers.frontier.twins import merged
-from hybir_rapids.solvers.interface import NO_SOURCE, Allowance, Lanes
+from hybir_rapids.solvers.interface import NO_SOURCE, Allowance, Lanes, Workspaces
 
 
 class CpuFrontier(SteppingSolver):
     def __init__(self, layout: FrontierLayout, demand: Demand, allowance: Allowance) -> None:
         super().__init__(layout, demand, allowance)
-        #: Scratch that no thread is using. Fresh memory would cost as much as a group.
-        self._flocks: list[Flock] = []
+        self._states, self._flocks = Workspaces[State](), Workspaces[Flock]()
 
     @cached_property
     def terrain(self) -> Terrain:
@@ -45,13 +46,16 @@ class CpuFrontier(SteppingSolver):
 
     def states(self, count: int) -> State:
         layout, size = self.layout, self.layout.arcs.vertex_count
-        pairs = (count, len(layout.arcs.heads) + layout.border + STRIDE)
+        by_arc = (count, len(layout.arcs.heads) + layout.border + STRIDE)
+        heap = (count, 0) if layout.plain else by_arc
         return State(
             no_paths((count, size), layout.distances, layout.counts),
             loads=np.zeros((count, size)),
             order=np.empty((count, size + 1), INDEX),
-            keys=np.empty(pairs, layout.distances),
-            items=np.empty(pairs, INDEX),
+            tails=np.empty(by_arc, INDEX),
+            followed=np.empty(by_arc, INDEX),
+            keys=np.empty(heap, layout.distances),
+            items=np.empty(heap, INDEX),
             tally=np.zeros((count, 4), np.int64),
         )
 
@@ -59,14 +63,32 @@ class CpuFrontier(SteppingSolver):
         loads = self.no_loads()
         if self.layout.grouping:
             lanes = self._in_groups(self.layout.grouping, lanes, loads)
-        if len(lanes.sources):
-            states, by_distance, halt = self.states(1), np.argsort(lanes.seeds.distance), self.allowance.halt
-            leaving = border.entered[:0] if leaving is None else leaving
+        if not self.layout.border:
+            self.add_loads(lanes.sources, lanes.weights, loads)
+            return loads
+        by_distance, halt = np.argsort(lanes.seeds.distance), self.allowance.halt
+        leaving = border.entered[:0] if leaving is None else leaving
+        with self.idle_state() as states:
             single.search_whole(self.terrain, states, lanes, by_distance, leaving, border, loads, halt)
+        return loads
+
+    def add_loads(self, sources: Array, weights: Array, loads: Loads, budget: int = 2**62) -> int:
+        """Search from each source in a part with no border. It stops once its work passes the budget."""
+        if not len(sources):
+            return 0
+        with self.idle_state() as states:
+            return single.search_from_each(
+                self.terrain, states, sources.astype(np.int32), weights, loads, budget, self.allowance.halt
+            )
+
+    @contextmanager
+    def idle_state(self) -> Iterator[State]:
+        """Searches leave it as they found it, so no batch has to clear one."""
+        with self._states.borrow(partial(self.states, 1)) as states:
+            yield states
             self.allowance.check()
             if states.tally[0, OVERFLOWED]:
                 raise CountOverflowError
-        return loads
 
     def _in_groups(self, grouping: Grouping, lanes: Lanes, loads: Loads) -> Lanes:
         """Fill in empty loads. Returns the lanes of the groups that are left to single searches."""
@@ -76,15 +98,13 @@ class CpuFrontier(SteppingSolver):
         if grouping.twins is not None and not self.demand.on_arcs:
             sources, weights = merged(grouping.twins, self.targets, sources, weights)
         left = np.zeros(len(sources), bool)
-        try:
-            flock = self._flocks.pop()
-        except IndexError:
-            flock = Flock(self.layout, self.demand.cutoff, self.demand.on_arcs)
-        for first in range(0, len(sources), grouping.width):
-            self.allowance.check()
-            group = slice(first, first + grouping.width)
-            left[group] = not flock.search(sources[group], weights[group], self.targets, loads)
-        self._flocks.append(flock)
+        with self._flocks.borrow(
+            partial(Flock, self.layout, self.demand.cutoff, self.demand.on_arcs)
+        ) as flock:
+            for first in range(0, len(sources), grouping.width):
+                self.allowance.check()
+                group = slice(first, first + grouping.width)
+                left[group] = not flock.search(sources[group], weights[group], self.targets, loads)
         if self.demand.on_arcs and grouping.inward_origin is not None:
             loads.arcs[grouping.inward_origin] = loads.arcs.copy()
         return Lanes(sources[left], weights[left], self.no_labels(int(left.sum())))

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.numerics.arrays import Array
-from hybir_rapids.numerics.counts import as_float, per_path, times
-from hybir_rapids.numerics.jit import step
+from hybir_rapids.numerics.counts import fraction, times
+from hybir_rapids.numerics.jit import step, unsigned
 from hybir_rapids.numerics.labels import Label
+from hybir_rapids.numerics.lanes import where
 
 #: Positions in `State.tally`.
 SETTLED, WAITING, LISTED, OVERFLOWED = range(4)
@@ -29,14 +30,29 @@ class State(NamedTuple):
     loads: Array
     #: The settled vertices by distance. On plain arcs, the waiting ones follow.
     order: Array
-    #: Room for a pair for each arc: Dijkstra's heap, or the arcs that a breadth-first search lists.
+    #: The arcs that may lie on shortest paths, and their tails, by rising distance of those.
+    tails: Array
+    followed: Array
+    #: Dijkstra's heap.
     keys: Array
     items: Array
     tally: Array
 
 
 @step
-def load_into(terrain: Terrain, state: State, head: int, paths: float, weight: float) -> float:
-    """The load on some of a vertex's shortest paths."""
-    load = state.loads[head] + weight * terrain.targets[head]
-    return as_float(times(paths, per_path(state.labels.count[head], load)))  # type: ignore[no-any-return]
+def send_back(terrain: Terrain, state: State, weight: float, floor: int, arc_loads: Array) -> None:
+    """Move loads back over the followed arcs, as far as the tails at distance `floor`."""
+    arcs, (distances, counts), listed = terrain.arcs, state.labels, state.tally[LISTED]
+    while listed:
+        tail, arc = state.tails[unsigned(listed - 1)], state.followed[unsigned(listed - 1)]
+        if floor and distances[tail] < floor:
+            break
+        head, paths, listed = arcs.heads[arc], counts[tail], listed - 1
+        if not terrain.plain:
+            is_tight = distances[tail] + arcs.lengths[arc] == distances[head]
+            paths = where(is_tight, times(paths, arcs.counts[arc]), 0)
+        load = fraction(paths, counts[head]) * (state.loads[head] + weight * terrain.targets[head])
+        state.loads[tail] += load
+        if len(arc_loads):
+            arc_loads[arc] += load
+    state.tally[LISTED] = listed

@@ -1,5 +1,6 @@
 """A block for each source: udfs/frontier.cu."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,14 +36,25 @@ class GpuFrontier(SteppingSolver):
     def begin(self, sources: Array, weights: Array) -> Search:
         terrain, sums = self.bench.part(self._arrays)
         own_sums = Buffer.allocate(self.bench.driver, sums.size, float)
-        return _GpuSearch(self, terrain, own_sums, self.bench.own_arena(len(sources)), sources, weights)
+        arena = self.bench.own_arena(len(sources))
+        return _GpuSearch(self, self._state(terrain, arena, len(sources)), own_sums, arena, sources, weights)
+
+    def _state(self, terrain: Any, arena: Arena, lanes: int) -> Any:
+        """Room for so many searches."""
+        layout, size = self.layout, lanes * self.layout.arcs.vertex_count
+        labels = arena.zeros(size, layout.distances), arena.zeros(size, layout.counts)
+        queues = (arena.zeros(length, INDEX) for length in (size, size, 2 * size, 4 * lanes))
+        state = terrain, (labels, arena.zeros(size, float), *queues)
+        self.bench.launch("blank", lanes * self.bench.driver.block, state, 0)
+        return state
 
     def _traverse(self, lanes: Lanes, leaving: Array | None, border: Border) -> Loads:
         terrain, sums = self.bench.part(self._arrays)
         sums.clear()
 
         def run(some: slice, arena: Arena) -> None:
-            search = _GpuSearch(self, terrain, sums, arena, lanes.sources[some], lanes.weights[some])
+            state = arena.lasting(partial(self._state, terrain, arena, self.bench.lanes_in(arena)))
+            search = _GpuSearch(self, state, sums, arena, lanes.sources[some], lanes.weights[some])
             floors = np.zeros(some.stop - some.start, self.layout.distances)
             exits = search.forward(pick(lanes.seeds, some), floors + self.demand.cutoff + 1)
             border.exits.distance[some], border.exits.count[some] = exits
@@ -55,17 +67,15 @@ class GpuFrontier(SteppingSolver):
 
 class _GpuSearch(Search):
     def __init__(
-        self, solver: GpuFrontier, terrain: Any, sums: Buffer, arena: Arena, sources: Array, weights: Array
+        self, solver: GpuFrontier, state: Any, sums: Buffer, arena: Arena, sources: Array, weights: Array
     ) -> None:
         layout, bench, lanes = solver.layout, solver.bench, len(sources)
         self._solver, self._sums, self._shape = solver, sums, (lanes, layout.border)
-        size, on_border = lanes * layout.arcs.vertex_count, lanes * layout.border
+        self._state, on_border = state, lanes * layout.border
 
         def labels(size: int) -> tuple[Buffer, Buffer]:
             return arena.zeros(size, layout.distances), arena.zeros(size, layout.counts)
 
-        queues = (arena.zeros(length, INDEX) for length in (size, size, 2 * size, 3 * lanes))
-        self._state = terrain, (labels(size), arena.zeros(size, float), *queues)
         self._seeds, self._exits = labels(on_border), labels(on_border)
         self._border_loads, self._weights = arena.zeros(on_border, float), arena.holding(weights)
         self._limits, self._nearest = (arena.zeros(lanes, layout.distances) for _ in range(2))

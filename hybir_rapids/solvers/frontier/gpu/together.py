@@ -1,5 +1,6 @@
 """A warp for each group of 32 sources: udfs/groups.cu. The host waits once a step, to hear its size."""
 
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -11,7 +12,7 @@ from hybir_rapids.numerics.counts import CountOverflowError
 from hybir_rapids.solvers.frontier.groups import ByLevels
 from hybir_rapids.solvers.frontier.layout import GPU_STRETCH, FrontierLayout
 from hybir_rapids.solvers.frontier.solver import Border, FrontierSolver
-from hybir_rapids.solvers.gpu import WARP, Arena, Driver
+from hybir_rapids.solvers.gpu import WARP, Arena, Buffer, Driver
 from hybir_rapids.solvers.interface import Allowance, Lanes
 from hybir_rapids.solvers.workbench import Sums, Workbench
 
@@ -36,30 +37,35 @@ class GpuGroups(FrontierSolver):
         pieces = self._sums.pieces(sums.clear())
 
         def run(some: slice, arena: Arena) -> None:
-            _Pass(self, terrain, pieces, arena, lanes.sources[some], lanes.weights[some]).run()
+            state = terrain, arena.lasting(partial(self._groups, arena))
+            _Pass(self, state, pieces, arena, lanes.sources[some], lanes.weights[some]).run()
 
         self.bench.in_passes(len(lanes.sources), int(np.count_nonzero(self.demand.sources)), run)
         return Loads(*self._sums.read(sums))
 
+    def _groups(self, arena: Arena) -> tuple[Buffer, ...]:
+        """The last buffer counts touched items, logged entries, overflows and found items."""
+        layout, groups = self.layout, -(-self.bench.lanes_in(arena) // WARP)
+        items, arcs, with_lengths = (
+            groups * layout.arcs.vertex_count,
+            len(layout.arcs.heads),
+            not layout.plain,
+        )
+        kinds = (layout.counts, True), (float, True), (layout.distances, with_lengths)
+        rows = [arena.zeros(WARP * items * wanted, dtype) for dtype, wanted in kinds]
+        lists = [
+            arena.zeros(size, INDEX) for size in (items, items, groups * arcs * with_lengths, items, items)
+        ]
+        log = arena.zeros(3 * WARP * (items + groups * (arcs // GPU_STRETCH)), INDEX)
+        return *rows, *lists, log, arena.zeros(4, np.int64)
+
 
 class _Pass:
     def __init__(
-        self, solver: GpuGroups, terrain: Any, sums: Any, arena: Arena, sources: Array, weights: Array
+        self, solver: GpuGroups, state: Any, sums: Any, arena: Arena, sources: Array, weights: Array
     ) -> None:
-        layout, groups = solver.layout, -(-len(sources) // WARP)
-        arcs, with_lengths = groups * len(layout.arcs.heads), not layout.plain
-        self._solver, self._items = solver, groups * layout.arcs.vertex_count
-        rows = (
-            arena.zeros(WARP * self._items * wanted, dtype)
-            for dtype, wanted in ((layout.counts, True), (float, True), (layout.distances, with_lengths))
-        )
-        masks = (
-            arena.zeros(size, INDEX) for size in (self._items, self._items, arcs * with_lengths, self._items)
-        )
-        log = arena.zeros(3 * WARP * (self._items + groups * (len(layout.arcs.heads) // GPU_STRETCH)), INDEX)
-        #: Touched items, logged entries, and whether a count overflowed.
-        self._tally = arena.zeros(3, np.int64)
-        self._state = terrain, (*rows, *masks, log, self._tally)
+        self._solver, self._state, self._tally = solver, state, state[1][-1].clear()
+        self._items = -(-len(sources) // WARP) * solver.layout.arcs.vertex_count
         self._sources, self._loads = arena.holding(sources.astype(np.int32)), (arena.holding(weights), sums)
 
     def run(self) -> None:
@@ -75,8 +81,10 @@ class _Pass:
                 self._step("pull", first, end)
             if first:  # No path passes through its own source.
                 self._step("settle", first, end)
-        if self._tally.read()[2]:
+        _, _, overflowed, found = self._tally.read()
+        if overflowed:
             raise CountOverflowError
+        solver.bench.launch_for("forget", found, self._state, True)
 
     def _mark_shortest_paths(self) -> None:
         logged = self._start()
@@ -84,16 +92,16 @@ class _Pass:
             self._step("relax", 0, logged)
             self._forget_the_log()
             logged = self._enter()
-        self._step("mark", 0, self._enter(self._items))
+        self._step("mark", 0, self._enter(all_found=True))
         self._forget_the_log()
 
     def _start(self) -> int:
         self._solver.bench.launch("start", self._sources.size, self._state, self._sources, self._sources.size)
         return self._enter()
 
-    def _enter(self, every_item: int = 0) -> int:
+    def _enter(self, all_found: bool = False) -> int:
         """Returns the log's new length."""
-        self._solver.bench.launch_for("enter", -(-self._items // WARP), self._state, every_item)
+        self._solver.bench.launch_for("enter", -(-self._items // WARP), self._state, all_found)
         self._tally.view(0, 1).clear()
         return int(self._tally.read()[1])
 

@@ -1,14 +1,11 @@
 """Rows that outlast a batch, since fresh pages would cost a fifth of a large sweep's time."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import ClassVar
 from weakref import WeakValueDictionary
 
 import numpy as np
 
 from hybir_rapids.numerics.arrays import Array, aligned
-from hybir_rapids.solvers.interface import Layout
+from hybir_rapids.solvers.interface import Layout, Workspaces
 from hybir_rapids.solvers.sweep.cpu.tiles import Rows
 from hybir_rapids.solvers.sweep.layout import TILE
 
@@ -30,23 +27,9 @@ class Arena:
         return Rows(*fields)
 
 
-class Arenas:
+_shared: "WeakValueDictionary[None, Workspaces[Arena]]" = WeakValueDictionary()
+
+
+def shared_arenas() -> Workspaces[Arena]:
     """All solvers in a process share them, and they go with the last of those."""
-
-    _shared: ClassVar["WeakValueDictionary[None, Arenas]"] = WeakValueDictionary()
-
-    def __init__(self) -> None:
-        self._idle: list[Arena] = []
-
-    @classmethod
-    def shared(cls) -> "Arenas":
-        return cls._shared.setdefault(None, cls())
-
-    @contextmanager
-    def borrow(self) -> Iterator[Arena]:
-        try:
-            arena = self._idle.pop()
-        except IndexError:
-            arena = Arena()
-        yield arena
-        self._idle.append(arena)
+    return _shared.setdefault(None, Workspaces())

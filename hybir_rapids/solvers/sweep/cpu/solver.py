@@ -7,7 +7,7 @@ from hybir_rapids.numerics.arrays import INDEX, Array, offsets_of
 from hybir_rapids.numerics.counts import CountOverflowError
 from hybir_rapids.numerics.labels import Label, constant_labels, infinity, no_cutoff
 from hybir_rapids.solvers.interface import Allowance
-from hybir_rapids.solvers.sweep.cpu.arena import Arena, Arenas
+from hybir_rapids.solvers.sweep.cpu.arena import Arena, shared_arenas
 from hybir_rapids.solvers.sweep.cpu.classes import Classes, Reach
 from hybir_rapids.solvers.sweep.cpu.climb import Climb, rise, send_back
 from hybir_rapids.solvers.sweep.cpu.descent import descend
@@ -21,22 +21,25 @@ from hybir_rapids.solvers.sweep.solver import Flows, Outcome, Pass, SweepSolver
 
 # Past this many shortcuts a vertex, rims are too long for many lanes to merge, and short passes win.
 _SHORTCUTS_WHERE_FEW_MERGE = 7
-_SHORT_PASS_BYTES, _SHORTEST_PASS = 2**24, 256
+_SHORT_PASS_BYTES, _SHORTEST_PASS, _CELLS_PER_LANE = 2**24, 256, 16
 
 
 class CpuSweep(SweepSolver):
     def __init__(self, layout: SweepLayout, demand: Demand, allowance: Allowance) -> None:
         super().__init__(layout, demand, allowance)
-        self._arenas = Arenas.shared()
+        self._arenas = shared_arenas()
         reach = Reach(demand.cutoff, infinity(layout.distances))
-        gates = tiles_for_a_gate(layout.cells, demand.cutoff < no_cutoff(layout.distances))
+        gates = tiles_for_a_gate(layout.cells, has_cutoff := demand.cutoff < no_cutoff(layout.distances))
+        # A pass looks at every cell, which costs too much if its lanes enter only a few.
+        selective = len(layout.depths) // _CELLS_PER_LANE if has_cutoff else np.sum(layout.depths == 1)
+        self._shortest_pass = max(int(selective), _SHORTEST_PASS)
         self._terrain = Terrain(layout.cells, layout.falls, self.targets, reach, gates, allowance.halt)
 
     def _sweep(self, lanes: Pass, outcome: Outcome, flows: Flows) -> None:
         size = self._pass_size(len(lanes.sources))
         for start in range(0, len(lanes.sources), size):
             some = slice(start, start + size)
-            with self._arenas.borrow() as arena:
+            with self._arenas.borrow(Arena) as arena:
                 self._sweep_once(lanes.cut(some), outcome.cut(some), flows, arena)
             self.allowance.check()
 
@@ -46,7 +49,7 @@ class CpuSweep(SweepSolver):
         # Gathers address a frame's rows with 32 bits.
         most = min(footprint.lanes_in(self.allowance.memory), 2**31 // (layout.descent_rows + 1))
         if len(layout.falls.heads) > _SHORTCUTS_WHERE_FEW_MERGE * layout.interior:
-            most = min(most, max(_SHORT_PASS_BYTES // footprint.per_lane, _SHORTEST_PASS))
+            most = min(most, max(_SHORT_PASS_BYTES // footprint.per_lane, self._shortest_pass))
         tiles = max(-(-lanes // TILE), 1)
         passes = -(-tiles // max(most // TILE, 1))
         return -(-tiles // passes) * TILE

@@ -56,7 +56,8 @@ class Flock:
         else:
             self._distances, arcs = self._no_distances(), len(inward.heads) + 1
             kinds = (
-                (size + 1, INDEX),
+                (size, INDEX),
+                (size, INDEX),
                 (arcs, np.int64),
                 (arcs, INDEX),
                 (size, np.uint32),
@@ -92,11 +93,14 @@ class Flock:
                 outward, inward, sources, hops.max() - hops, self._cutoff, self._level, meetings
             )
         budget = budget_for(arcs)
-        meetings.tally[RELAXED] = find_distances(arcs, grouping.from_hub, sources, budget, self._distances)
+        meetings.tally[RELAXED], size = find_distances(
+            arcs, grouping.from_hub, sources, budget, self._distances
+        )
         if meetings.tally[RELAXED] > budget:
             self._distances = self._no_distances()
             return False
-        return meet_by_distances(grouping.inward, sources, self._distances, self._tight, meetings)
+        reached = self._distances.listed[:size]
+        return meet_by_distances(grouping.inward, sources, self._distances, reached, self._tight, meetings)
 
     def _no_distances(self) -> Distances:
         layout = self._layout

@@ -25,7 +25,8 @@ from hybir_rapids.solvers.frontier.cpu.together.meetings import (
 class Tight(NamedTuple):
     """The inward arcs that are tight in some lane, by head."""
 
-    offsets: Array
+    starts: Array
+    ends: Array
     links: Array
     arcs: Array
     #: By vertex: the lanes in which it lies within the cutoff.
@@ -36,53 +37,53 @@ class Tight(NamedTuple):
 
 
 @step
-def _list_tight(inward: Arcs, distances: Distances, tight: Tight, tally: Array) -> bool:
+def _list_tight(inward: Arcs, distances: Distances, reached: Array, tight: Tight, tally: Array) -> bool:
     """Returns whether the rows held: short ones, for hops, have a last distance that paths may go beyond."""
     rows, last, size, held = distances.rows, len(inward.heads) - 1, 0, True
-    for vertex in range(len(distances.reached)):
-        within = 0
-        if distances.reached[vertex]:
-            here = row(rows, vertex)
-            within = bits_of(here <= distances.cutoff)
-            held &= not any_of(here == distances.far - 1)
-            tally[RELAXED] += degree(inward, vertex) + 2
-            for arc in arcs_of(inward, vertex):
-                prefetch(rows, inward.heads[unsigned(min(signed(arc) + AHEAD, last))])
-                lanes = within & bits_of(row(rows, inward.heads[arc]) + inward.lengths[arc] == here)
-                tight.links[unsigned(size)], tight.arcs[unsigned(size)] = (
-                    link_of(inward.heads[arc], lanes),
-                    arc,
-                )
-                size += lanes != 0
-        tight.within[vertex], tight.offsets[vertex + 1] = within, size
+    for vertex in reached:
+        here = row(rows, vertex)
+        within, tight.starts[vertex] = bits_of(here <= distances.cutoff), size
+        held &= not any_of(here == distances.far - 1)
+        tally[RELAXED] += degree(inward, vertex) + 2
+        for arc in arcs_of(inward, vertex):
+            prefetch(rows, inward.heads[unsigned(min(signed(arc) + AHEAD, last))])
+            lanes = within & bits_of(row(rows, inward.heads[arc]) + inward.lengths[arc] == here)
+            tight.links[unsigned(size)], tight.arcs[unsigned(size)] = link_of(inward.heads[arc], lanes), arc
+            size += lanes != 0
+        tight.within[vertex], tight.ends[vertex] = within, size
     return held
+
+
+@step
+def _tight_degree(tight: Tight, vertex: int) -> int:
+    return signed(tight.ends[vertex]) - signed(tight.starts[vertex])
 
 
 @step
 def _meet(tight: Tight, meetings: Meetings, vertex: int, lanes: int) -> None:
     met, linked = meetings.tally[MET], meetings.tally[LINKED]
-    for at in arcs_of(tight, vertex):
+    for at in range(tight.starts[vertex], tight.ends[vertex]):
         link = tight.links[at]
         linked = offer_link(meetings, linked, tight.arcs[at], tail_of(link), lanes_of(link) & lanes)
     meetings.tally[MET], meetings.tally[LINKED] = offer_meeting(meetings, met, vertex, lanes, linked), linked
-    meetings.tally[SCANNED] += degree(tight, vertex)
+    meetings.tally[SCANNED] += _tight_degree(tight, vertex)
     meetings.seen[vertex] |= lanes
 
 
 @step
 def _meet_after_tails(tight: Tight, meetings: Meetings, vertex: int, lanes: int) -> bool:
     """A tail that some of the lanes have not met yet is met first, by those. False if room ran out."""
-    depth, at = 0, signed(tight.offsets[vertex])
+    depth, at = 0, signed(tight.starts[vertex])
     while True:
-        while at < tight.offsets[vertex + 1]:
+        while at < tight.ends[vertex]:
             link = tight.links[unsigned(at)]
             at += 1
             missing = lanes & lanes_of(link) & ~signed(meetings.seen[tail_of(link)])
             if missing:
                 tight.waiting[depth], tight.cursors[depth] = link_of(vertex, lanes), at
                 depth, vertex, lanes = depth + 1, tail_of(link), missing
-                at = signed(tight.offsets[vertex])
-        if meetings.tally[LINKED] + degree(tight, vertex) >= len(meetings.links):
+                at = signed(tight.starts[vertex])
+        if meetings.tally[LINKED] + _tight_degree(tight, vertex) >= len(meetings.links):
             return False
         _meet(tight, meetings, vertex, lanes)
         if not depth:
@@ -97,19 +98,17 @@ def _meet_after_tails(tight: Tight, meetings: Meetings, vertex: int, lanes: int)
 
 @kernel
 def meet_by_distances(
-    inward: Arcs, sources: Array, distances: Distances, tight: Tight, meetings: Meetings
+    inward: Arcs, sources: Array, distances: Distances, reached: Array, tight: Tight, meetings: Meetings
 ) -> bool:
     """It leaves `distances` ready for the next group. False if they, or the room, ran out."""
-    held = _list_tight(inward, distances, tight, meetings.tally)
-    for vertex in range(len(distances.reached)):
-        if distances.reached[vertex]:
-            distances.reached[vertex] = False
-            set_row(distances.rows, vertex, filled(row(distances.rows, vertex), distances.far))
+    held = _list_tight(inward, distances, reached, tight, meetings.tally)
+    for vertex in reached:
+        set_row(distances.rows, vertex, filled(row(distances.rows, vertex), distances.far))
     for lane, source in enumerate(sources):
         meetings.tally[MET] = offer_meeting(meetings, meetings.tally[MET], source, 1 << lane, 0)
         meetings.seen[source] |= 1 << lane
-    for vertex in range(len(tight.within)):
+    for vertex in reached:
         lanes = signed(tight.within[vertex]) & ~signed(meetings.seen[vertex])
-        if lanes and not _meet_after_tails(tight, meetings, vertex, lanes):
+        if lanes and not _meet_after_tails(tight, meetings, signed(vertex), lanes):
             return False
     return held
