@@ -127,9 +127,9 @@ def beside_igraph_and_forced(seeds):
             ours = min(ours, timed(job.ours, 0.3, 4)[0])
         rows.append((seed, name, len(job.sample.frame), ours, theirs / ours, ours / best))
     large = [row for row in rows if row[2] > 5000]
-    print(
-        f"\n{len(rows)} jobs; those of over 5,000 edges have a median of {np.median([r[4] for r in large]):.3g}."
-    )
+    median, slower = np.median([row[4] for row in large]), sum(row[4] < 1 for row in large)
+    print(f"\nOf {len(rows)} jobs, {len(large)} have over 5,000 edges: median {median:.3g}, {slower} slower.")
+    print(f"In {sum(row[5] > 1.5 for row in rows)} jobs, auto takes over 1.5 times the best forced one.")
     for worst in (sorted(large, key=lambda row: row[4]), sorted(rows, key=lambda row: -row[5])):
         table = Table("seed", "job", "edges", "ours, s", "times faster than igraph", "auto / best forced")
         for row in worst[:WORST]:
