@@ -15,7 +15,7 @@ from distributed.comm import tcp
 from benchmarks import graphs
 from benchmarks.measuring import Table, check, timed
 from hybir_rapids import Execution, Graph
-from hybir_rapids.job import run
+from hybir_rapids.runtime.batches import Batches
 
 
 def _cluster(workers, threads):
@@ -49,7 +49,7 @@ def _many_slots():
     table = Table(
         "NY, exact", "MB to the client", "score vectors", "client and scheduler CPU over the workers'"
     )
-    sample, received, spent, batches = graphs.load("NY"), [], [], run.run_batches
+    sample, received, spent, batches = graphs.load("NY"), [], [], Batches.run
     graph = Graph.from_edgelist(sample.frame)
     expected = sample.vertices_only(Execution(devices="cpu"), graph).vertices[graphs.SCORE]
     with _cluster(2, 32) as cluster, Client(cluster, set_as_default=False) as client:
@@ -68,7 +68,7 @@ def _many_slots():
                 sum(client.run(time.process_time).values()) - before[1],
             )
 
-        with mock.patch.object(tcp, "from_frames", counted), mock.patch.object(run, "run_batches", watched):
+        with mock.patch.object(tcp, "from_frames", counted), mock.patch.object(Batches, "run", watched):
             for _ in range(2):
                 result = sample.vertices_only(Execution(client=client), graph)
     check(result.vertices[graphs.SCORE], expected)

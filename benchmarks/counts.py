@@ -10,19 +10,18 @@ from benchmarks import graphs, peers
 from benchmarks.hybrid import as_the_gpu
 from benchmarks.measuring import Table, check
 from hybir_rapids import Execution
-from hybir_rapids.devices.cpu import Cpu
+from hybir_rapids.algorithms.brandes.algorithm import Brandes
+from hybir_rapids.algorithms.contraction.algorithm import ContractionHierarchy
+from hybir_rapids.algorithms.interface import Allowance
+from hybir_rapids.algorithms.multi_source.algorithm import MultiSourceBellmanFord
 from hybir_rapids.devices.cuda import CudaGpu
+from hybir_rapids.devices.interface import Device
 from hybir_rapids.inputs.question import Question
-from hybir_rapids.job.run import Job
+from hybir_rapids.job.preparing import prepare
+from hybir_rapids.job.steps import plan
 from hybir_rapids.numerics.counts import NARROW
 from hybir_rapids.overrides import overriding
-from hybir_rapids.pools.steps import Seat
-from hybir_rapids.solvers.frontier.groups import ByDistances
-from hybir_rapids.solvers.frontier.one_by_one import OneByOne
-from hybir_rapids.solvers.interface import Allowance
-from hybir_rapids.solvers.sweep.recipe import Sweep
-from hybir_rapids.strategies.replicated import solve
-from hybir_rapids.strategies.resident import Resident
+from hybir_rapids.runtime.opening import open_runtime
 from tests.support.host_device import HostDevice, library
 
 _BEFORE = """
@@ -73,7 +72,10 @@ def on_the_host(_):
     )
     for sample in (plain, plain.with_lengths("decimal")):
         sources = sample.some_sources(_SOURCES)
-        for way, name in ((OneByOne, "a block for each source"), (ByDistances, "a warp for 32 sources")):
+        for way, name in (
+            (Brandes, "a block for each source"),
+            (MultiSourceBellmanFord, "a warp for 32 sources"),
+        ):
             with overriding(algorithm=way), as_the_gpu(device := CountingDevice()):
                 check(
                     sample.score(Execution(devices="gpu"), sources=sources),
@@ -86,17 +88,22 @@ def on_the_host(_):
 
 def _sweep_batches():
     table = Table(
-        f"a sweep batch of {Sweep.gpu_lanes:,} sources on NY", "allocations", "blocking reads", "launches"
+        f"a sweep batch of {ContractionHierarchy.gpu_lanes:,} sources on NY",
+        "allocations",
+        "blocking reads",
+        "launches",
     )
-    job = Job(graphs.load("NY").frame, False, Question(), Execution(solver="sweep", devices="cpu"))
-    with job.started():
-        (recipe,) = job.plan(job.problem.core_demand).recipes
-    resident, device = Resident(recipe.layout(NARROW), job.problem.core_demand), HostDevice(memory=2**33)
+    job = prepare(graphs.load("NY").frame, False, Question(), Execution(solver="sweep", devices="cpu"))
+    with open_runtime(job.execution) as runtime:
+        (algorithm,) = plan(job, job.core_demand, runtime).algorithms
+    given, device = (
+        (type(algorithm), algorithm.layout(NARROW), job.core_demand, Allowance(2**33)),
+        HostDevice(memory=2**33),
+    )
+    solvers = [one.solver(*given) for one in (device, Device())]
     for number, name in enumerate(("the first", "the next")):
-        sources = recipe.order[number * Sweep.gpu_lanes :][: Sweep.gpu_lanes]
+        sources = algorithm.order[number * algorithm.gpu_lanes :][: algorithm.gpu_lanes]
         device.allocations = device.reads = device.launches = 0
-        found, expected = (
-            solve(Seat(one.kind, one, Allowance(2**33)), resident, sources) for one in (device, Cpu())
-        )
+        found, expected = (solver.solve(sources) for solver in solvers)
         check(found.vertices, expected.vertices)
         table.add(name, device.allocations, device.reads, device.launches)

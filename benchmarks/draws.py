@@ -11,8 +11,8 @@ from benchmarks import families as f
 from benchmarks.choices import finishes_within
 from benchmarks.kinds import Job
 from benchmarks.measuring import Table, check, timed
+from hybir_rapids.algorithms.registry import ALGORITHMS
 from hybir_rapids.overrides import overriding
-from hybir_rapids.solvers.ways import WAYS
 
 JOBS, WORST = 200, 5
 #: Each family, and the most vertices that it is drawn with.
@@ -90,7 +90,7 @@ def _limit(job, rng):
 
 
 def algorithms_for(sample):
-    return [way for way in WAYS if way.takes_lengths or not sample.weight]
+    return [way for way in ALGORITHMS if way.takes_lengths or not sample.weight]
 
 
 def compile_everything():

@@ -9,7 +9,7 @@ import pandas as pd
 
 from hybir_rapids import Execution, betweenness, hybrid_betweenness_centrality, read_graph
 from hybir_rapids.inputs.question import Question
-from hybir_rapids.job.run import Job
+from hybir_rapids.job.steps import Job
 
 FOLDER = Path(__file__).parents[2] / "shared" / "graphs"
 SCORE = "betweenness_centrality"

@@ -1,4 +1,4 @@
-"""Real cores beside a stand-in for a GPU, which only sleeps. It measures the dealing, and no GPU."""
+"""Real cores beside a stand-in for a GPU, which only sleeps. It measures the work queue, and no GPU."""
 
 import time
 from functools import partial
@@ -10,8 +10,8 @@ from benchmarks import graphs
 from benchmarks.measuring import Table, check, timed
 from hybir_rapids import Execution
 from hybir_rapids.devices import discovery
-from hybir_rapids.devices.cpu import Cpu
-from hybir_rapids.graph.loads import Loads
+from hybir_rapids.devices.interface import Device
+from hybir_rapids.graph.demand import Dependencies
 
 _LATENCY = 0.005
 
@@ -21,17 +21,17 @@ def as_the_gpu(device):
 
 
 class _Tokens:
-    """In place of loads, each source yields a token, which shows that it counted once."""
+    """In place of dependencies, each source yields a token, which shows that it counted once."""
 
     def __init__(self, size, work):
         self._size, self._work = size, work
 
-    def spread(self, lanes):
-        self._work(lanes)
-        return Loads(np.bincount(lanes.sources, minlength=self._size).astype(float), np.zeros(0)), None
+    def solve(self, sources):
+        self._work(sources)
+        return Dependencies(np.bincount(sources, minlength=self._size).astype(float), np.zeros(0))
 
 
-class Sleeper(Cpu):
+class Sleeper(Device):
     kind, runs_cuda = "stand-in", True
 
     def __init__(self, seconds_a_source):
@@ -43,13 +43,13 @@ class Sleeper(Cpu):
     def free_memory(self):
         return 2**34
 
-    def solver(self, layout, *_):
-        return _Tokens(layout.interior, lambda lanes: time.sleep(_LATENCY + self._pace * len(lanes.sources)))
+    def solver(self, _, layout, *__):
+        return _Tokens(layout.interior, lambda sources: time.sleep(_LATENCY + self._pace * len(sources)))
 
 
 def beside_the_gpu_alone(_):
     """The default hybrid's time over the stand-in's alone: whole calls, and in brackets the batches only."""
-    table, real = Table("job", "10 times a core", "100 times", "1,000 times"), Cpu.solver
+    table, real = Table("job", "10 times a core", "100 times", "1,000 times"), Device.solver
     for name, count in (("gowalla", 8000), ("NY", 300), ("NY", None)):
         sample, cells = graphs.load(name), []
         score = partial(sample.vertices_only, sources=count and sample.some_sources(count))
@@ -59,7 +59,7 @@ def beside_the_gpu_alone(_):
             with (
                 as_the_gpu(Sleeper(pace / speed)),
                 mock.patch.object(
-                    Cpu, "solver", lambda *given: _Tokens(given[1].interior, real(*given).spread)
+                    Device, "solver", lambda *given: _Tokens(given[2].interior, real(*given).solve)
                 ),
             ):
                 for devices in list(runs) * 6:

@@ -10,7 +10,7 @@ from benchmarks import graphs, worlds
 from benchmarks.measuring import Table, check, timed
 from hybir_rapids import Execution, Graph
 from hybir_rapids.devices import discovery
-from hybir_rapids.devices.cpu import Cpu
+from hybir_rapids.devices.interface import Device
 
 
 def _scores(result):
@@ -34,7 +34,7 @@ def workers(_):
     worlds.two_workers(table)
 
 
-class SlowedCore(Cpu):
+class SlowedCore(Device):
     """A CPU core that takes three times as long over everything. It takes a GPU's place in the plan."""
 
     kind = "slowed core"
@@ -85,7 +85,7 @@ def balance(names):
 
 
 def paper(names):
-    """Partitioned beside synchronous, on the frontier solver, between two worker processes."""
+    """HyBIR beside synchronous, on the frontier solver, between two worker processes."""
     table = Table(
         "graph",
         "sources",

@@ -3,7 +3,6 @@
 import math
 import time
 from typing import NamedTuple
-from unittest import mock
 
 import numpy as np
 from scipy.sparse import coo_array, csgraph
@@ -11,8 +10,8 @@ from scipy.sparse import coo_array, csgraph
 from benchmarks import graphs
 from benchmarks.measuring import Table, check, in_new_process
 from hybir_rapids import Execution, Graph
-from hybir_rapids.planning.options import BATCHES_PER_SLOT
-from hybir_rapids.solvers.sweep.cpu.gates import siting
+from hybir_rapids.overrides import overriding
+from hybir_rapids.planning.candidates import BATCHES_PER_SLOT
 
 CLUSTER_CORES = (64, 1000)
 _TWO = Execution(devices="cpu", workers=2)
@@ -58,7 +57,7 @@ def _measure(name):
     seconds, batches = time.perf_counter() - start, result.report.seconds["batches"]
     whole, strategy = (result.vertices[graphs.SCORE].to_numpy(), result.rows), result.report.strategy
     del result
-    with mock.patch.object(siting, "_FEWEST_TILES", 1):
+    with overriding(gate_tiles=1):
         execution = Execution(strategy, "sweep", "cpu", workers=2)
         few = sample.run(execution, graph, sources=sample.some_sources(_CHECKED_SOURCES))
     return Run(sample.size, seconds - batches, batches, few.report.seconds["batches"]), whole, few.rows

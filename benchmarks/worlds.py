@@ -12,7 +12,7 @@ from benchmarks.choices import time_within
 from benchmarks.measuring import Table, check, in_new_process, timed
 from hybir_rapids import Execution
 from hybir_rapids.inputs.question import Question
-from hybir_rapids.job.run import Job
+from hybir_rapids.job.steps import Job
 from hybir_rapids.overrides import overriding
 from hybir_rapids.planning import planner
 
@@ -64,8 +64,8 @@ def plans(names):
             explained = planned.plan(planned.problem.core_demand).seconds
         measured = min(job().run(False).report.seconds["batches"] for _ in range(2))
         auto, expected = time_within(None, partial(sample.score, sources=sources))
-        forced = [("replicated", way) for way in planner.WAYS if way.takes_lengths or not sample.weight]
-        forced += [("partitioned", way) for way in planner.WAYS if way.crosses_borders]
+        forced = [("replicated", way) for way in planner.ALGORITHMS if way.takes_lengths or not sample.weight]
+        forced += [("partitioned", way) for way in planner.ALGORITHMS if way.crosses_borders]
         times = []
         for strategy, way in forced:
             execution = Execution(strategy, devices="cpu", workers=1)
@@ -92,7 +92,7 @@ def growth(scales):
         with tempfile.TemporaryDirectory() as folder:
             np.save(path := Path(folder, "edges.npy"), np.ascontiguousarray(sample.frame.to_numpy().T))
             (seconds, found, frame), peak = in_new_process(_from_file, path, 10)
-        with overriding(algorithm=planner.WAYS[0]):
+        with overriding(algorithm=planner.ALGORITHMS[0]):
             check(found, sample.score(Execution(devices="cpu"), sources=sample.some_sources(10)))
         edges = len(sample.frame)
         table.add(sample.name, edges, seconds, 1e9 * seconds / edges, (peak - frame) / edges)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from hybir_rapids.outputs.report import Report
     from hybir_rapids.outputs.result import Result
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "DeviceError",
     "Execution",

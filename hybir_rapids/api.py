@@ -8,7 +8,8 @@ import numpy as np
 from hybir_rapids.errors import InputError
 from hybir_rapids.execution import Execution
 from hybir_rapids.inputs.question import DELTA, Question
-from hybir_rapids.job.run import Job
+from hybir_rapids.job.preparing import prepare
+from hybir_rapids.job.steps import score
 from hybir_rapids.outputs.result import Result
 
 
@@ -49,7 +50,7 @@ def betweenness(
         cutoff: Sum only over pairs at most this far apart: a duration, if the lengths are.
         pairs: Sum over the rows of this frame only: source, target, and perhaps weight.
         epsilon: Sample until every normalized score is within this of the exact one.
-        delta: The chance that is allowed for some score to miss that.
+        delta: The greatest probability that any error exceeds `epsilon`.
         verify: Check a sample of sources against cuGraph, or against a built-in reference.
         execution: How to run the job.
 
@@ -77,7 +78,7 @@ def betweenness(
         epsilon=epsilon,
         delta=delta,
     )
-    return Job(G, directed, question, execution).run(verify)
+    return score(prepare(G, directed, question, execution), verify)
 
 
 def hybrid_betweenness_centrality(
@@ -126,7 +127,7 @@ def hybrid_betweenness_centrality(
         epsilon=epsilon,
         delta=delta,
     )
-    return _cast(Job(G, directed, question, execution).run(verify), dtype).vertices
+    return _cast(score(prepare(G, directed, question, execution), verify), dtype).vertices
 
 
 def hybrid_edge_betweenness_centrality(
@@ -168,7 +169,7 @@ def hybrid_edge_betweenness_centrality(
         epsilon=epsilon,
         delta=delta,
     )
-    return _cast(Job(G, directed, question, execution).run(verify), dtype).edges
+    return _cast(score(prepare(G, directed, question, execution), verify), dtype).edges
 
 
 def _result_dtype(given: Any) -> np.dtype[Any]:

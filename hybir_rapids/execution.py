@@ -1,4 +1,4 @@
-"""How a job is run. None of it changes the scores."""
+"""How a job is run."""
 
 import os
 from dataclasses import dataclass
@@ -18,12 +18,12 @@ CHOICES = {
 
 @dataclass(frozen=True)
 class Execution:
-    """How a job is run. None of it changes the scores.
+    """How a job is run. None of it changes exact scores, but with `epsilon` it may change what is sampled.
 
     Attributes:
         strategy: What is divided among devices: the graph ("partitioned", which is HyBIR), the
             sources ("replicated"), or the graph with an exchange at every level ("synchronous").
-        solver: "sweep" (a one-time ordering, then very fast) or "frontier" (plain searches).
+        solver: "sweep" (a contraction hierarchy, for roads) or "frontier" (searches that need no ordering).
         devices: "auto" uses GPUs and CPU workers together; "cpu" and "gpu" use one kind.
         workers: The number of CPU workers. By default, all cores, or all of the cluster's workers.
         parts: The number of parts to cut the graph into.

@@ -1,4 +1,4 @@
-"""A private way for tests and benchmarks to make a choice that the planner would make.
+"""A private way for tests and benchmarks to make a choice, or move a threshold, that users never do.
 
 Overrides hold for the whole process, since a job's work is spread over threads.
 """
@@ -9,7 +9,25 @@ from typing import Any, Literal, TypeVar, get_args
 
 Value = TypeVar("Value")
 
-Name = Literal["algorithm", "batch_size", "direct"]
+Choice = Literal[
+    "algorithm", "batch_size", "counts", "direct", "gpu_lanes", "sampling", "small_world", "width"
+]
+Machine = Literal["host_cores", "host_memory"]
+Seconds = Literal["between_saves", "gpu_chunk", "long_set_up", "progress_delay", "silence", "worth_timing"]
+Size = Literal[
+    "arcs_for_a_process",
+    "elements_per_thread",
+    "fewest_spans",
+    "gate_tiles",
+    "gate_vertices",
+    "groups_per_probe",
+    "groups_to_reduce",
+    "most_alone",
+    "most_links",
+    "most_passes",
+    "per_launch",
+]
+Name = Literal[Choice, Machine, Seconds, Size]
 
 _chosen: dict[str, Any] = {}
 

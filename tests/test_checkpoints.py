@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 from hybir_rapids import Execution, InputError, betweenness
-from hybir_rapids.job import checkpoint
-from hybir_rapids.planning.options import Option
-from hybir_rapids.strategies.interface import Strategy
+from hybir_rapids.overrides import overriding
+from hybir_rapids.runtime import checkpoint
+from tests.support.batches import around_batches
 from tests.support.graphs import SCORE, assert_close, grid
 
 STORED = Path(__file__).with_name("checkpoints")
@@ -34,18 +34,16 @@ each_plan = pytest.mark.parametrize(("strategy", "solver"), PLANS)
 
 
 def stop_midway(execution, frame=FRAME, **question):
-    run, started = Strategy.run, []
+    started = []
 
-    def interrupted(self, batch):
-        started.append(batch)
+    def interrupted(result):
+        started.append(result)
         if len(started) > 6:
             raise KeyboardInterrupt
-        return run(self, batch)
+        return result()
 
-    with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Option, "batch_size", 20)
-        patch.setattr(Strategy, "run", interrupted)
-        patch.setattr(Strategy, "batches_per_slot", 1)
+    with pytest.MonkeyPatch.context() as patch, overriding(batch_size=20), pytest.raises(KeyboardInterrupt):
+        around_batches(patch, interrupted)
         betweenness(frame, execution=execution, **question)
 
 

@@ -16,8 +16,7 @@ from matplotlib import image
 
 from hybir_rapids import Execution, InputError, betweenness
 from hybir_rapids.command.main import main
-from hybir_rapids.job import progress
-from hybir_rapids.strategies.interface import Strategy
+from hybir_rapids.job import steps
 from tests.support.graphs import SCORE, assert_close, grid, karate, shared
 
 
@@ -81,7 +80,7 @@ def test_text_ids_stay_text(hybir, tmp_path):
 
 def test_explain_and_verify_do_not_run_the_job(hybir, club, monkeypatch):
     assert "agrees on 32 sources" in hybir("verify", club).out
-    monkeypatch.setattr(Strategy, "run", None)
+    monkeypatch.setattr(steps, "run", None)
     out, _ = hybir("explain", club, "--parts", 2)
     assert {"plan", "part", "why", "time", "memory"} <= {line.split()[0] for line in out.splitlines()}
 
@@ -138,12 +137,12 @@ def test_a_street_map_from_osmnx(hybir, tmp_path):
     assert ink(tmp_path / "map.png") > 0.04
 
 
-def test_progress_shows_on_long_jobs_in_terminals_only(monkeypatch):
+def test_progress_shows_on_long_jobs_in_terminals_only(monkeypatch, choose):
     def shown(terminal, short_job, wanted=None):
         monkeypatch.setattr(
             sys, "stderr", stream := type("Stream", (io.StringIO,), {"isatty": lambda _: terminal})()
         )
-        monkeypatch.setattr(progress, "_SHORT_JOB_SECONDS", short_job)
+        choose(progress_delay=short_job, direct=False, batch_size=5)
         betweenness(grid(5), execution=Execution(progress=wanted))
         return "100%" in stream.getvalue() and "<" in stream.getvalue()
 

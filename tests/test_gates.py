@@ -1,4 +1,4 @@
-"""Below a gate, lanes share one tile of entries. Here nearly every cell with a short rim is a gate."""
+"""Below a gate, lanes share one tile of entries. Here nearly every cell with a short boundary is a gate."""
 
 import igraph
 import numpy as np
@@ -6,16 +6,14 @@ import pandas as pd
 import pytest
 
 from hybir_rapids import Execution, betweenness
-from hybir_rapids.planning.options import Option
-from hybir_rapids.solvers.sweep.cpu import solver
-from hybir_rapids.solvers.sweep.cpu.gates import siting
+from hybir_rapids.algorithms.contraction.cpu import solver
 from tests.support.graphs import SCORE, assert_close, grid, layers
 
 SWEEP = Execution("replicated", "sweep", "cpu")
 
 
 @pytest.fixture
-def gates(monkeypatch):
+def gates(monkeypatch, choose):
     """The count type of each gate that was passed."""
     passed, pass_gate = [], solver.pass_gate
 
@@ -23,9 +21,8 @@ def gates(monkeypatch):
         passed.append(layout.counts)
         return pass_gate(layout, *given)
 
-    monkeypatch.setattr(siting, "_FEWEST_VERTICES", 60)
-    monkeypatch.setattr(siting, "_FEWEST_TILES", 1)
-    monkeypatch.setattr(Option, "batch_size", 200)  # A cell that holds a source is no gate.
+    choose(gate_vertices=60, gate_tiles=1)
+    choose(batch_size=200)  # A cell that holds a source is no gate.
     monkeypatch.setattr(solver, "pass_gate", counted)
     return passed
 
@@ -93,3 +90,15 @@ def test_counts_past_float64(gates):
     result = betweenness(frame, directed=True, normalized=False, execution=SWEEP)
     assert np.dtype(np.uint64) in gates
     assert_close(result.vertices[SCORE], expected)
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_gates_with_one_entry(gates, seed):
+    """Towns in a chain, each joined to the next at one vertex."""
+    random, town = np.random.default_rng(seed), grid(12).to_numpy()
+    frame = pd.DataFrame(np.concatenate([town + 143 * i for i in range(6)]), columns=["src", "dst"])
+    frame["length"] = random.integers(1, 2 + seed**3, len(frame))
+    result = betweenness(frame, weight="length", normalized=False, execution=SWEEP)
+    assert gates
+    peer = igraph.Graph(frame[["src", "dst"]].to_numpy().tolist())
+    assert_close(result.rows, peer.edge_betweenness(weights=frame["length"].tolist()))

@@ -134,7 +134,7 @@ def test_a_graph_keeps_its_order_cut_and_border_matrices(monkeypatch):
     graph, execution = Graph.from_edgelist(grid(12)), Execution("partitioned", "sweep")
     first = betweenness(graph, execution=execution).vertices
     monkeypatch.setattr(metis, "_call", None)
-    monkeypatch.setattr("hybir_rapids.strategies.overlay.join", None)
+    monkeypatch.setattr("hybir_rapids.algorithms.hybir.overlay.join", None)
     assert_close(betweenness(graph, execution=execution).vertices[SCORE], first[SCORE])
     assert_close(
         betweenness(pickle.loads(pickle.dumps(graph)), execution=execution).vertices[SCORE], first[SCORE]

@@ -19,10 +19,10 @@ from hybir_rapids import (
     hybrid_edge_betweenness_centrality,
     read_graph,
 )
+from hybir_rapids.algorithms.contraction.cpu import classes, frames
+from hybir_rapids.algorithms.contraction.cpu.tiles import Rows
+from hybir_rapids.algorithms.contraction.layout import TILE
 from hybir_rapids.numerics.labels import Label
-from hybir_rapids.solvers.sweep.cpu import classes, frames
-from hybir_rapids.solvers.sweep.cpu.tiles import Rows
-from hybir_rapids.solvers.sweep.layout import TILE
 from tests.support.graphs import SCORE, assert_close, grid, layers, shared
 
 EXECUTIONS = [

@@ -48,8 +48,8 @@ def test_the_wheel_holds_the_kernels_and_runs_where_it_cannot_write(tmp_path):
     environment = {"PYTHONPATH": str(tmp_path / "site"), "HOME": os.devnull, "PATH": os.environ["PATH"]}
     karate().to_csv(tmp_path / "club.csv", index=False)
     code = """
-import hybir_rapids.command.main as command, hybir_rapids.solvers.gpu as gpu
-assert "site" in gpu.UDFS.parts and "void" in gpu.Program("sweep.cu", False, False, 256).source()
+import hybir_rapids.command.main as command, hybir_rapids.algorithms.gpu_driver as gpu
+assert "site" in gpu.UDFS.parts and "void" in gpu.Program("contraction.cu", False, False, 256).source()
 raise SystemExit(command.main(["run", "club.csv", "--devices", "cpu"]))
 """
     ran = subprocess.run(
@@ -85,7 +85,7 @@ def test_cached_kernels_follow_an_upgrade_of_another_file(tmp_path):
     )
     code = """
 import numpy as np
-from hybir_rapids.graph.traversal import Neighbours, explore
+from hybir_rapids.graph.neighbours import Neighbours, explore
 print(len(explore(Neighbours(np.array([0, 1, 1]), np.array([1])), np.array([0]))[0]))
 """
 

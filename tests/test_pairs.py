@@ -22,7 +22,6 @@ from hybir_rapids import (
 )
 from hybir_rapids.command.main import main
 from hybir_rapids.files.unpacking import unpacked
-from hybir_rapids.solvers.frontier.by_pairs import ByPairs
 from tests.support.graphs import SCORE, assert_close, grid, layers, random_case, shared
 from tests.support.oracle import by_listing
 from tests.test_checkpoints import FRAME, assert_resumes, stop_midway
@@ -31,10 +30,8 @@ PATH = pd.DataFrame({"src": list("abc"), "dst": list("bcd")})
 
 
 @pytest.fixture(params=[0, 10**9], ids=["to the last target", "from both ends"])
-def either_search(request, monkeypatch):
-    monkeypatch.setattr(
-        ByPairs, "prepare", classmethod(lambda cls, parts, *_: (cls(parts[0], request.param),))
-    )
+def either_search(request, choose):
+    choose(most_alone=request.param)
 
 
 def test_random_graphs(either_search):

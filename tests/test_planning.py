@@ -9,11 +9,10 @@ import numpy as np
 import pytest
 
 from hybir_rapids import DeviceError, Execution, Graph, betweenness
-from hybir_rapids.graph import metis
+from hybir_rapids.algorithms.contraction import algorithm, layout
+from hybir_rapids.devices import discovery
 from hybir_rapids.graph.arcs import Arcs
-from hybir_rapids.planning import balance, cutting, planner, workload
-from hybir_rapids.pools import opening
-from hybir_rapids.solvers.sweep import layout, recipe
+from hybir_rapids.planning import balance
 from tests.support.graphs import SCORE, assert_close, grid
 
 
@@ -24,12 +23,11 @@ def streets(width, height=None):
 def test_the_solver_follows_the_graph_and_the_sources():
     assert betweenness(streets(100)).report.solver == "sweep"
     assert betweenness(streets(100), k=5).report.solver == "frontier"
-    assert "many sources at once" in str(betweenness(nx.gnm_random_graph(600, 9000, seed=0)).report)
+    assert "multi-source" in str(betweenness(nx.gnm_random_graph(600, 9000, seed=0)).report)
 
 
-def test_a_job_that_is_mostly_set_up_is_cut_for_two_workers(monkeypatch):
-    monkeypatch.setattr(planner, "_LONG_SET_UP", 0.0)
-    monkeypatch.setattr(workload, "host_cores", lambda: 2)
+def test_a_job_that_is_mostly_set_up_is_cut_for_two_workers(choose):
+    choose(long_set_up=0, host_cores=2)
     frame = streets(20, 600)
 
     def score(workers, **question):
@@ -44,11 +42,11 @@ def test_a_job_that_is_mostly_set_up_is_cut_for_two_workers(monkeypatch):
     assert score(2).report.strategy == "replicated"
 
 
-def test_a_fill_that_does_not_fit_is_never_allocated(monkeypatch):
-    monkeypatch.setattr(workload, "host_memory", lambda: 100_000)
+def test_a_fill_that_does_not_fit_is_never_allocated(monkeypatch, choose):
+    choose(host_memory=100_000)
     monkeypatch.setattr(layout, "eliminate", None)
-    assert "the sweep would need too many shortcuts" in str(betweenness(streets(100)).report)
-    with pytest.raises(DeviceError, match="shortcuts need more"):
+    assert "the contraction hierarchy would need too many shortcuts" in str(betweenness(streets(100)).report)
+    with pytest.raises(DeviceError, match=r"shortcuts of .* need more"):
         betweenness(streets(100), execution=Execution(solver="sweep"))
 
 
@@ -91,11 +89,11 @@ def test_gpu_share_sets_the_cut(add_host_device):
     assert list(betweenness(grid(5), execution=Execution(gpu_share=1)).report.busy) == ["host 0"]
 
 
-def test_a_slow_device_is_timed_and_given_less(add_host_device, monkeypatch):
+def test_a_slow_device_is_timed_and_given_less(add_host_device, monkeypatch, choose):
     device = add_host_device()
     launch = device.launch
     monkeypatch.setattr(device, "launch", lambda *given: time.sleep(0.05) or launch(*given))
-    monkeypatch.setattr(cutting, "_WORTH_TIMING", 0)
+    choose(worth_timing=0)
     betweenness(grid(8, 150), k=4, execution=Execution("replicated", "frontier", "cpu"))
     report = betweenness(grid(8, 150), k=20, execution=Execution("partitioned", "frontier", workers=1)).report
     assert "(timed)" in str(report) and report.parts[0]["vertices"] < report.parts[1]["vertices"]
@@ -114,24 +112,24 @@ def test_shares_move_off_a_full_device():
     assert_close(balance.capped(np.array([0.6, 0.3, 0.1]), np.array([0.2, 0.5, 1])), [0.2, 0.5, 0.3])
 
 
-def test_metis_in_its_own_process_gives_the_same_plan(monkeypatch):
+def test_metis_in_its_own_process_gives_the_same_plan(choose):
     execution = Execution("partitioned", "sweep")
     here = betweenness(grid(15), execution=execution)
-    monkeypatch.setattr(metis, "_ARCS_FOR_A_PROCESS", 0)
+    choose(arcs_for_a_process=0)
     there = betweenness(grid(15), execution=execution)
     assert there.report.parts == here.report.parts
     assert_close(there.rows, here.rows)
 
 
 def test_a_layout_that_does_not_fit_is_not_held_while_smaller_ones_run(monkeypatch):
-    made, lay_out = [], recipe.lay_out
+    made, lay_out = [], algorithm.lay_out
 
     def watched(part, *rest):
         found = lay_out(part, *rest)
         made.append((len(part.border), found.footprint(on_gpu=False).least, weakref.ref(found)))
         return found
 
-    monkeypatch.setattr(recipe, "lay_out", watched)
+    monkeypatch.setattr(algorithm, "lay_out", watched)
     frame = streets(20, 400)
     betweenness(frame, execution=Execution("replicated", "sweep", "cpu"))
     limit, graph = made.pop()[1] - 1, Graph.from_edgelist(frame)
@@ -142,23 +140,25 @@ def test_a_layout_that_does_not_fit_is_not_held_while_smaller_ones_run(monkeypat
 
 @pytest.mark.parametrize("directed", [False, True])
 def test_the_sweeps_footprint_counts_each_array_once(monkeypatch, directed):
-    made, lay_out = [], recipe.lay_out
-    monkeypatch.setattr(recipe, "lay_out", lambda *given: made.append(lay_out(*given)) or made[-1])
+    made, lay_out = [], algorithm.lay_out
+    monkeypatch.setattr(algorithm, "lay_out", lambda *given: made.append(lay_out(*given)) or made[-1])
     betweenness(streets(60), directed=directed, execution=Execution("replicated", "sweep", "cpu"))
     (found,) = made
-    distinct = {id(array): array.nbytes for array in (*found.rises, *found.falls)}
-    bare = replace(found, **dict.fromkeys(("rises", "falls"), Arcs(*(array[:0] for array in found.rises))))
+    distinct = {id(array): array.nbytes for array in (*found.upward, *found.downward)}
+    bare = replace(
+        found, **dict.fromkeys(("upward", "downward"), Arcs(*(array[:0] for array in found.upward)))
+    )
     assert found.footprint(False).fixed - bare.footprint(False).fixed == sum(distinct.values())
 
 
-def test_a_job_that_fitted_fits_again_beside_what_its_graph_kept(monkeypatch):
-    made, lay_out = [], recipe.lay_out
-    monkeypatch.setattr(recipe, "lay_out", lambda *given: made.append(lay_out(*given)) or made[-1])
+def test_a_job_that_fitted_fits_again_beside_what_its_graph_kept(monkeypatch, choose):
+    made, lay_out = [], algorithm.lay_out
+    monkeypatch.setattr(algorithm, "lay_out", lambda *given: made.append(lay_out(*given)) or made[-1])
     graph, execution = Graph.from_edgelist(streets(60)), Execution("replicated", "sweep", "cpu")
     first = betweenness(graph, execution=execution)
     just_enough = 2 * made[0].footprint(on_gpu=False).least
-    monkeypatch.setattr(opening, "steady", int)
-    monkeypatch.setattr(opening, "host_memory", lambda: just_enough - made[0].rises.counts.nbytes)
+    monkeypatch.setattr(discovery, "steady", int)
+    choose(host_memory=just_enough - made[0].upward.counts.nbytes)
     assert_close(betweenness(graph, execution=execution).rows, first.rows)
     with pytest.raises(DeviceError, match="does not fit"):
         betweenness(streets(60), execution=execution)

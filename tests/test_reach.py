@@ -9,11 +9,11 @@ import pandas as pd
 import pytest
 
 from hybir_rapids import Execution, Graph, betweenness
+from hybir_rapids.algorithms.brandes.algorithm import Brandes
+from hybir_rapids.algorithms.multi_source.algorithm import MultiSourceBellmanFord, MultiSourceBfs
 from hybir_rapids.graph import metis
 from hybir_rapids.graph.reach import count_reach
 from hybir_rapids.job import direct
-from hybir_rapids.solvers.frontier.groups import ByDistances, ByLevels
-from hybir_rapids.solvers.frontier.one_by_one import OneByOne
 from tests.support.graphs import SCORE, assert_close, grid, karate, layers, random_case
 
 ONE = Execution(devices="cpu", workers=1)
@@ -55,7 +55,7 @@ def test_a_direct_job_starts_no_thread(monkeypatch):
 
 
 def test_a_direct_job_that_turns_out_long_is_planned(monkeypatch):
-    monkeypatch.setattr(direct, "direct_seconds", lambda *_: 0.0)
+    monkeypatch.setattr(direct, "search_seconds", lambda *_: 0.0)
     assert "runs directly" not in str(check_beside_igraph(grid(70)))
 
 
@@ -99,10 +99,13 @@ def test_no_ordering_is_spent_on_short_searches(choose, monkeypatch, directed, d
     choose(direct=False)
     monkeypatch.setattr(metis, "nested_dissection", None)
     frame = nx.to_pandas_edgelist(nx.gnm_random_graph(6000, int(6000 * degree), 0, directed), "src", "dst")
-    assert "many sources" not in str(check_beside_igraph(frame, directed, cutoff=cutoff))
+    assert "multi-source" not in str(check_beside_igraph(frame, directed, cutoff=cutoff))
 
 
-@pytest.mark.parametrize(("algorithm", "weight"), [(ByLevels, None), (ByDistances, None), (ByDistances, "w")])
+@pytest.mark.parametrize(
+    ("algorithm", "weight"),
+    [(MultiSourceBfs, None), (MultiSourceBellmanFord, None), (MultiSourceBellmanFord, "w")],
+)
 @pytest.mark.parametrize("cutoff", [None, 3])
 def test_groups_whose_searches_are_short(choose, algorithm, weight, cutoff):
     choose(algorithm=algorithm)
@@ -119,10 +122,11 @@ def test_an_earlier_call_does_not_change_the_scores_within_epsilon():
     assert betweenness(graph, **asked).rows.tobytes() == fresh.rows.tobytes()
 
 
-@pytest.mark.parametrize(("algorithm", "weight"), [(OneByOne, None), (ByLevels, None), (ByDistances, "w")])
-def test_a_gpu_clears_only_what_its_searches_reached(add_host_device, choose, monkeypatch, algorithm, weight):
-    choose(algorithm=algorithm)
-    monkeypatch.setattr(algorithm, "gpu_lanes", 32)
+@pytest.mark.parametrize(
+    ("algorithm", "weight"), [(Brandes, None), (MultiSourceBfs, None), (MultiSourceBellmanFord, "w")]
+)
+def test_a_gpu_clears_only_what_its_searches_reached(add_host_device, choose, algorithm, weight):
+    choose(algorithm=algorithm, gpu_lanes=32)
     device, frame = add_host_device(), town_beside_teams(2, 300)
     check_beside_igraph(frame, weight=weight, execution=Execution(devices="gpu"), sources=list(range(4, 260)))
     assert 0 < device.cleared < device.peak

@@ -20,7 +20,6 @@ from hybir_rapids import (
 )
 from hybir_rapids.command.main import main
 from hybir_rapids.job import bound
-from hybir_rapids.job.sampling import Sampler
 from tests.support.graphs import SCORE, assert_close, grid, karate
 
 SEEDS = int(os.environ.get("HYBIR_SEEDS", "25"))
@@ -55,9 +54,8 @@ GRAPHS = {
 
 
 @pytest.fixture(params=["pairs", "sources"])
-def method(request, monkeypatch, choose):
-    choose(direct=False)
-    monkeypatch.setattr(Sampler, "_cheapest", lambda *_: request.param)
+def method(request, choose):
+    choose(direct=False, sampling=request.param)
     return request.param
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from hybir_rapids import Execution, Graph, VerificationError, betweenness
-from hybir_rapids.solvers.frontier.cpu.solver import CpuFrontier
-from hybir_rapids.solvers.sweep.gpu import GpuSweep
+from hybir_rapids.algorithms.brandes.cpu import CpuBrandes
+from hybir_rapids.algorithms.contraction.gpu import GpuHierarchy
 from tests.support.graphs import grid, karate, layers, random_case
 
 
@@ -39,21 +39,24 @@ def test_the_report_says_who_judged_and_why(graph, question, reason):
     [(0, 1 + 1e-6, "vertex 'v"), (1, 1.01, r"edge \('v"), (0, np.nan, "vertex 'v")],
 )
 @pytest.mark.parametrize(
-    ("solver", "execution"),
+    ("solver", "method", "execution"),
     [
-        (CpuFrontier, Execution(solver="frontier", devices="cpu")),
-        (GpuSweep, Execution("partitioned", "sweep")),
+        (CpuBrandes, "solve", Execution(solver="frontier", devices="cpu")),
+        (GpuHierarchy, "search", Execution("partitioned", "sweep")),
     ],
 )
-def test_a_corrupted_solver_is_caught(add_host_device, monkeypatch, solver, execution, field, error, named):
+def test_a_corrupted_solver_is_caught(
+    add_host_device, monkeypatch, solver, method, execution, field, error, named
+):
     add_host_device()
-    spread = solver.spread
+    search = getattr(solver, method)
 
-    def corrupted(self, lanes):
-        loads, entered = spread(self, lanes)
-        loads[field][np.argmax(loads[field])] *= error
-        return loads, entered
+    def corrupted(*given):
+        found = search(*given)
+        sums = found[field] if method == "solve" else found[0][field]
+        sums[np.argmax(sums)] *= error
+        return found
 
-    monkeypatch.setattr(solver, "spread", corrupted)
+    monkeypatch.setattr(solver, method, corrupted)
     with pytest.raises(VerificationError, match=f"The worst: {named}"):
         betweenness(Graph.from_edgelist("v" + grid(8).astype(str)), verify=True, execution=execution)

@@ -1,20 +1,20 @@
-// The sweep's cells, and what the climb and the descent share.
+// The sweep's cells, and what the ascent and the descent share.
 #pragma once
 #include "teamwork.cuh"
 
-struct Terrain {
+struct Hierarchy {
   const Index* starts;
   const Index* parents;
   const Index* firsts;  // the lowest rank in each cell's subtree
-  const Index* rim_offsets;
-  const Index* rim_rows;
+  const Index* boundary_offsets;
+  const Index* boundary_rows;
   const Index* by_depth;  // the cells, level by level
-  Arcs rises, falls;
+  Arcs upward, downward;
   const double* targets;
   Int cutoff;
 
-  __device__ Index rim(Int cell) const { return rim_offsets[cell + 1] - rim_offsets[cell]; }
-  __device__ Int height(Int cell) const { return Int(rim(cell)) + starts[cell + 1] - starts[cell]; }
+  __device__ Index boundary(Int cell) const { return boundary_offsets[cell + 1] - boundary_offsets[cell]; }
+  __device__ Int height(Int cell) const { return Int(boundary(cell)) + starts[cell + 1] - starts[cell]; }
 };
 
 // By cell: the lanes whose source is in its subtree.
@@ -27,13 +27,13 @@ struct Seat {
   Index cell, first_lane;
 };
 
-// Labels of the paths that only rise, for each source at each of its ancestors.
-struct Climb {
+// Labels of the paths that only ascend, for each source at each of its ancestors.
+struct Ascent {
   const Int* origins;  // by vertex: add a lane's number in the batch
   Labels labels;
-  double* loads;
+  double* dependencies;
 };
 
 struct Flows {
-  double *vertices, *rises, *falls;
+  double *vertices, *upward, *downward;
 };

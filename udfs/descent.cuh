@@ -1,10 +1,10 @@
-// The descent: from the top level to the deepest, and its loads back up.
+// The descent: from the top level to the deepest, and its dependencies back up.
 #pragma once
 #include "frames.cuh"
 
-// One lane's labels on a cell's rim. Lanes are alike if their distances differ by a constant, and
+// One lane's labels on a cell's boundary. Lanes are alike if their distances differ by a constant, and
 // their counts by a factor.
-struct Rim {
+struct Boundary {
   const Frame& parent;
   const Index* rows;
   Index size;
@@ -12,9 +12,9 @@ struct Rim {
   Distance nearest, constant;
   Count factor;
 
-  __device__ Rim(const Descend& job, const Frame& parent, Int cell, Int lane) : parent(parent), lane(lane) {
-    rows = job.terrain.rim_rows + job.terrain.rim_offsets[cell];
-    size = job.terrain.rim(cell);
+  __device__ Boundary(const Descend& job, const Frame& parent, Int cell, Int lane) : parent(parent), lane(lane) {
+    rows = job.hierarchy.boundary_rows + job.hierarchy.boundary_offsets[cell];
+    size = job.hierarchy.boundary(cell);
     nearest = NO_DISTANCE;
     Count paths = no_count();
     for (Index i = 0; i < size; ++i) {
@@ -23,7 +23,7 @@ struct Rim {
       paths = paths + here.count;
     }
     // With a cutoff, how far a lane may go on depends on how far it came.
-    constant = job.terrain.cutoff < NO_DISTANCE - 1 ? 0 : nearest;
+    constant = job.hierarchy.cutoff < NO_DISTANCE - 1 ? 0 : nearest;
     factor = per_path(paths, 1.0);
   }
 
@@ -40,7 +40,7 @@ struct Rim {
     return Index(key >> 32);
   }
 
-  __device__ bool is_like(const Rim& other) const {
+  __device__ bool is_like(const Boundary& other) const {
     for (Index i = 0; i < size; ++i)
       if (distance(i) != other.distance(i) || count(i) != other.count(i)) return false;
     return true;
@@ -55,24 +55,24 @@ __device__ inline bool find_inside(const Descend& job, Int cell, const Frame& pa
 
 KERNEL classify(const Descend job) {
   job.for_each_lane(job.parents, [&](Int cell, Int lane) {
-    const Frame parent = job.frame(job.terrain.parents[cell]);
+    const Frame parent = job.frame(job.hierarchy.parents[cell]);
     if (lane >= parent.lanes) return;
     const Classes classes = job.classes(cell, parent.lanes);
     classes.models[lane] = -1;
     Int inside;
-    if (find_inside(job, cell, parent, lane, inside) || parent.limits[lane] <= Int(job.terrain.firsts[cell])) return;
-    const Rim rim(job, parent, cell, lane);
-    if (rim.nearest >= job.terrain.cutoff) return;
+    if (find_inside(job, cell, parent, lane, inside) || parent.limits[lane] <= Int(job.hierarchy.firsts[cell])) return;
+    const Boundary boundary(job, parent, cell, lane);
+    if (boundary.nearest >= job.hierarchy.cutoff) return;
 
     Int model = lane;
     const Index slots = 2 * parent.lanes;
-    for (Index slot = rim.key() % slots;; slot = slot + 1 < slots ? slot + 1 : 0) {
+    for (Index slot = boundary.key() % slots;; slot = slot + 1 < slots ? slot + 1 : 0) {
       const Index holder = atomicCAS(&classes.table[slot], 0u, Index(lane + 1));
       if (!holder) {
         classes.origins[classes.numbers[model] = atomicAdd(&job.places[cell].merged, Bits(1))] = model;
         break;
       }
-      if (rim.is_like(Rim(job, parent, cell, holder - 1))) {
+      if (boundary.is_like(Boundary(job, parent, cell, holder - 1))) {
         model = holder - 1;
         break;
       }
@@ -82,71 +82,71 @@ KERNEL classify(const Descend job) {
   });
 }
 
-// Take each lane's rim from the parent, then label the cell's own vertices, highest first.
+// Take each lane's boundary from the parent, then label the cell's own vertices, highest first.
 KERNEL fall(const Descend job) {
-  const Terrain& terrain = job.terrain;
+  const Hierarchy& hierarchy = job.hierarchy;
   job.for_each_lane(job.own, [&](Int cell, Int lane) {
-    const Frame frame = job.frame(cell), parent = job.frame(terrain.parents[cell]);
+    const Frame frame = job.frame(cell), parent = job.frame(hierarchy.parents[cell]);
     if (lane >= frame.lanes) return;
     const Classes classes = job.classes(cell, parent.lanes);
     const bool inside = lane < frame.inside;
     const Int origin = inside ? frame.first_inside - parent.first_inside + lane : classes.origins[lane - frame.inside];
     frame.limits[lane] = parent.limits[origin];
     frame.weights[lane] = inside ? parent.weights[origin] : classes.weights[origin];
-    const Index first_rim = terrain.rim_offsets[cell], rim = terrain.rim(cell), start = terrain.starts[cell];
-    for (Index i = 0; i < rim; ++i)
-      frame.labels.set(frame.at(i, lane), parent.labels[parent.at(terrain.rim_rows[first_rim + i], origin)]);
+    const Index first_boundary = hierarchy.boundary_offsets[cell], boundary = hierarchy.boundary(cell), start = hierarchy.starts[cell];
+    for (Index i = 0; i < boundary; ++i)
+      frame.labels.set(frame.at(i, lane), parent.labels[parent.at(hierarchy.boundary_rows[first_boundary + i], origin)]);
 
-    for (Index vertex = terrain.starts[cell + 1]; vertex-- > start;) {
-      Label label = inside ? job.climb.labels[job.climb.origins[vertex] + frame.first_inside + lane] : no_path();
-      for (Index arc = terrain.falls.offsets[vertex]; arc < terrain.falls.offsets[vertex + 1]; ++arc) {
-        const Int above = frame.at(terrain.falls.heads[arc], lane);
-        if (frame.labels.distance[above] + terrain.falls.lengths[arc] <= label.distance)
-          label = either(label, then(frame.labels[above], terrain.falls.label(arc)));
+    for (Index vertex = hierarchy.starts[cell + 1]; vertex-- > start;) {
+      Label label = inside ? job.ascent.labels[job.ascent.origins[vertex] + frame.first_inside + lane] : no_path();
+      for (Index arc = hierarchy.downward.offsets[vertex]; arc < hierarchy.downward.offsets[vertex + 1]; ++arc) {
+        const Int above = frame.at(hierarchy.downward.heads[arc], lane);
+        if (frame.labels.distance[above] + hierarchy.downward.lengths[arc] <= label.distance)
+          label = either(label, then(frame.labels[above], hierarchy.downward.label(arc)));
       }
-      frame.labels.set(frame.at(rim + vertex - start, lane), label);
-      if (label.distance <= terrain.cutoff && too_many(label.count)) atomicOr(&job.status->overflowed, Bits(1));
+      frame.labels.set(frame.at(boundary + vertex - start, lane), label);
+      if (label.distance <= hierarchy.cutoff && too_many(label.count)) atomicOr(&job.status->overflowed, Bits(1));
     }
   });
 }
 
-// Send the loads of the cell's own vertices up their falling shortcuts, lowest first.
-KERNEL load(const Descend job) {
-  const Terrain& terrain = job.terrain;
+// Send the dependencies of the cell's own vertices up their down shortcuts, lowest first.
+KERNEL accumulate_cells(const Descend job) {
+  const Hierarchy& hierarchy = job.hierarchy;
   job.for_each_lane(job.own, [&](Int cell, Int lane) {
     const Frame frame = job.frame(cell);
     const bool seated = lane < frame.lanes;
     const double weight = seated ? frame.weights[lane] : 0;
-    const Index limit = seated ? frame.limits[lane] : 0, start = terrain.starts[cell], rim = terrain.rim(cell);
+    const Index limit = seated ? frame.limits[lane] : 0, start = hierarchy.starts[cell], boundary = hierarchy.boundary(cell);
 
-    for (Index vertex = start; vertex < terrain.starts[cell + 1]; ++vertex) {
-      const Int here = frame.at(rim + vertex - start, lane);
+    for (Index vertex = start; vertex < hierarchy.starts[cell + 1]; ++vertex) {
+      const Int here = frame.at(boundary + vertex - start, lane);
       const Label label = seated ? frame.labels[here] : no_path();
-      const bool counted = 0 < label.distance && label.distance <= terrain.cutoff;
-      const double passing = counted ? frame.loads[here] : 0;
-      const Count load_per_path = counted ? per_path(label.count, passing + (vertex < limit ? weight * terrain.targets[vertex] : 0)) : no_count();
+      const bool counted = 0 < label.distance && label.distance <= hierarchy.cutoff;
+      const double passing = counted ? frame.dependencies[here] : 0;
+      const Count per_path_share = counted ? per_path(label.count, passing + (vertex < limit ? weight * hierarchy.targets[vertex] : 0)) : no_count();
       add_for_warp(&job.flows.vertices[vertex], passing);
-      for (Index arc = terrain.falls.offsets[vertex]; arc < terrain.falls.offsets[vertex + 1]; ++arc) {
-        const Int above = frame.at(terrain.falls.heads[arc], lane);
-        double load = 0;
-        if (counted && frame.labels.distance[above] + terrain.falls.lengths[arc] == label.distance) {
-          load = as_float(frame.labels.count[above] * terrain.falls.counts[arc] * load_per_path);
-          frame.loads[above] += load;
+      for (Index arc = hierarchy.downward.offsets[vertex]; arc < hierarchy.downward.offsets[vertex + 1]; ++arc) {
+        const Int above = frame.at(hierarchy.downward.heads[arc], lane);
+        double dependency = 0;
+        if (counted && frame.labels.distance[above] + hierarchy.downward.lengths[arc] == label.distance) {
+          dependency = as_float(frame.labels.count[above] * hierarchy.downward.counts[arc] * per_path_share);
+          frame.dependencies[above] += dependency;
         }
-        add_for_warp(&job.flows.falls[arc], load);
+        add_for_warp(&job.flows.downward[arc], dependency);
       }
       if (counted && lane < frame.inside) {
-        const Int risen = job.climb.origins[vertex] + frame.first_inside + lane;
-        if (job.climb.labels.distance[risen] == label.distance) job.climb.loads[risen] = as_float(job.climb.labels.count[risen] * load_per_path);
+        const Int from_below = job.ascent.origins[vertex] + frame.first_inside + lane;
+        if (job.ascent.labels.distance[from_below] == label.distance) job.ascent.dependencies[from_below] = as_float(job.ascent.labels.count[from_below] * per_path_share);
       }
     }
   });
 }
 
-// Give each lane of the parent its share of the loads on the cell's rim. Sibling cells share rim vertices.
-KERNEL hand_back(const Descend job) {
+// Give each lane of the parent its share of the dependencies on the cell's boundary. Sibling cells share boundary vertices.
+KERNEL pass_up(const Descend job) {
   job.for_each_lane(job.parents, [&](Int cell, Int parent_lane) {
-    const Frame frame = job.frame(cell), parent = job.frame(job.terrain.parents[cell]);
+    const Frame frame = job.frame(cell), parent = job.frame(job.hierarchy.parents[cell]);
     if (parent_lane >= parent.lanes) return;
     Int lane;
     double share = 1;
@@ -157,10 +157,10 @@ KERNEL hand_back(const Descend job) {
       lane = frame.inside + classes.numbers[model];
       share = parent.weights[parent_lane] / classes.weights[model];
     }
-    const Index first_rim = job.terrain.rim_offsets[cell];
-    for (Index i = 0; i < job.terrain.rim(cell); ++i) {
-      const double load = frame.loads[frame.at(i, lane)];
-      if (load != 0) atomicAdd(&parent.loads[parent.at(job.terrain.rim_rows[first_rim + i], parent_lane)], load * share);
+    const Index first_boundary = job.hierarchy.boundary_offsets[cell];
+    for (Index i = 0; i < job.hierarchy.boundary(cell); ++i) {
+      const double dependency = frame.dependencies[frame.at(i, lane)];
+      if (dependency != 0) atomicAdd(&parent.dependencies[parent.at(job.hierarchy.boundary_rows[first_boundary + i], parent_lane)], dependency * share);
     }
   });
 }

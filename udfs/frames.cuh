@@ -28,7 +28,7 @@ struct Status {
 struct Frame {
   Int cell, first_inside, inside, lanes;
   Labels labels;
-  double *loads, *weights;
+  double *dependencies, *weights;
   int* limits;  // by lane: the rank below which its targets lie
 
   // Lanes are the fast index, so a warp reads a row in one sweep of memory.
@@ -36,7 +36,7 @@ struct Frame {
   __device__ static Int bytes(Int lanes, Int height) { return lanes * (height * (16 + sizeof(Distance)) + 12); }
 };
 
-// A class is a set of lanes that load a cell alike. One of them, its model, goes in for all.
+// A class is a set of lanes that give a cell the same dependencies. One of them, its model, goes in for all.
 // Each array has an element for each lane of the cell's parent.
 struct Classes {
   double* weights;  // by model
@@ -49,9 +49,9 @@ struct Classes {
 };
 
 struct Descend {
-  Terrain terrain;
+  Hierarchy hierarchy;
   Insiders insiders;
-  Climb climb;
+  Ascent ascent;
   Flows flows;
   Place* places;
   char* heap;
@@ -64,11 +64,11 @@ struct Descend {
   __device__ bool is_full() const { return __ldcg(&status->used) > Bits(room); }
 
   __device__ Frame frame(Int cell) const {
-    const Int count = lanes(cell), size = count * terrain.height(cell);
-    double* const loads = (double*)(heap + places[cell].frame);
-    Distance* const distances = (Distance*)(loads + 2 * size + count);
-    return {cell, insiders.first[cell], insiders.count[cell], count, {distances, (Count*)(loads + size)},
-            loads, loads + 2 * size, (int*)(distances + size)};
+    const Int count = lanes(cell), size = count * hierarchy.height(cell);
+    double* const dependencies = (double*)(heap + places[cell].frame);
+    Distance* const distances = (Distance*)(dependencies + 2 * size + count);
+    return {cell, insiders.first[cell], insiders.count[cell], count, {distances, (Count*)(dependencies + size)},
+            dependencies, dependencies + 2 * size, (int*)(distances + size)};
   }
 
   __device__ Classes classes(Int cell, Int lanes) const {
@@ -103,12 +103,12 @@ struct Open {
 KERNEL open_cells(const Open job) {
   const Descend& descent = job.descent;
   if (job.first + thread_number() >= job.end) return;
-  const Int cell = descent.terrain.by_depth[job.first + thread_number()];
+  const Int cell = descent.hierarchy.by_depth[job.first + thread_number()];
   if (job.first + thread_number() < job.below) {
     if (const Int lanes = descent.lanes(cell))
-      descent.places[cell].frame = descent.reserve(cell, lanes, Frame::bytes(lanes, descent.terrain.height(cell)), descent.own, descent.level);
-  } else if (descent.insiders.count[cell] || descent.terrain.rim(cell)) {
-    if (const Int lanes = descent.lanes(descent.terrain.parents[cell]))
+      descent.places[cell].frame = descent.reserve(cell, lanes, Frame::bytes(lanes, descent.hierarchy.height(cell)), descent.own, descent.level);
+  } else if (descent.insiders.count[cell] || descent.hierarchy.boundary(cell)) {
+    if (const Int lanes = descent.lanes(descent.hierarchy.parents[cell]))
       descent.places[cell].classes = descent.reserve(cell, lanes, Classes::bytes(lanes), descent.parents, descent.level + 1);
   }
 }

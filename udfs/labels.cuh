@@ -56,8 +56,8 @@ __device__ inline Count operator*(Count a, Count b) {
   return scaled(fraction(a) * fraction(b), Bits(exponent(a)) + Bits(exponent(b)));
 }
 
-__device__ inline Count per_path(Count count, double load) {
-  return load == 0 ? no_count() : scaled(load / fraction(count), -exponent(count));
+__device__ inline Count per_path(Count count, double dependency) {
+  return dependency == 0 ? no_count() : scaled(dependency / fraction(count), -exponent(count));
 }
 
 __device__ inline bool too_many(Count a) { return a.bits > (BIAS + 250000) * UNIT; }
@@ -78,7 +78,7 @@ typedef double Count;
 __device__ inline Count no_count() { return 0; }
 __device__ inline Count one_path() { return 1; }
 __device__ inline double as_float(Count a) { return a; }
-__device__ inline Count per_path(Count count, double load) { return load / count; }
+__device__ inline Count per_path(Count count, double dependency) { return dependency / count; }
 __device__ inline bool too_many(Count a) { return !(a <= 0x1p900); }
 __device__ inline Bits rounded(Count a) { return (Bits(__double_as_longlong(a)) + 128) >> 8; }
 __device__ inline void add_atomically(Count* sum, Count more) { atomicAdd(sum, more); }

@@ -14,7 +14,8 @@ from hybir_rapids.command.vertex_lists import parse_vertices
 from hybir_rapids.errors import DeviceError, InputError
 from hybir_rapids.execution import Execution
 from hybir_rapids.inputs.question import Question
-from hybir_rapids.job.run import Job
+from hybir_rapids.job.preparing import Job, prepare
+from hybir_rapids.job.steps import explain, score, verify
 from hybir_rapids.outputs.atomic import replacing
 from hybir_rapids.outputs.result import SCORE
 
@@ -37,9 +38,9 @@ def perform(arguments: Namespace) -> int:
     with _connect(arguments.scheduler) as client:
         job = _job(arguments, Execution(**settings, client=client))
         if arguments.command == "explain":
-            print(job.explain())
+            print(explain(job))
         elif arguments.command == "verify":
-            check = job.verify()
+            check = verify(job)
             print(
                 f"{check['judge']} agrees on {check['sources']} sources, "
                 f"to a relative {check['error']:.1e} ({check['reason']})"
@@ -64,7 +65,7 @@ def _connect(address: str | None) -> AbstractContextManager[Any]:
 def _job(arguments: Namespace, execution: Execution) -> Job:
     edge_scores = bool(getattr(arguments, "edges", False) or getattr(arguments, "plot", None))
     if arguments.command == "demo":
-        return Job(
+        return prepare(
             generate_streets(arguments.size),
             None,
             Question(weight="seconds", edge_scores=edge_scores),
@@ -88,7 +89,7 @@ def _job(arguments: Namespace, execution: Execution) -> Job:
         epsilon=arguments.epsilon,
         delta=arguments.delta,
     )
-    return Job(graph, None, question, execution)
+    return prepare(graph, None, question, execution)
 
 
 def _cutoff(given: str | None) -> Any:
@@ -106,7 +107,7 @@ def _run(job: Job, arguments: Namespace) -> None:
     from hybir_rapids.outputs.tables import check_fits, write_scores
 
     check_fits(arguments.output, len(job.edges.tails if arguments.edges else job.edges.ids))
-    result = job.run(arguments.verify)
+    result = score(job, arguments.verify)
     scores = result.edges if arguments.edges else result.vertices
     if arguments.command == "demo":
         print(scores.nlargest(_TOP, SCORE).to_string(index=False), end="\n\n", flush=True)

@@ -11,12 +11,12 @@ from dask.utils import format_bytes
 
 from hybir_rapids.command.racing import generated_graphs, race
 from hybir_rapids.devices import discovery, trials
-from hybir_rapids.devices.cpu import Cpu
+from hybir_rapids.devices.discovery import host_memory
 from hybir_rapids.devices.gpu import Gpu
-from hybir_rapids.devices.interface import cause_of
-from hybir_rapids.devices.memory import host_memory
+from hybir_rapids.devices.interface import Device, cause_of
+from hybir_rapids.numerics.threads import host_cores
 from hybir_rapids.outputs.report import as_text
-from hybir_rapids.pools.editions import edition_finder, own_edition, require_own_edition
+from hybir_rapids.runtime.versions import own_version, require_own_version, version_finder
 
 _PACKAGES = ("numba", "numpy", "pandas", "pyarrow", "dask", "distributed", "cupy", "rmm", "cudf", "cugraph")
 _FAILED = "FAILED"
@@ -42,13 +42,13 @@ def check_devices(devices: str, client: Any) -> bool:
 def _here(devices: str, own: Callable[[], list[Gpu]] | None = None) -> Iterator[tuple[str, str]]:
     found = {(one.name or "").lower(): one.version for one in distributions()}
     versions = (f"{name} {found[name]}" for name in sorted(found) if name.split("-")[0] in _PACKAGES)
-    yield "hybir", f"{own_edition()}, on Python {platform.python_version()} and {platform.platform()}"
+    yield "hybir", f"{own_version()}, on Python {platform.python_version()} and {platform.platform()}"
     yield "packages", ", ".join(versions)
     if devices != "gpu":
-        yield "cpu", f"{discovery.host_cores()} cores, {format_bytes(host_memory())} available"
+        yield "cpu", f"{host_cores()} cores, {format_bytes(host_memory())} available"
         # The other variants are rare, and would take minutes to compile.
         for trial in (trial for trial in trials.TRIALS if not (trial.long_distances or trial.wide_counts)):
-            yield "", f"{trial}: {_outcome(partial(trials.run, trial, Cpu().solver))}"
+            yield "", f"{trial}: {_outcome(partial(trials.run, trial, Device().solver))}"
     if devices != "cpu":
         gpus, why_none = (own(), "this worker drives none") if own else discovery.find_gpus()
         yield from () if gpus else [("no GPU", why_none)]
@@ -85,23 +85,23 @@ def _outcome(attempt: Callable[[], str | None]) -> str:
 
 def _on_cluster(devices: str, client: Any) -> Iterator[tuple[str, str]]:
     address = client.scheduler.address
-    found = client.run_on_scheduler(edition_finder())
+    found = client.run_on_scheduler(version_finder())
     yield (
         "cluster",
-        f"{address}: {(outcome := _outcome(partial(require_own_edition, 'the scheduler', found)))}",
+        f"{address}: {(outcome := _outcome(partial(require_own_version, 'the scheduler', found)))}",
     )
-    if not (editions := client.run(edition_finder())):
+    if not (versions := client.run(version_finder())):
         yield "workers", f"{_FAILED}: there are none to check"
-    sound = [at for at, edition in editions.items() if edition == own_edition() and _FAILED not in outcome]
+    sound = [at for at, version in versions.items() if version == own_version() and _FAILED not in outcome]
     futures = {at: client.submit(_on_worker, devices, workers=[at], pure=False) for at in sound}
-    for at, edition in editions.items():
-        yield "worker", f"{at}: {_outcome(partial(require_own_edition, 'the worker', edition))}"
+    for at, version in versions.items():
+        yield "worker", f"{at}: {_outcome(partial(require_own_version, 'the worker', version))}"
         yield from futures[at].result() if at in futures else ()
 
 
 def _on_worker(devices: str) -> Rows:
     from distributed import get_worker
 
-    from hybir_rapids.pools.crew import gpu_of
+    from hybir_rapids.runtime.workers import gpu_of
 
     return list(_here(devices, lambda: list(filter(None, [gpu_of(get_worker())]))))

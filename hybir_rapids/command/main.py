@@ -31,7 +31,8 @@ def main(words: Sequence[str] | None = None) -> int:
     except MemoryError as error:
         detail = f" ({error})" if str(error) else ""
         print(
-            f"hybir: out of memory{detail}: set a --memory-limit, use fewer --workers, or find more",
+            f"hybir: out of memory{detail}: set a --memory-limit, use fewer --workers, "
+            "or use a machine with more memory",
             file=sys.stderr,
         )
         return 1

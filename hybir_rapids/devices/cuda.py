@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from hybir_rapids.algorithms.gpu_driver import BLOCK, COMPILER_OPTIONS, Program
 from hybir_rapids.devices.gpu import Gpu
 from hybir_rapids.numerics.arrays import Array
-from hybir_rapids.solvers.gpu import BLOCK, COMPILER_OPTIONS, Program
 
 # Each trial allocation is this share of the last, and a job counts on this share of the first that succeeds.
 _SMALLER, _COUNTED_ON, _LEAST_BYTES = 0.85, 0.9, 2**20

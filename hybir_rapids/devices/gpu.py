@@ -3,21 +3,16 @@
 from abc import abstractmethod
 from typing import ClassVar
 
+from hybir_rapids.algorithms.gpu_driver import Driver
+from hybir_rapids.algorithms.interface import Algorithm, Allowance, Layout, Solver
 from hybir_rapids.devices import trials
 from hybir_rapids.devices.interface import Device
-from hybir_rapids.graph.loads import Demand
-from hybir_rapids.solvers.frontier.gpu.single import GpuFrontier
-from hybir_rapids.solvers.frontier.gpu.together import GpuGroups
-from hybir_rapids.solvers.frontier.layout import FrontierLayout
-from hybir_rapids.solvers.gpu import Driver
-from hybir_rapids.solvers.interface import Allowance, Layout, Solver
-from hybir_rapids.solvers.sweep.gpu import GpuSweep
-from hybir_rapids.solvers.sweep.layout import SweepLayout
+from hybir_rapids.graph.demand import Demand
 
 
 class Gpu(Device, Driver):
     runs_cuda = True
-    _passed: ClassVar[set[tuple[object, trials.Trial]]] = set()
+    _passed: ClassVar[set[tuple[object, trials.Trial | None]]] = set()
 
     @abstractmethod
     def free_memory(self) -> int:
@@ -26,21 +21,18 @@ class Gpu(Device, Driver):
     def describe(self) -> str:
         return self.kind
 
-    def solver(self, layout: Layout, demand: Demand, allowance: Allowance) -> Solver:
-        self.try_out(trials.Trial.of(layout))
-        return self._untried_solver(layout, demand, allowance)
+    def solver(
+        self, algorithm: type[Algorithm], layout: Layout, demand: Demand, allowance: Allowance
+    ) -> Solver:
+        self.try_out(trials.Trial.of(algorithm, layout))
+        return self._untried_solver(algorithm, layout, demand, allowance)
 
-    def try_out(self, trial: trials.Trial) -> None:
-        """Once in a process. It raises whatever goes wrong."""
+    def try_out(self, trial: trials.Trial | None) -> None:
+        """Once in a process; None only launches a probe. It raises whatever goes wrong."""
         if (self.identity, trial) not in self._passed:
-            if trial == trials.PROBE:
-                trials.probe(self)
-            else:
-                trials.run(trial, self._untried_solver)
+            trials.run(trial, self._untried_solver) if trial else trials.probe(self)
             self._passed.add((self.identity, trial))
 
-    def _untried_solver(self, layout: Layout, demand: Demand, allowance: Allowance) -> Solver:
-        if isinstance(layout, SweepLayout):
-            return GpuSweep(layout, demand, allowance, self)
-        assert isinstance(layout, FrontierLayout)
-        return (GpuGroups if layout.grouping else GpuFrontier)(layout, demand, allowance, self)
+    def _untried_solver(self, algorithm: type[Algorithm], *given: Layout | Demand | Allowance) -> Solver:
+        assert algorithm.gpu_solver
+        return algorithm.gpu_solver(*given, self)

@@ -1,22 +1,21 @@
-"""What a strategy knows of a device."""
+"""What the runtime knows of a device, and the CPU as one."""
 
-from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager, nullcontext
 
-from hybir_rapids.graph.loads import Demand
-from hybir_rapids.solvers.interface import Allowance, Layout, Solver
+from hybir_rapids.algorithms.interface import Algorithm, Allowance, Layout, Solver
+from hybir_rapids.graph.demand import Demand
 
 
-class Device(ABC):
-    """It is picklable, and takes up no resources until it runs a solver."""
+class Device:
+    """A CPU core, unless a subclass says otherwise. It pickles, and holds nothing until it runs a solver."""
 
-    #: The report's word for it.
-    kind: str
-    #: Whether it runs the CUDA kernels.
-    runs_cuda: bool
+    #: The report's word for it, and whether it runs the CUDA kernels.
+    kind, runs_cuda = "cpu", False
 
-    @abstractmethod
-    def solver(self, layout: Layout, demand: Demand, allowance: Allowance) -> Solver: ...
+    def solver(
+        self, algorithm: type[Algorithm], layout: Layout, demand: Demand, allowance: Allowance
+    ) -> Solver:
+        return algorithm.cpu_solver(layout, demand, allowance)
 
     def active(self) -> AbstractContextManager[object]:
         """The context in which a thread may use the device."""

@@ -7,52 +7,44 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hybir_rapids.algorithms.gpu_driver import Buffer, Driver, Program
+from hybir_rapids.algorithms.interface import Algorithm, Allowance, Layout, Solver
+from hybir_rapids.algorithms.registry import ALGORITHMS
 from hybir_rapids.errors import DeviceError
-from hybir_rapids.graph.loads import Demand
+from hybir_rapids.graph.demand import Demand
 from hybir_rapids.graph.network import Network
-from hybir_rapids.graph.parts import Part, whole
+from hybir_rapids.graph.parts import uncut
 from hybir_rapids.graph.reference import Reference, brandes
 from hybir_rapids.numerics.arrays import INDEX, Array
 from hybir_rapids.numerics.counts import NARROW, WIDE
-from hybir_rapids.numerics.labels import no_cutoff, no_paths
-from hybir_rapids.solvers.frontier.groups import ByDistances, ByLevels
-from hybir_rapids.solvers.frontier.layout import FrontierLayout
-from hybir_rapids.solvers.frontier.one_by_one import OneByOne
-from hybir_rapids.solvers.gpu import Buffer, Driver, Program
-from hybir_rapids.solvers.interface import Allowance, Lanes, Layout, Solver
-from hybir_rapids.solvers.sweep.dissection import dissect
-from hybir_rapids.solvers.sweep.recipe import Sweep
+from hybir_rapids.numerics.labels import no_cutoff
 
 _SIDE, _SOURCES, _MEMORY, _TOLERANCE = 12, 36, 2**24, 1e-9
 
 
 class Trial(NamedTuple):
-    """Some kernels, in one variant."""
+    """An algorithm's kernels, in one variant."""
 
-    kernels: str
+    algorithm: type[Algorithm]
     long_distances: bool = False
     wide_counts: bool = False
 
     @classmethod
-    def of(cls, layout: Layout) -> "Trial":
-        kernels = "sweep"
-        if isinstance(layout, FrontierLayout):
-            kernels = (
-                "frontier" if not layout.grouping else "groups" if layout.plain else "groups with lengths"
-            )
-        return cls(kernels, layout.distances.itemsize == 8, layout.counts == WIDE)
+    def of(cls, algorithm: type[Algorithm], layout: Layout) -> "Trial":
+        return cls(algorithm, layout.distances.itemsize == 8, layout.counts == WIDE)
 
     def __str__(self) -> str:
-        return self.kernels + ", 64-bit distances" * self.long_distances + ", wide counts" * self.wide_counts
+        return (
+            self.algorithm.name
+            + ", 64-bit distances" * self.long_distances
+            + ", wide counts" * self.wide_counts
+        )
 
 
-PROBE = Trial("probe")
-#: Plain arcs never need long distances.
 TRIALS = [
-    Trial(kernels, long, wide)
-    for kernels in ("frontier", "groups", "groups with lengths", "sweep")
-    for long, wide in product((False, True), repeat=2)
-    if not (kernels == "groups" and long)
+    Trial(algorithm, long, wide)
+    for algorithm, long, wide in product(ALGORITHMS, (False, True), (False, True))
+    if algorithm.gpu_solver and (algorithm.takes_lengths or not long)
 ]
 
 
@@ -63,28 +55,14 @@ def probe(driver: Driver) -> None:
         raise DeviceError(f"a kernel counted {found} threads, not {2 * driver.block}")
 
 
-def run(trial: Trial, solver_for: Callable[[Layout, Demand, Allowance], Solver]) -> None:
-    network, demand, sources, expected = _case(trial.kernels != "groups", trial.long_distances)
-    layout = _recipe(trial.kernels, whole(network.arcs, True)).layout(WIDE if trial.wide_counts else NARROW)
-    seeds = no_paths((len(sources), 0), layout.distances, layout.counts)
-    loads, _ = solver_for(layout, demand, Allowance(_MEMORY)).spread(
-        Lanes(sources, demand.sources[sources], seeds)
-    )
-    found = np.r_[loads.vertices, network.row_loads(loads.arcs, len(expected.rows))]
+def run(trial: Trial, solver_for: Callable[[type[Algorithm], Layout, Demand, Allowance], Solver]) -> None:
+    network, demand, sources, expected = _case(trial.algorithm.takes_lengths, trial.long_distances)
+    prepared = trial.algorithm.for_trial(uncut(network.arcs, True).parts[0])
+    layout = prepared.layout(WIDE if trial.wide_counts else NARROW)
+    dependencies = solver_for(trial.algorithm, layout, demand, Allowance(_MEMORY)).solve(sources)
+    found = np.r_[dependencies.vertices, network.by_row(dependencies.arcs, len(expected.rows))]
     if wrong := np.count_nonzero(~np.isclose(found, np.r_[expected.vertices, expected.rows], _TOLERANCE, 0)):
         raise DeviceError(f"on a trial graph, the kernels ({trial}) got {wrong} of {len(found)} scores wrong")
-
-
-def _recipe(kernels: str, part: Part) -> OneByOne | ByLevels | ByDistances | Sweep:
-    if kernels == "sweep":
-        found = dissect(part, 2**30)
-        assert found
-        return Sweep(part, *found)
-    if kernels == "frontier":
-        return OneByOne(part)
-    return (ByLevels if part.plain else ByDistances)(
-        part, 32 // (part.arcs.lengths.itemsize // 4), False, False, False
-    )
 
 
 @cache

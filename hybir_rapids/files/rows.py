@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from hybir_rapids.devices.memory import host_memory
+from hybir_rapids.devices.discovery import host_memory
 from hybir_rapids.errors import InputError
 from hybir_rapids.files.scanning import tidy
 from hybir_rapids.files.text import Text

@@ -17,7 +17,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from hybir_rapids.devices.memory import host_memory
+from hybir_rapids.devices.discovery import host_memory
 from hybir_rapids.errors import InputError
 from hybir_rapids.files.text import Text
 

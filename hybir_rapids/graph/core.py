@@ -1,21 +1,22 @@
 """The core of a network: what is left when hanging trees are folded into the vertices they hang on.
 
 Every path into or out of a tree passes its root, so the root can stand for the whole tree as a
-source and as a target, and the loads inside the tree follow from the weights alone.
+source and as a target, and the dependencies inside the tree follow from the weights alone.
 """
 
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from hybir_rapids.graph.arcs import Arcs
-from hybir_rapids.graph.loads import Demand, Loads
-from hybir_rapids.graph.neighbours import Neighbours, predecessors, successors, united
+from hybir_rapids.graph.cache import Cache
+from hybir_rapids.graph.demand import Demand, Dependencies
+from hybir_rapids.graph.neighbours import Neighbours, ball_order, explore, predecessors, successors, united
 from hybir_rapids.graph.network import Network
-from hybir_rapids.graph.traversal import ball_order, explore
 from hybir_rapids.numerics.arrays import INDEX, Array, positions_in
 from hybir_rapids.numerics.jit import builder
+from hybir_rapids.overrides import chosen
 
 # A component of up to so many vertices and arcs is small. They are set apart if there are enough of them.
 _SMALL_COMPONENT, _FEWEST_APART, _LEAST_SHARE_APART = 400, 2000, 0.1
@@ -70,8 +71,6 @@ class Core:
     components: Array
     #: The network's vertices in small components that are left out, to be searched directly.
     apart: Array
-    #: One-time work that later calls reuse.
-    kept: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     def fold(self, demand: Demand) -> Demand:
         """The network's demand as a demand on the core. Chosen pairs must not end in folded trees."""
@@ -79,16 +78,18 @@ class Core:
         sources, targets = (_subtree_sums(self.trees, w) for w in (demand.sources, demand.targets))
         return demand._replace(sources=sources, targets=targets).at(self.vertices)
 
-    def unfold(self, network: Network, demand: Demand, core_loads: Loads) -> Loads:
-        """The network's loads, from its demand and the core's loads."""
-        loads = Loads.none(network.arcs, demand.on_arcs, demand.with_squares)
-        loads.add(core_loads, self.vertices, self.arc_origin)
+    def unfold(self, network: Network, demand: Demand, of_core: Dependencies) -> Dependencies:
+        """The network's dependencies, from its demand and the core's dependencies."""
+        dependencies = demand.zeros(network.arcs.vertex_count, len(network.arcs.heads))
+        dependencies.add(of_core, self.vertices, self.arc_origin)
         trees = self.trees
         if pairs := demand.pairs:  # An end outside the core has no arcs.
             in_core = positions_in(self.vertices, network.arcs.vertex_count) >= 0
-            loads.unrouted[:] += pairs.weights[~(in_core[pairs.sources] & in_core[pairs.targets])].sum()
+            dependencies.unrouted[:] += pairs.weights[
+                ~(in_core[pairs.sources] & in_core[pairs.targets])
+            ].sum()
         if pairs or not len(trees.leaves):
-            return loads
+            return dependencies
         demand, size = trees.two_way(demand), network.arcs.vertex_count
         sent, sent_outside = _inside_and_outside(trees, demand.sources, trees.reaches)
         wanted, wanted_outside = _inside_and_outside(trees, demand.targets, trees.reached_by)
@@ -96,26 +97,28 @@ class Core:
             np.bincount(trees.parents, sums[trees.leaves], size) for sums in (sent, wanted)
         )
         from_below = sent_below * wanted_outside
-        _load_forks(trees, sent, wanted, from_below)
-        if demand.with_squares:  # The sources below a vertex are taken to load it alike.
-            loads.squares[:] += wanted_below * (2 * loads.vertices + wanted_below * sent_outside)
-            loads.squares[:] += from_below**2 / np.maximum(sent_below, 1)
-        loads.vertices[:] += from_below + wanted_below * sent_outside
+        _add_forks(trees, sent, wanted, from_below)
+        if demand.with_squares:  # The sources below a vertex are taken to add the same to it.
+            dependencies.squares[:] += wanted_below * (
+                2 * dependencies.vertices + wanted_below * sent_outside
+            )
+            dependencies.squares[:] += from_below**2 / np.maximum(sent_below, 1)
+        dependencies.vertices[:] += from_below + wanted_below * sent_outside
         rising, falling = sent * wanted_outside, wanted * sent_outside
         if demand.on_arcs:
             parent = np.full(size, -1)
             parent[trees.leaves] = trees.parents
             tails, heads = network.arcs.tails(), network.arcs.heads
-            loads.arcs[:] += (parent[tails] == heads) * rising[tails]
-            loads.arcs[:] += (parent[heads] == tails) * falling[heads]
-        return loads
+            dependencies.arcs[:] += (parent[tails] == heads) * rising[tails]
+            dependencies.arcs[:] += (parent[heads] == tails) * falling[heads]
+        return dependencies
+
+
+_CORES = Cache[Core]("cores")
 
 
 def core_of(network: Network, fold_trees: bool, small_apart: bool = False) -> Core:
-    if (key := ("core", fold_trees, small_apart)) not in network.kept:
-        network.kept[key] = _build(network, fold_trees, small_apart)
-    core: Core = network.kept[key]
-    return core
+    return _CORES.get(network, lambda: _build(network, fold_trees, small_apart), (fold_trees, small_apart))
 
 
 def _build(network: Network, fold_trees: bool, small_apart: bool) -> Core:
@@ -165,7 +168,9 @@ def _shape_of(depth: Array, degrees: Array, folded: Array) -> Shape:
     widths = np.bincount(depth[~folded], minlength=1)
     size, levels, wide = int(widths.sum()), len(widths), int(np.sum(widths > _CHAIN_WIDTH))
     degree = (int(degrees.sum()) - 2 * int(folded.sum())) / max(size, 1)
-    return Shape(size, max(degree, 0), levels, wide, int(widths.max()), _is_small_world(depth))
+    return Shape(
+        size, max(degree, 0), levels, wide, int(widths.max()), chosen("small_world", _is_small_world(depth))
+    )
 
 
 def _is_small_world(depth: Array) -> bool:
@@ -234,8 +239,8 @@ def _outside(trees: Trees, weights: Array, inside: Array, group: Array) -> Array
 
 
 @builder
-def _load_forks(trees: Trees, sent: Array, wanted: Array, through: Array) -> None:
-    """Add the loads of the paths from one branch of a vertex to another."""
+def _add_forks(trees: Trees, sent: Array, wanted: Array, through: Array) -> None:
+    """Add the dependencies of the paths from one branch of a vertex to another."""
     sent_before, wanted_before = np.zeros(len(through)), np.zeros(len(through))
     for i, leaf in enumerate(trees.leaves):
         parent = trees.parents[i]

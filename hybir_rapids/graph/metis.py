@@ -13,6 +13,7 @@ from hybir_rapids.errors import DeviceError
 from hybir_rapids.graph import metis_call
 from hybir_rapids.graph.neighbours import Neighbours
 from hybir_rapids.numerics.arrays import Array
+from hybir_rapids.overrides import chosen
 
 # pymetis holds the GIL, which would stall Ctrl-C and Dask's heartbeats. So from about a second's
 # worth of arcs, it runs in a process of its own; and from fewer, if other calls can then run beside it.
@@ -38,7 +39,7 @@ def partition(graph: Neighbours, shares: Sequence[float]) -> Array:
 
 
 def _call(graph: Neighbours, shares: list[float] | None, arcs_for_a_process: int) -> Array:
-    if len(graph.heads) < arcs_for_a_process or not sys.executable:
+    if len(graph.heads) < chosen("arcs_for_a_process", arcs_for_a_process) or not sys.executable:
         return np.asarray(metis_call.call(*graph, shares))
     with tempfile.TemporaryDirectory() as folder:
         answer = Path(folder, "answer.npy")

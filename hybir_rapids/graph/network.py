@@ -1,8 +1,7 @@
 """A graph under one choice of lengths: the arcs that the solvers see, and the way back to edges."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
@@ -31,8 +30,6 @@ class Network:
     #: How many rows an infinite length has closed; and NumPy's unit of the lengths, if they are durations.
     closed: int
     time_unit: str
-    #: One-time work that later calls reuse.
-    kept: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     @classmethod
     def from_rows(
@@ -59,7 +56,10 @@ class Network:
             ticks, tick = to_ticks(lengths if proper is None else lengths[proper], size)
         arcs = arcs_from_rows(tails, heads, ticks, size, directed, multigraph)
         if lengths is not None and _short_distances_suffice(arcs):
-            arcs = arcs._replace(lengths=arcs.lengths.astype(_SHORT))
+            alike = arcs.lengths.max(initial=1) == 1
+            arcs = arcs._replace(
+                lengths=ones(len(arcs.heads), _SHORT) if alike else arcs.lengths.astype(_SHORT)
+            )
         return cls(arcs, directed, multigraph, tick, proper, (tails, heads), ticks, closed, unit)
 
     @property
@@ -78,13 +78,15 @@ class Network:
         finds = [partial(arcs_between, self.arcs, *ends) for ends in ways]
         return np.array(side_by_side(finds, threads_for(len(self.arcs.heads))))
 
-    def row_loads(self, arc_loads: Array, row_count: int) -> Array:
-        """The load on each input row. A repeat that is longer than another carries none."""
+    def by_row(self, on_arcs: Array, row_count: int) -> Array:
+        """The dependency on each input row. A repeat that is longer than another carries none."""
         arc = self.row_to_arcs[0]
         shortest = self.row_lengths == taken(self.arcs.lengths, arc)
-        loads = np.zeros(row_count)
-        loads[self.rows] = arc_loads[self.row_to_arcs].sum(axis=0) * shortest / taken(self.arcs.counts, arc)
-        return loads
+        dependencies = np.zeros(row_count)
+        dependencies[self.rows] = (
+            on_arcs[self.row_to_arcs].sum(axis=0) * shortest / taken(self.arcs.counts, arc)
+        )
+        return dependencies
 
 
 def _short_distances_suffice(arcs: Arcs) -> bool:

@@ -5,18 +5,18 @@ of those parts hold it. So a path splits in one way, at its border vertices, int
 stay in one part.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cached_property, wraps
-from typing import Any, TypeVar, cast
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from hybir_rapids.graph import metis
 from hybir_rapids.graph.arcs import Arcs
+from hybir_rapids.graph.cache import Cache
 from hybir_rapids.graph.core import Core
+from hybir_rapids.graph.neighbours import neighbours_of
 from hybir_rapids.numerics.arrays import INDEX, Array
-
-Value = TypeVar("Value")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,24 +31,10 @@ class Part:
     arc_origin: Array | slice
     #: For each border vertex of the part, its position in the whole border.
     border: Array
-    #: One-time work that later calls reuse.
-    kept: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     @cached_property
     def plain(self) -> bool:
         return self.arcs.plain
-
-
-def kept(find: Callable[[Part], Value]) -> Callable[[Part], Value]:
-    """Keep a function's result with its part, under the function."""
-
-    @wraps(find)
-    def once(part: Part) -> Value:
-        if once not in part.kept:
-            part.kept[once] = find(part)
-        return cast(Value, part.kept[once])
-
-    return once
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,14 +44,27 @@ class Cut:
     parts: tuple[Part, ...]
     #: The core's numbers for the border vertices.
     border: Array
-    #: One-time work that later calls reuse.
-    kept: dict[Any, Any] = field(default_factory=dict, repr=False)
 
 
-def whole(arcs: Arcs, directed: bool) -> Part:
-    """A whole graph, as a part with no border."""
-    size = arcs.vertex_count
-    return Part(arcs, directed, size, np.arange(size, dtype=INDEX), slice(None), np.arange(0))
+CUTS = Cache[Cut]("cuts")
+
+
+def uncut(arcs: Arcs, directed: bool) -> Cut:
+    """A whole graph, as one part with no border."""
+    size, nothing = arcs.vertex_count, np.arange(0)
+    part = Part(arcs, directed, size, np.arange(size, dtype=INDEX), slice(None), nothing)
+    return Cut(np.zeros(size, np.int32), (part,), nothing)
+
+
+def cut_in(core: Core, shares: Sequence[float] = (1,)) -> Cut:
+    """Parts with about these shares of the vertices, and few edges between them."""
+
+    def cut() -> Cut:
+        if len(shares) == 1:
+            return uncut(core.arcs, core.directed)
+        return cut_along(core, metis.partition(neighbours_of(core.arcs, core.directed), shares), len(shares))
+
+    return CUTS.get(core, cut, tuple(round(share, 3) for share in shares))
 
 
 def first_vertices(core: Core, count: int) -> Part:
@@ -82,7 +81,7 @@ def cut_along(core: Core, part_of: Array, part_count: int) -> Cut:
     """
     arcs, size = core.arcs, core.arcs.vertex_count
     if part_count == 1:
-        return Cut(part_of, (whole(arcs, core.directed),), np.arange(0))
+        return uncut(arcs, core.directed)
     tails, heads = arcs.tails(), arcs.heads
     low, high = np.minimum(part_of[tails], part_of[heads]), np.maximum(part_of[tails], part_of[heads])
     part_of_arc = np.where(2 * (high - low) <= part_count, low, high)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybir_rapids.graph.loads import Demand
+from hybir_rapids.graph.demand import Demand
 from hybir_rapids.graph.network import Network
 from hybir_rapids.numerics.arrays import Array
 
@@ -18,7 +18,7 @@ _FINER = 128
 
 
 class Reference(NamedTuple):
-    """Raw loads through each vertex and on each input row, and the largest path count."""
+    """Raw dependencies through each vertex and on each input row, and the largest path count."""
 
     vertices: Array
     rows: Array
@@ -71,15 +71,15 @@ def brandes(network: Network, row_count: int, demand: Demand, lengths: list[int]
             targets = np.bincount(pairs.targets[own], pairs.weights[own], len(through)).tolist()
         order, distance, count = _search(outgoing, source, demand.cutoff)
         weight, most_paths = float(demand.sources[source]), max(most_paths, *count.values())
-        load: dict[int, float] = {}
+        dependency: dict[int, float] = {}
         for vertex in reversed(order):
             passing = 0.0
             for head, length, row in outgoing[vertex]:
                 if distance.get(head) == distance[vertex] + length:
-                    share = count[vertex] / count[head] * load[head]
+                    share = count[vertex] / count[head] * dependency[head]
                     on_rows[row] += share
                     passing += share
-            load[vertex] = passing + weight * targets[vertex]
+            dependency[vertex] = passing + weight * targets[vertex]
             through[vertex] += passing if vertex != source else 0
     return Reference(np.array(through), np.array(on_rows)[twins], most_paths)
 

@@ -51,6 +51,10 @@ class Tick:
     #: The largest share of itself by which a length was rounded.
     worst_rounding: float = 0.0
 
+    @property
+    def length(self) -> float:
+        return float(1 / self.per_unit) if self.per_unit else 0.0
+
     def at_most(self, length: Fraction, with_slack: bool = True) -> int:
         """The largest whole distance that is no longer than `length`."""
         huge = 0

@@ -9,7 +9,7 @@ from heapq import heappop, heappush
 import numpy as np
 
 from hybir_rapids.graph.arcs import Arcs
-from hybir_rapids.graph.loads import Demand, Loads
+from hybir_rapids.graph.demand import Demand, Dependencies
 from hybir_rapids.numerics.arrays import Array
 
 
@@ -26,17 +26,21 @@ def without_exits(by_vertex: Array, zones: int) -> Array:
     return by_vertex[:size] + np.pad(by_vertex[size:], (0, size - zones)) if zones else by_vertex
 
 
-def without_round_trips(loads: Loads, arcs: Arcs, demand: Demand, zones: int) -> Loads:
+def without_round_trips(dependencies: Dependencies, arcs: Arcs, demand: Demand, zones: int) -> Dependencies:
     if not zones or demand.pairs:
-        return loads
-    trips, first_exit = Loads.none(arcs, on_arcs=True), arcs.vertex_count - zones
+        return dependencies
+    trips, first_exit = (
+        demand._replace(on_arcs=True).zeros(arcs.vertex_count, len(arcs.heads)),
+        arcs.vertex_count - zones,
+    )
     weights = demand.sources[:zones] * demand.targets[first_exit:]
     entered = np.bincount(arcs.heads, minlength=arcs.vertex_count)[first_exit:]
     listed = Arcs(*(field.tolist() for field in arcs))
     for zone in np.flatnonzero(weights * entered).tolist():
-        _load_pair(listed, zone, first_exit + zone, weights[zone], demand.cutoff, trips)
-    return loads._replace(
-        vertices=_less(loads.vertices, trips.vertices), arcs=_less(loads.arcs, trips.arcs[: len(loads.arcs)])
+        _accumulate_pair(listed, zone, first_exit + zone, weights[zone], demand.cutoff, trips)
+    return dependencies._replace(
+        vertices=_less(dependencies.vertices, trips.vertices),
+        arcs=_less(dependencies.arcs, trips.arcs[: len(dependencies.arcs)]),
     )
 
 
@@ -45,7 +49,9 @@ def _less(whole: Array, part: Array) -> Array:
     return np.where(whole - part > 1e-12 * part, whole - part, 0.0)
 
 
-def _load_pair(arcs: Arcs, source: int, target: int, weight: float, cutoff: int, loads: Loads) -> None:
+def _accumulate_pair(
+    arcs: Arcs, source: int, target: int, weight: float, cutoff: int, dependencies: Dependencies
+) -> None:
     """A round trip is mostly two arcs long, so plain Python is fast enough."""
     distance, count, heap = {source: 0}, {source: 1}, [(0, source)]
     links: list[tuple[int, int, int]] = []
@@ -62,7 +68,7 @@ def _load_pair(arcs: Arcs, source: int, target: int, weight: float, cutoff: int,
     onward = {target: weight}
     for tail, arc, via in reversed(links):
         if (head := arcs.heads[arc]) in onward and via == distance[head]:
-            load = count[tail] * int(arcs.counts[arc]) / count[head] * onward[head]
-            onward[tail] = onward.get(tail, 0) + load
-            loads.arcs[arc] += load
-            loads.vertices[tail] += load * (tail != source)
+            dependency = count[tail] * int(arcs.counts[arc]) / count[head] * onward[head]
+            onward[tail] = onward.get(tail, 0) + dependency
+            dependencies.arcs[arc] += dependency
+            dependencies.vertices[tail] += dependency * (tail != source)

@@ -125,6 +125,24 @@ class EdgeList:
                 raise InputError(f"{self.name_row(row)}, has {name!r} = {error.longest}: {error}") from None
         return self._networks[name]
 
+    def summary(self, weight: Hashable, notes: tuple[str, ...]) -> dict[str, Any]:
+        """What was understood, for the report."""
+        reading, network = self.reading, self.network(weight)
+        proper = len(network.row_lengths)
+        return {
+            "format": reading.format,
+            "ends": reading.ends or "as the format has them",
+            "length": None if weight is None else str(self.column_for(weight)),
+            "rounding": "" if weight is None else _rounding(network),
+            "directed": self.directed,
+            "why": reading.why_direction,
+            "rows": self.given_rows,
+            "merged": 0 if self.multigraph else proper - network.edge_count,
+            "self_loops": len(self.tails) - proper - network.closed,
+            "closed": network.closed,
+            "notes": [*reading.notes, *notes],
+        }
+
     def lengths(self, name: Hashable) -> Array:
         """Numbers, or durations."""
         if isinstance(column := self.columns[name], InputError):
@@ -138,6 +156,15 @@ class EdgeList:
                 "a length must be a number or a duration, and not negative, NaN or missing"
             )
         return np.r_[lengths, lengths[self.two_way]] if len(self.two_way) else lengths
+
+
+def _rounding(network: Network) -> str:
+    tick = network.tick
+    size = f"{tick.length:.6g} {network.time_unit}".strip()
+    if tick.exact:
+        return f"exact in ticks of {size}"
+    worst = max(tick.worst_rounding, tick.precision)
+    return f"rounded to ticks of {size}, each by up to {worst:.1g} of itself: paths so close may tie or swap"
 
 
 def by_position(names: list[Hashable]) -> dict[str, Hashable]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hybir_rapids.errors import InputError
-from hybir_rapids.graph.loads import Pairs
+from hybir_rapids.graph.demand import Pairs
 from hybir_rapids.inputs.columns import squashed, unnamed_columns
 from hybir_rapids.inputs.edge_list import EdgeList
 from hybir_rapids.inputs.frames import describe_ends, ends_of

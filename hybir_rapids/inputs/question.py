@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from hybir_rapids.errors import InputError
-from hybir_rapids.graph.loads import Demand
+from hybir_rapids.graph.demand import Demand
 from hybir_rapids.graph.network import Network
 from hybir_rapids.graph.zones import with_exits
 from hybir_rapids.inputs.collections import to_host, to_index

@@ -1,1 +1,1 @@
-"""A whole job, from the checked input to the result; with its progress, checkpoint and verification."""
+"""A whole job, in four steps that return values: prepare, plan, run and finish. `steps` joins them."""

@@ -1,93 +1,112 @@
-"""Jobs that are over before planning could pay: Brandes's algorithm, here and now, on the whole network."""
+"""Jobs that are over before planning could pay. They run in the calling thread, with no Dask graph."""
 
-import sys
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from hybir_rapids.execution import Execution
-from hybir_rapids.graph.loads import Demand, Loads
+from hybir_rapids.algorithms.brandes.algorithm import Brandes, search_seconds
+from hybir_rapids.algorithms.interface import Allowance
+from hybir_rapids.algorithms.steps import CPU, Place
+from hybir_rapids.algorithms.strategy import Replicated, Traffic
+from hybir_rapids.algorithms.workload import NANOSECOND
+from hybir_rapids.devices import discovery
+from hybir_rapids.graph.demand import Demand, Dependencies
 from hybir_rapids.graph.network import Network
-from hybir_rapids.graph.parts import whole
+from hybir_rapids.graph.parts import uncut
 from hybir_rapids.graph.reach import Reach, count_reach, sample_of
-from hybir_rapids.numerics.arrays import ones
-from hybir_rapids.numerics.counts import NARROW, WIDE, CountOverflowError
-from hybir_rapids.overrides import chosen
-from hybir_rapids.solvers.costs import NANOSECOND
-from hybir_rapids.solvers.frontier.cpu.solver import CpuFrontier
-from hybir_rapids.solvers.frontier.layout import lay_out
-from hybir_rapids.solvers.frontier.one_by_one import search_seconds
-from hybir_rapids.solvers.interface import Allowance
+from hybir_rapids.job.preparing import Job
+from hybir_rapids.numerics.arrays import DType, ones
+from hybir_rapids.numerics.counts import WIDE, widening
+from hybir_rapids.runtime.plan import Plan
 
-#: The least that planning and starting the workers take, in seconds.
-PLANNING = 4e-3
-# Nanoseconds that renumbering and planning add for a vertex and for an arc.
-_PLANNING_VERTEX, _PLANNING_ARC = 120, 25
+# What planning takes: in seconds at least, and in nanoseconds for a vertex and for an arc.
+_PLANNING, _PLANNING_VERTEX, _PLANNING_ARC = 4e-3, 120, 25
 # No other algorithm beats searches that read so few arcs, so such jobs may be this many times longer.
 _SHORT_SEARCH, _IF_SHORT = 100, 3
-# A sample can miss a few long searches. The job is planned after all if it is this many times too long.
-_PATIENCE = 4
-_LEAST_SECONDS_OF_WORK = 6 * NANOSECOND
+# A sample can miss a few long searches. A direct run stops at this much work for each second allowed.
+_WORK_PER_SECOND = 2e9
+# A GPU can repay its start on a job of this many seconds, however few its sources.
+_WORTH_A_GPU = 0.05
+_REASON = "the job is small, so it runs directly on one CPU core, with no pool and no GPU"
 
 
-def leaves_it_to_us(execution: Execution) -> bool:
-    """Whether nothing was asked for that needs a plan."""
-    asked = (
-        execution.parts,
-        execution.gpu_share,
-        execution.client,
-        execution.memory_limit,
-        execution.checkpoint,
-    )
-    return chosen(
-        "direct",
-        (execution.strategy, execution.solver) == ("auto", "auto")
-        and execution.devices != "gpu"
-        and all(setting is None for setting in asked)
-        and chosen("algorithm", None) is None,
-    )
+class Outcome(NamedTuple):
+    """What running a plan gives."""
+
+    plan: Plan
+    dependencies: Dependencies
+    #: The sources that were asked for, and the share of them that no checkpoint had.
+    sources: int
+    share_run: float
+    traffic: Traffic
+    #: By site: the seconds that its steps ran, for each of its slots; and the slots at the end.
+    busy: dict[str, float]
+    slots: dict[str, int]
+    notes: tuple[str, ...] = ()
 
 
-def direct_seconds(network: Network, demand: Demand) -> float | None:
-    """The estimated time of a direct run; or None, if planning could pay."""
-    arcs, sources = network.arcs, np.flatnonzero(demand.sources)
-    allowed, part = _planning_seconds(network), whole(arcs, network.directed)
-    seconds = len(sources) * search_seconds(Reach(arcs.vertex_count, len(arcs.heads)), part)
-    if seconds <= allowed:
-        return seconds
-    budget = (arcs.vertex_count + len(arcs.heads)) // 16 + 1000
-    sample = sources[sample_of(ones(len(sources), float))]
-    found, gave_up = count_reach(arcs, sample, demand.cutoff, 0, budget)
-    if gave_up:
+def plan_directly(job: Job) -> Plan | None:
+    """None, if planning could pay."""
+    if not job.may_run_directly:
         return None
-    reach = Reach(*found.mean(axis=0))
-    seconds = len(sources) * search_seconds(reach, part)
-    return seconds if seconds <= allowed * (_IF_SHORT if reach.arcs < _SHORT_SEARCH else 1) else None
-
-
-def try_directly(network: Network, demand: Demand) -> Loads | None:
-    """None if the job turns out to be long after all, or if its path counts need a wider type."""
-    budget = int(_PATIENCE * _IF_SHORT * _planning_seconds(network) / _LEAST_SECONDS_OF_WORK)
-    try:
-        loads, work = _search(network, demand, NARROW, budget)
-    except CountOverflowError:
+    arcs, sources, allowed = (
+        job.network.arcs,
+        np.flatnonzero(job.demand.sources),
+        _planning_seconds(job.network),
+    )
+    seconds = len(sources) * search_seconds(Reach(arcs.vertex_count, len(arcs.heads)), arcs)
+    if seconds > allowed:
+        sample = sources[sample_of(ones(len(sources), float))]
+        budget = (arcs.vertex_count + len(arcs.heads)) // 16 + 1000
+        found, gave_up = count_reach(arcs, sample, job.demand.cutoff, 0, budget)
+        if gave_up:
+            return None
+        reach = Reach(*found.mean(axis=0))
+        seconds = len(sources) * search_seconds(reach, arcs)
+        allowed *= _IF_SHORT if reach.arcs < _SHORT_SEARCH else 1
+    if seconds > allowed or (
+        seconds > _WORTH_A_GPU and job.execution.devices != "cpu" and discovery.find_gpus()[0]
+    ):
         return None
-    return loads if work <= budget else None
+    return whole_network(job.network, seconds)
 
 
-def search_directly(network: Network, demand: Demand) -> Loads:
-    try:
-        return _search(network, demand, NARROW, sys.maxsize)[0]
-    except CountOverflowError:
-        return _search(network, demand, WIDE, sys.maxsize)[0]
+def whole_network(network: Network, seconds: float = 0.0) -> Plan:
+    """Brandes's algorithm on the network as it stands, in one batch."""
+    cut = uncut(network.arcs, network.directed)
+    return Plan(
+        strategy=Replicated,
+        cut=cut,
+        algorithms=(algorithm := Brandes(cut.parts[0]),),
+        places=(Place(),),
+        batch_size=max(network.arcs.vertex_count, 1),
+        reasons=(_REASON,),
+        seconds=seconds,
+        memory=algorithm.footprint(on_gpu=False).least,
+    )
 
 
-def _search(network: Network, demand: Demand, counts: np.dtype, budget: int) -> tuple[Loads, int]:
-    layout, sources = lay_out(whole(network.arcs, network.directed), counts), np.flatnonzero(demand.sources)
-    loads = Loads.none(network.arcs, demand.on_arcs, demand.with_squares)
-    solver = CpuFrontier(layout, demand, Allowance(sys.maxsize))
-    return loads, solver.add_loads(sources, demand.sources[sources], loads, budget)
+def work_allowed(network: Network) -> Allowance:
+    return Allowance(work=int(_WORK_PER_SECOND * _planning_seconds(network)))
+
+
+def run_here(
+    plan: Plan, demand: Demand, allowance: Allowance, advance: Callable[[int], object] = int
+) -> Outcome:
+    """A plan with no cut, as one batch on one core."""
+    (algorithm,) = plan.algorithms
+    sources = algorithm.order[demand.sources[algorithm.order] > 0]
+
+    def solve(counts: DType) -> Outcome:
+        found = algorithm.cpu_solver(algorithm.layout(counts), demand, allowance).solve(sources)
+        advance(len(sources))
+        traffic = Traffic(wide_sources=len(sources) * (counts == WIDE))
+        return Outcome(plan, found, len(sources), 1.0, traffic, {CPU: np.inf}, {CPU: 1})
+
+    return widening(solve)
 
 
 def _planning_seconds(network: Network) -> float:
     arcs = network.arcs
-    return PLANNING + (_PLANNING_VERTEX * arcs.vertex_count + _PLANNING_ARC * len(arcs.heads)) * NANOSECOND
+    return _PLANNING + (_PLANNING_VERTEX * arcs.vertex_count + _PLANNING_ARC * len(arcs.heads)) * NANOSECOND

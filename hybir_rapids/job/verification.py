@@ -1,6 +1,6 @@
 """A sample of sources, run through the job's own plan and through a judge."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from importlib.util import find_spec
 from typing import Any
 
@@ -9,13 +9,12 @@ import numpy as np
 from hybir_rapids.devices import discovery
 from hybir_rapids.devices.interface import cause_of
 from hybir_rapids.errors import VerificationError
-from hybir_rapids.graph.loads import Demand, Loads, Pairs
+from hybir_rapids.graph.demand import Demand, Dependencies, Pairs
 from hybir_rapids.graph.network import Network
 from hybir_rapids.graph.reference import brandes, unrounded
-from hybir_rapids.inputs.edge_list import EdgeList
+from hybir_rapids.job.preparing import Job
 from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.numerics.labels import no_cutoff
-from hybir_rapids.outputs.scaling import with_endpoints
 
 _MOST_SOURCES, _FEWEST_SOURCES = 32, 4
 _REFERENCE_ARCS = 10_000_000
@@ -25,10 +24,9 @@ _CUGRAPH_TOLERANCE, _CUGRAPH_MOST_PATHS = 1e-4, 2**63 - 1
 _NAMED = 3
 
 
-def verify(
-    edges: EdgeList, network: Network, demand: Demand, weight: Hashable, run: Callable[[Demand], Loads]
-) -> dict[str, Any]:
+def verify(job: Job, demand: Demand, run: Callable[[Demand], Dependencies]) -> dict[str, Any]:
     """The report's entry, if the scores agree."""
+    edges, network, weight = job.edges, job.network, job.question.weight
     candidates = np.flatnonzero(demand.sources)
     size = min(
         len(candidates),
@@ -50,9 +48,9 @@ def verify(
     def edge_name(row: int) -> str:
         return f"edge ({edges.id_of(edges.tails[row])!r}, {edges.id_of(edges.heads[row])!r})"
 
-    def judged(some: Demand) -> tuple[Loads, int, float]:
+    def judged(some: Demand) -> tuple[Dependencies, int, float]:
         ours, reference = run(some), brandes(network, len(edges.tails), some._replace(cutoff=cutoff), lengths)
-        rows = network.row_loads(ours.arcs, len(edges.tails))
+        rows = network.by_row(ours.arcs, len(edges.tails))
         error = max(
             _compare(ours.vertices, reference.vertices, _REFERENCE_TOLERANCE, judge + on, vertex_name),
             _compare(rows, reference.rows, _REFERENCE_TOLERANCE, judge + on, edge_name),
@@ -64,13 +62,13 @@ def verify(
         error = max(error, judged(sample._replace(targets=sources, symmetric=True))[2])
     if not (reason := _why_not_cugraph(network, sample, given is not None, most_paths)):
         try:
-            theirs = cugraph_loads(network, chosen)
+            theirs = cugraph_dependencies(network, chosen)
         except Exception as failure:  # The reference has agreed, and that stands.
             reason = f"cuGraph gave no answer ({cause_of(failure)})"
         else:
             judge, reason = "cuGraph", "the built-in reference agrees too"
             error = _compare(
-                with_endpoints(network.arcs, ours), theirs, _CUGRAPH_TOLERANCE, judge, vertex_name
+                ours.with_endpoints(network.arcs), theirs, _CUGRAPH_TOLERANCE, judge, vertex_name
             )
     return {"judge": judge, "reason": reason, "sources": size, "error": error}
 
@@ -90,7 +88,7 @@ def _why_not_cugraph(network: Network, sample: Demand, weighted: bool, most_path
     return "" if discovery.find_gpus()[0] else "cuGraph has no GPU to run on"
 
 
-def cugraph_loads(network: Network, sources: Array) -> Array:
+def cugraph_dependencies(network: Network, sources: Array) -> Array:
     """cuGraph's raw sums with endpoints: the one form whose scale is k (n - 1) in every case."""
     import cudf
     import cugraph

@@ -7,7 +7,7 @@ The dtype alone selects the arithmetic, so each kernel is written once. udfs/lab
 """
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from llvmlite import ir
@@ -16,12 +16,14 @@ from numba import types
 from hybir_rapids.errors import HybirError
 from hybir_rapids.numerics.arrays import Array, DType
 from hybir_rapids.numerics.lanes import element_of, intrinsic, shaped_like, spread
+from hybir_rapids.overrides import chosen
 
 Count: TypeAlias = Any
+Value = TypeVar("Value")
 
 SHORT, NARROW, WIDE = np.dtype(np.float32), np.dtype(np.float64), np.dtype(np.uint64)
 SHORT_LIMIT = 2.0**24 - 1
-# Far enough below 2^1024 that a small load divided by a count keeps all its digits.
+# Far enough below 2^1024 that a small dependency divided by a count keeps all its digits.
 NARROW_LIMIT = 2.0**900
 
 _FRACTION_BITS, _BIAS = 43, 1 << 19
@@ -36,6 +38,18 @@ class CountOverflowError(HybirError, OverflowError):
 
     def __str__(self) -> str:
         return "some pair of vertices has more than 2^250000 shortest paths, which is the limit"
+
+
+def first_counts() -> DType:
+    return chosen("counts", NARROW)
+
+
+def widening(work: Callable[[DType], Value]) -> Value:
+    """Do the work on narrow counts, and again on wide ones if those overflow."""
+    try:
+        return work(first_counts())
+    except CountOverflowError:
+        return work(WIDE)
 
 
 def as_counts(numbers: Array, dtype: DType) -> Array:
@@ -71,8 +85,8 @@ class _Narrow:
     def times(self, a: Any, b: Any) -> Any:
         return self.code.fmul(a, b, flags=("contract", "nsz"))
 
-    def per_path(self, count: Any, load: Any) -> Any:
-        return self.code.fdiv(load, count)
+    def per_path(self, count: Any, dependency: Any) -> Any:
+        return self.code.fdiv(dependency, count)
 
     def fraction(self, some: Any, count: Any) -> Any:
         return self.code.fdiv(some, count)
@@ -130,10 +144,10 @@ class _Wide(_Narrow):
         count = self._scaled(product, code.add(self._exponent(a), self._exponent(b)))
         return self._unless(code.or_(self._is_zero(a), self._is_zero(b)), count)
 
-    def per_path(self, count: Any, load: Any) -> Any:
+    def per_path(self, count: Any, dependency: Any) -> Any:
         code = self.code
-        share = self._scaled(code.fdiv(load, self._mantissa(count)), code.neg(self._exponent(count)))
-        return self._unless(code.fcmp_ordered("==", load, self.constant(0.0)), share)
+        share = self._scaled(code.fdiv(dependency, self._mantissa(count)), code.neg(self._exponent(count)))
+        return self._unless(code.fcmp_ordered("==", dependency, self.constant(0.0)), share)
 
     def fraction(self, some: Any, count: Any) -> Any:
         return self.as_float(self.times(some, self.per_path(count, self.constant(1.0))))
@@ -187,7 +201,7 @@ def _binary(name: str, second_dtype: Any = None, dtype: Any = None) -> Callable[
 
 plus = _binary("plus")
 times = _binary("times")
-per_path = _binary("per_path", types.float64)  # (count, load): load / count, in the count's type
+per_path = _binary("per_path", types.float64)  # (count, dependency): dependency / count, in the count's type
 fraction = _binary("fraction", dtype=types.float64)  # (some, count): some / count, as a float
 as_float = _unary("as_float", types.float64)
 too_many = _unary("too_many", types.boolean)

@@ -66,9 +66,9 @@ def either(a: Label, b: Label) -> Label:
 
 
 @step
-def load_over(paths: Label, distance: Any, load_per_path: Any) -> Any:
-    """The load that `paths` carry to a vertex at `distance`: none, unless they are shortest."""
-    return where(paths.distance == distance, as_float(times(paths.count, load_per_path)), 0.0)
+def dependency_over(paths: Label, distance: Any, per_path_share: Any) -> Any:
+    """The dependency that `paths` carry to a vertex at `distance`: none, unless they are shortest."""
+    return where(paths.distance == distance, as_float(times(paths.count, per_path_share)), 0.0)
 
 
 @step

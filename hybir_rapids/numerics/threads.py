@@ -6,8 +6,11 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
+import dask.system
 import dask.threaded
 from dask.task_spec import Task
+
+from hybir_rapids.overrides import chosen
 
 Value = TypeVar("Value")
 
@@ -16,9 +19,13 @@ _threads = ContextVar("threads", default=1)
 _ELEMENTS_PER_THREAD = 400_000
 
 
+def host_cores() -> int:
+    return chosen("host_cores", int(dask.system.CPU_COUNT))
+
+
 @contextmanager
-def set_up_threads(count: int) -> Iterator[None]:
-    token = _threads.set(count)
+def set_up_threads(workers: int | None) -> Iterator[None]:
+    token = _threads.set(min(workers or host_cores(), host_cores()))
     try:
         yield
     finally:
@@ -26,7 +33,7 @@ def set_up_threads(count: int) -> Iterator[None]:
 
 
 def threads_for(elements: int) -> int:
-    return max(min(_threads.get(), elements // _ELEMENTS_PER_THREAD), 1)
+    return max(min(_threads.get(), elements // chosen("elements_per_thread", _ELEMENTS_PER_THREAD)), 1)
 
 
 def side_by_side(calls: Sequence[Callable[[], Value]], threads: int | None = None) -> list[Value]:

@@ -7,9 +7,6 @@ from typing import Any
 
 from dask.utils import format_bytes
 
-from hybir_rapids.outputs.understanding import input_rows
-from hybir_rapids.strategies.plan import Plan
-
 
 @dataclass(frozen=True)
 class Report:
@@ -68,7 +65,7 @@ class Report:
     def _rows(self) -> list[tuple[str, str]]:
         rows = [
             *input_rows(self.input),
-            ("graph", describe_graph(self.vertices, self.edges, self.directed, self.sources)),
+            graph_row(self.vertices, self.edges, self.directed, self.sources),
         ]
         rows += plan_rows(self.strategy, self.solver, self.parts, self.notes)
         if self.exchanges:
@@ -119,20 +116,30 @@ class Report:
         return []
 
 
-def describe_graph(vertices: int, edges: int, directed: bool, sources: int) -> str:
-    return f"{vertices:,} vertices, {edges:,} {'' if directed else 'un'}directed edges, {sources:,} sources"
-
-
-def describe_parts(plan: Plan, slots: dict[str, int]) -> list[dict[str, Any]]:
+def input_rows(found: dict[str, Any]) -> list[tuple[str, str]]:
+    if not found:
+        return []
+    lengths = (
+        "none: every edge counts 1" if found["length"] is None else "{length!r}, {rounding}".format(**found)
+    )
+    counts = (
+        "{rows:,}: {merged:,} repeats merged, {self_loops:,} self-loops and {closed:,} closed edges dropped"
+    )
     return [
-        {
-            "vertices": part.interior,
-            "arcs": len(part.arcs.heads),
-            "border": len(part.border),
-            "devices": {site: slots[site] for site in place.sites},
-        }
-        for part, place in zip(plan.cut.parts, plan.places, strict=True)
+        ("format", found["format"]),
+        ("ends", found["ends"]),
+        ("lengths", lengths),
+        ("direction", f"{'' if found['directed'] else 'un'}directed ({found['why']})"),
+        ("rows", counts.format(**found)),
+        *(("", note) for note in found["notes"]),
     ]
+
+
+def graph_row(vertices: int, edges: int, directed: bool, sources: int) -> tuple[str, str]:
+    return (
+        "graph",
+        f"{vertices:,} vertices, {edges:,} {'' if directed else 'un'}directed edges, {sources:,} sources",
+    )
 
 
 def plan_rows(

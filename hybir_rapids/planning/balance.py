@@ -5,84 +5,60 @@ from timeit import repeat, timeit
 
 import numpy as np
 
+from hybir_rapids.algorithms.brandes.algorithm import Brandes
+from hybir_rapids.algorithms.interface import Algorithm, Solver
+from hybir_rapids.algorithms.steps import CPU, Place, ResidentPart, Shared, Step
+from hybir_rapids.algorithms.workload import Refusal, Workload
+from hybir_rapids.graph.cache import Cache
 from hybir_rapids.graph.core import Core
-from hybir_rapids.graph.loads import Demand
+from hybir_rapids.graph.demand import Demand
 from hybir_rapids.graph.parts import first_vertices
 from hybir_rapids.numerics.arrays import Array, DType
 from hybir_rapids.numerics.labels import no_cutoff
-from hybir_rapids.pools.interface import Pool
-from hybir_rapids.pools.steps import Held, Place, Seat, Site, Step
-from hybir_rapids.solvers.costs import Refusal, Workload
-from hybir_rapids.solvers.frontier.one_by_one import OneByOne
-from hybir_rapids.solvers.recipe import Recipe
-from hybir_rapids.strategies.driver import run_batches, strategy_for
-from hybir_rapids.strategies.interface import persistently
-from hybir_rapids.strategies.plan import Plan
-from hybir_rapids.strategies.replicated import solve
-from hybir_rapids.strategies.resident import Resident
-from hybir_rapids.strategies.tally import Tally
+from hybir_rapids.runtime.interface import Runtime, Site
 
-#: What a GPU is taken to be worth, in cores, where it is not timed.
-ASSUMED_CORES_PER_GPU = 8
-_SAMPLE_VERTICES = 40_000
-_SAMPLE_BYTES_PER_ARC = 400
-_SAMPLE_SECONDS, _REPEATS = 0.04, 5
+_SAMPLE_VERTICES, _SAMPLE_BYTES_PER_ARC = 40_000, 400
+_SAMPLE_SECONDS, _REPEATS, _FIRST_CPU_LANES = 0.04, 5, 16
+_SPEEDS = Cache[Array]("speeds")
 
 
-def assumed_speeds(sites: list[Site]) -> Array:
-    return np.array(
-        [site.slots * (ASSUMED_CORES_PER_GPU if site.device.runs_cuda else 1) for site in sites], float
-    )
-
-
-def timed_speeds(core: Core, sites: list[Site], way: type[Recipe], work: Workload, pool: Pool) -> Array:
+def timed_speeds(
+    core: Core, sites: list[Site], kind: type[Algorithm], work: Workload, runtime: Runtime
+) -> Array:
     """Sources a second on each site, on one region of the graph that fits them all."""
-    key = ("speeds", way, *((site.name, site.slots) for site in sites))
-    if key not in core.kept:
+
+    def measure() -> Array:
         fitting = np.searchsorted(
             core.arcs.offsets, min(min(s.memory for s in sites) // _SAMPLE_BYTES_PER_ARC, 2**31)
         )
         part = first_vertices(core, min(max(int(fitting), 2), _SAMPLE_VERTICES, core.arcs.vertex_count))
-        found = way.prepare([part], work, [2 * _SAMPLE_BYTES_PER_ARC * len(part.arcs.heads)])
-        recipe, ones = OneByOne(part) if isinstance(found, Refusal) else found[0], np.ones(part.interior)
+        found = kind.prepare([part], work, [2 * _SAMPLE_BYTES_PER_ARC * len(part.arcs.heads)])
+        algorithm, ones = Brandes(part) if isinstance(found, Refusal) else found[0], np.ones(part.interior)
         demand = Demand(ones, ones, no_cutoff(core.arcs.lengths.dtype), symmetric=False, on_arcs=False)
+        # A GPU is timed at the size that it will run: on less, its latency would hide its speed.
+        lanes = {
+            site.name: _FIRST_CPU_LANES if site.name == CPU else min(kind.gpu_lanes, work.sources)
+            for site in sites
+        }
 
         def rates(counts: DType) -> list[float]:
-            sample = Held(Resident(recipe.layout(counts), demand))
-            steps = [
-                Step(Place((site.name,)), _rate, (sample, recipe.order, min(way.gpu_lanes, work.sources)))
-                for site in sites
-            ]
-            return pool.compute(*steps)
+            sample = Shared(ResidentPart(type(algorithm), algorithm.layout(counts), demand))
+            return runtime.compute(
+                *(Step(Place((s,)), _rate, (sample, algorithm.order, n)) for s, n in lanes.items())
+            )
 
-        core.kept[key] = np.array(persistently(pool, rates)) * [site.slots for site in sites]
-    return np.array(core.kept[key])
+        return np.asarray(np.multiply(runtime.retrying(rates), [site.slots for site in sites]))
+
+    return _SPEEDS.get(core, measure, (kind, *((site.name, site.slots) for site in sites)))
 
 
-def _rate(seat: Seat, sample: Resident, order: Array, gpu_lanes: int) -> float:
-    """A GPU is timed at the size that it will run: on less, its latency would hide its speed."""
-    solve(seat, sample, order[:1])  # This one compiles and uploads.
-    lanes = gpu_lanes if seat.device.runs_cuda else 16
+def _rate(solver: Solver, order: Array, lanes: int) -> float:
+    solver.solve(order[:1])  # This one compiles and uploads.
     while True:
-        run = partial(solve, seat, sample, order[:lanes])
+        run = partial(solver.solve, order[:lanes])
         if timeit(run, number=1) > _SAMPLE_SECONDS or lanes >= len(order):
             return min(lanes, len(order)) / min(repeat(run, number=1, repeat=_REPEATS))
         lanes *= 2
-
-
-def trial_seconds(plan: Plan, sources: int, pool: Pool) -> Array:
-    """How long each part's site works, for each of its slots, when a few sources run through a plan."""
-    size, slots = plan.core.arcs.vertex_count, pool.slots()
-    unlimited = no_cutoff(plan.core.arcs.lengths.dtype)
-    for count in (len(plan.places), sources):  # The first round compiles and uploads.
-        weights = np.zeros(size)
-        weights[np.linspace(0, size - 1, count).astype(int)] = 1
-        strategy = strategy_for(plan, Demand(weights, np.ones(size), unlimited, False, False), pool)
-        strategy.prepare()
-        before = pool.busy_seconds()
-        run_batches(strategy, Tally.empty(plan, strategy.demand), lambda _: None)
-    after = pool.busy_seconds()
-    return np.array([(after[site] - before[site]) / slots[site] for site in plan.sites])
 
 
 def part_work(shares: Array, at_home: float, symmetric: bool) -> Array:

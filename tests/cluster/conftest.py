@@ -2,7 +2,6 @@ import dask
 import pytest
 from distributed import Client
 
-from hybir_rapids.planning.options import Option
 from tests.cluster.helpers import start_cluster, wait_until
 
 
@@ -24,5 +23,5 @@ def client(cluster):
 
 
 @pytest.fixture
-def small_batches(monkeypatch):
-    monkeypatch.setattr(Option, "batch_size", 12)
+def small_batches(choose):
+    choose(batch_size=12)

@@ -8,8 +8,7 @@ from functools import cache
 from distributed import LocalCluster, WorkerPlugin
 
 from hybir_rapids import betweenness
-from hybir_rapids.strategies import replicated
-from hybir_rapids.strategies.tally import Tally
+from hybir_rapids.algorithms import strategy
 from tests.support.graphs import SCORE, assert_close, grid
 
 FRAME = grid(10, 60).sample(frac=0.85, random_state=0)
@@ -37,18 +36,6 @@ def assert_undisturbed(result):
     assert_close(result.rows, undisturbed().rows, 1e-12)
 
 
-def in_mid_job(monkeypatch, event, after=3):
-    add, added = Tally.add, []
-
-    def adding(self, *given):
-        add(self, *given)
-        added.append(given)
-        if len(added) == after:
-            event()
-
-    monkeypatch.setattr(Tally, "add", adding)
-
-
 def tasks_run(client):
     return client.run(lambda dask_worker: dask_worker.state.executed_count)
 
@@ -59,14 +46,14 @@ def kill_a_worker(client):
 
 def slowed(seconds):
     """For a worker to run: each of its batches then takes at least so long, and is counted."""
-    solve, replicated.solved = getattr(replicated, "at_full_speed", replicated.solve), 0
+    solve, strategy.solved = getattr(strategy, "at_full_speed", strategy.solve), 0
 
     def slowly(*given):
         time.sleep(seconds)
-        replicated.solved += 1
+        strategy.solved += 1
         return solve(*given)
 
-    replicated.solve, replicated.at_full_speed = slowly, solve
+    strategy.solve, strategy.at_full_speed = slowly, solve
 
 
 class Slow(WorkerPlugin):
@@ -78,4 +65,4 @@ class Slow(WorkerPlugin):
 
 
 def batches_solved(client):
-    return client.run(lambda: replicated.solved)
+    return client.run(lambda: strategy.solved)

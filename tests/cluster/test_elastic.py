@@ -13,20 +13,17 @@ import pytest
 from distributed import Client
 
 from hybir_rapids import DeviceError, Execution, betweenness
-from hybir_rapids.planning.options import Option
 from hybir_rapids.planning.planner import Planner
-from hybir_rapids.pools import crew
-from hybir_rapids.strategies import driver
 from tests.cluster.helpers import (
     FRAME,
     Slow,
     assert_undisturbed,
     batches_solved,
-    in_mid_job,
     start_cluster,
     undisturbed,
     wait_until,
 )
+from tests.support.batches import in_mid_job
 
 pytestmark = pytest.mark.xdist_group("elastic")
 EVENTS = int(os.environ.get("HYBIR_CHAOS_EVENTS", "4"))
@@ -42,9 +39,9 @@ def parts_received(dask_worker):
     )
 
 
-def test_a_retirement_loses_nothing_and_a_part_goes_to_each_worker_once(monkeypatch):
+def test_a_retirement_loses_nothing_and_a_part_goes_to_each_worker_once(monkeypatch, choose):
     undisturbed()
-    monkeypatch.setattr(Option, "batch_size", 3)
+    choose(batch_size=3)
     eager_manager = {"distributed.scheduler.active-memory-manager.interval": "20ms"}
     with (
         dask.config.set(eager_manager),
@@ -62,9 +59,9 @@ def test_a_retirement_loses_nothing_and_a_part_goes_to_each_worker_once(monkeypa
         assert max(client.run(parts_received).values()) == 1
 
 
-def test_an_adaptive_cluster_from_no_workers(monkeypatch, caplog):
+def test_an_adaptive_cluster_from_no_workers(monkeypatch, caplog, choose):
     undisturbed()
-    monkeypatch.setattr(Option, "batch_size", 4)
+    choose(batch_size=4)
     plan, most = Planner.plan, []
     with start_cluster(n_workers=0) as cluster, Client(cluster, set_as_default=False) as client:
         client.register_plugin(Slow(0.1))
@@ -77,8 +74,8 @@ def test_an_adaptive_cluster_from_no_workers(monkeypatch, caplog):
     assert most == [2] and "waiting for a worker" in caplog.text
 
 
-def test_a_lost_scheduler_is_named(monkeypatch, tmp_path):
-    monkeypatch.setattr(Option, "batch_size", 4)
+def test_a_lost_scheduler_is_named(monkeypatch, tmp_path, choose):
+    choose(batch_size=4)
     with (
         start_cluster(n_workers=1) as cluster,
         Client(cluster.scheduler_address, set_as_default=False, timeout=2) as client,
@@ -93,13 +90,11 @@ def test_a_lost_scheduler_is_named(monkeypatch, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:hybir_rapids. worker .* fell silent")
-def test_chaos(monkeypatch):
+def test_chaos(monkeypatch, choose):
     """Workers are killed, frozen, retired and added, and the bits are those of a quiet run."""
     undisturbed()
     rng, done, frozen = random.Random(EVENTS), [], []
-    monkeypatch.setattr(Option, "batch_size", 2)
-    monkeypatch.setattr(crew, "SECONDS_OF_SILENCE", 3)
-    monkeypatch.setattr(driver, "_FEWEST_SPANS", 3 * EVENTS)
+    choose(batch_size=2, silence=3, fewest_spans=3 * EVENTS)
     with start_cluster() as cluster, Client(cluster, set_as_default=False) as client:
         quiet = score(client)
         client.register_plugin(Slow(0.02 * EVENTS))

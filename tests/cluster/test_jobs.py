@@ -12,22 +12,20 @@ from distributed import Client
 
 from hybir_rapids import DeviceError, Execution, InputError, __version__, betweenness
 from hybir_rapids.command.main import main
-from hybir_rapids.job.sampling import Sampler
-from hybir_rapids.planning.options import Option
-from hybir_rapids.pools import editions
-from hybir_rapids.pools.opening import open_pool
-from hybir_rapids.solvers.frontier.one_by_one import Frontier
-from hybir_rapids.strategies.interface import Strategy
+from hybir_rapids.overrides import overriding
+from hybir_rapids.runtime import versions
+from hybir_rapids.runtime.batches import Batches
+from hybir_rapids.runtime.opening import open_runtime
 from tests.cluster.helpers import (
     FRAME,
     assert_undisturbed,
-    in_mid_job,
     kill_a_worker,
     start_cluster,
     tasks_run,
     undisturbed,
     wait_until,
 )
+from tests.support.batches import in_mid_job
 from tests.support.graphs import SCORE, assert_close, grid
 
 pytestmark = pytest.mark.xdist_group("cluster")
@@ -38,22 +36,23 @@ PLANS = [("replicated", "sweep"), ("partitioned", "sweep"), ("partitioned", "fro
 def test_a_worker_killed_in_mid_job(client, monkeypatch, small_batches, strategy, solver):
     undisturbed()
     before = set(client.nthreads())
-    offer, offered = Strategy.offer, []
+    offer, offered = Batches.start, []
 
     def offering(self, span):
         offered.append(offer(self, span))
         if len(offered) == 4:
             kill_a_worker(client)
+        return offered[-1]
 
-    monkeypatch.setattr(Strategy, "offer", offering)
+    monkeypatch.setattr(Batches, "start", offering)
     assert_undisturbed(betweenness(FRAME, execution=Execution(strategy, solver, client=client)))
     wait_until(lambda: not before <= set(client.nthreads()))
 
 
-def test_a_worker_killed_in_lockstep(client, monkeypatch):
+def test_a_worker_killed_in_lockstep(client, monkeypatch, choose):
     frame = grid(6)
     expected = betweenness(frame).rows
-    monkeypatch.setattr(Option, "batch_size", 8)
+    choose(batch_size=8)
     in_mid_job(monkeypatch, lambda: kill_a_worker(client), after=1)
     assert_close(betweenness(frame, execution=Execution("synchronous", client=client)).rows, expected, 1e-12)
 
@@ -117,7 +116,7 @@ def test_the_current_client_and_dask_frames_from_parquet(cluster, client, tmp_pa
         assert_undisturbed(betweenness(dd.read_parquet(tmp_path / "edges")))
 
 
-def test_a_worker_gets_only_its_own_parts(client, monkeypatch):
+def test_a_worker_gets_only_its_own_parts(client, monkeypatch, choose):
     frame, held = grid(10, 400), []
     expected = betweenness(frame, k=60, random_state=0).rows
 
@@ -125,10 +124,10 @@ def test_a_worker_gets_only_its_own_parts(client, monkeypatch):
         return {
             key
             for key, done in dask_worker.data.items()
-            if type(getattr(done, "value", 0)).__name__ == "Resident"
+            if type(getattr(done, "value", 0)).__name__ == "ResidentPart"
         }
 
-    monkeypatch.setattr(Option, "batch_size", 4)
+    choose(batch_size=4)
     in_mid_job(monkeypatch, lambda: held.extend(client.run(residents).values()))
     result = betweenness(
         frame, k=60, random_state=0, execution=Execution(client=client, memory_limit="200kB")
@@ -137,10 +136,10 @@ def test_a_worker_gets_only_its_own_parts(client, monkeypatch):
     assert all(held) and not set.intersection(*held) and sum(map(len, held)) == len(result.report.parts) > 2
 
 
-def test_sums_stay_on_the_workers_and_repeat_to_the_bit(client, monkeypatch):
+def test_sums_stay_on_the_workers_and_repeat_to_the_bit(client, monkeypatch, choose):
     fetched, gather = [], client.gather
     monkeypatch.setattr(client, "gather", lambda futures: fetched.extend(futures) or gather(futures))
-    monkeypatch.setattr(Option, "batch_size", 4)
+    choose(batch_size=4)
     first, second = (
         betweenness(FRAME, execution=Execution("replicated", "frontier", client=client)) for _ in range(2)
     )
@@ -160,13 +159,12 @@ def test_dask_knows_the_sizes_of_parts_and_sums(client, monkeypatch, small_batch
     in_mid_job(monkeypatch, lambda: sizes.update(client.run_on_scheduler(nbytes)), after=1)
     betweenness(FRAME, execution=Execution("replicated", client=client))
     assert "hybir_part" in sizes and min(sizes.values()) > 8 * len(FRAME)
-    with open_pool(Execution(), client) as pool:
+    with open_runtime(Execution(client=client)) as pool:
         assert 0.1 * 4e9 <= pool.sites[-1].memory < 0.6 * 4e9 - 50e6
 
 
-def test_pairs_and_samples(client, monkeypatch, small_batches, choose):
-    choose(direct=False)
-    monkeypatch.setattr(Sampler, "_cheapest", lambda *_: "pairs")
+def test_pairs_and_samples(client, small_batches, choose):
+    choose(direct=False, sampling="pairs")
     pairs = FRAME.assign(dst=FRAME["dst"].to_numpy()[::-1])
     for question in ({"pairs": pairs, "directed": True}, {"epsilon": 0.05, "random_state": 0}):
         there, here = (
@@ -178,18 +176,18 @@ def test_pairs_and_samples(client, monkeypatch, small_batches, choose):
 
 def test_check(client, capsys):
     assert main(["check", "--scheduler", client.scheduler.address]) == 0
-    assert capsys.readouterr().out.count("sweep: passed") == 2
+    assert capsys.readouterr().out.count("hierarchy: passed") == 2
 
 
 @pytest.mark.parametrize("who", ["worker", "the scheduler"])
-def test_another_version_is_named_before_any_batch(client, monkeypatch, who):
+def test_another_version_is_named_before_any_batch(client, who):
     def pose_as(version):
         import hybir_rapids
 
         hybir_rapids.__version__ = version
 
     run = client.run if who == "worker" else client.run_on_scheduler
-    editions.own_edition()
+    versions.own_version()
     run(pose_as, "0.0.9")
     try:
         with pytest.raises(DeviceError, match=rf"is {__version__} .* but 0.0.9 .* on {who} tcp://.*install"):
@@ -221,7 +219,7 @@ def pose_as_dask_cuda(dask_worker):
 
 
 @pytest.mark.usefixtures("add_host_device")
-def test_untagged_device_workers_are_found(monkeypatch, gpus):
+def test_untagged_device_workers_are_found(monkeypatch, gpus, choose):
     frame = grid(6, 40)
     expected = betweenness(frame).rows
     with start_cluster() as cluster, Client(cluster, set_as_default=False) as client:
@@ -233,13 +231,12 @@ def test_untagged_device_workers_are_found(monkeypatch, gpus):
             result = betweenness(frame, execution=execution)
             assert [name for part in result.report.parts for name in part["devices"]] == devices
             assert_close(result.rows, expected, 1e-12)
-            with monkeypatch.context() as patch:
-                patch.setattr(Frontier, "gpu_lanes", 32)
+            with overriding(gpu_lanes=32):
                 assert_close(betweenness(frame, execution=dealt).rows, expected, 1e-12)
 
-        monkeypatch.setattr(Option, "batch_size", 8)
-        prepare = Strategy.prepare
-        monkeypatch.setattr(Strategy, "prepare", lambda self: prepare(self) or kill_a_worker(client))
+        choose(batch_size=8)
+        run = Batches.run
+        monkeypatch.setattr(Batches, "run", lambda *given: kill_a_worker(client) or run(*given))
         with pytest.warns(RuntimeWarning, match="its worker was lost"):
             result = betweenness(frame, execution=execution)
         assert_close(result.rows, expected, 1e-12)

@@ -197,8 +197,8 @@ def test_refusals_name_the_cause(read, content, message):
         read(content, "unknown.dat")
 
 
-def test_unpacking_is_bounded_by_memory(read, monkeypatch):
-    monkeypatch.setattr("hybir_rapids.files.unpacking.host_memory", lambda: 4000)
+def test_unpacking_is_bounded_by_memory(read, choose):
+    choose(host_memory=4000)
     for content in (
         zipped({"a.csv": CSV * 99}),
         gzip.compress(tarred({"a.csv": CSV})),

@@ -185,8 +185,8 @@ def test_a_broken_file_gets_its_line(read, name, content, message):
         rows_of(read(content, name))
 
 
-def test_a_header_that_claims_more_than_memory_is_refused(read, monkeypatch):
-    monkeypatch.setattr("hybir_rapids.files.rows.host_memory", lambda: 10**9)
+def test_a_header_that_claims_more_than_memory_is_refused(read, choose):
+    choose(host_memory=10**9)
     with pytest.raises(InputError, match="claims 900,000,000 vertices, which need"):
         read("p tw 900000000 0\n", "a.gr")
 

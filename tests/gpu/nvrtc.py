@@ -5,12 +5,14 @@ import re
 
 from cuda.bindings import nvrtc
 
-from hybir_rapids.solvers.gpu import BLOCK, COMPILER_OPTIONS, Program
+from hybir_rapids.algorithms.gpu_driver import BLOCK, COMPILER_OPTIONS, Program
 
 ARCHITECTURES = ["sm_75", "sm_80", "sm_86", "sm_89", "sm_90", "sm_100", "sm_120"]
 PROGRAMS = [
     Program(*variant, BLOCK)
-    for variant in itertools.product(("frontier.cu", "groups.cu", "sweep.cu"), *[(False, True)] * 2)
+    for variant in itertools.product(
+        ("brandes.cu", "multi_source.cu", "contraction.cu"), *[(False, True)] * 2
+    )
 ] + [Program("probe.cu", False, False, BLOCK)]
 
 

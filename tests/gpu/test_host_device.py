@@ -6,13 +6,9 @@ import networkx as nx
 import pytest
 
 from hybir_rapids import DeviceError, Execution, Graph, betweenness, read_graph
-from hybir_rapids.planning import planner
-from hybir_rapids.solvers.frontier import groups
-from hybir_rapids.solvers.frontier.gpu import single, together
-from hybir_rapids.solvers.frontier.groups import ByDistances, ByLevels
-from hybir_rapids.solvers.ways import WAYS
-from hybir_rapids.strategies import dealer
-from hybir_rapids.strategies.interface import Strategy
+from hybir_rapids.algorithms.brandes.algorithm import Brandes
+from hybir_rapids.algorithms.multi_source.algorithm import MultiSourceBellmanFord, MultiSourceBfs
+from tests.support.batches import around_batches
 from tests.support.graphs import SCORE, assert_close, grid, layers, random_case, shared
 
 each_solver = pytest.mark.parametrize("solver", ["frontier", "sweep"])
@@ -72,11 +68,9 @@ def test_batches_shrink_after_running_out_of_memory(add_host_device, solver):
 
 
 @each_solver
-def test_the_part_stays_between_batches_and_goes_with_the_job(add_host_device, monkeypatch, solver):
+def test_the_part_stays_between_batches_and_goes_with_the_job(add_host_device, solver, choose):
     device, written = add_host_device(), []
-    monkeypatch.setattr(dealer, "_GPU_HAND_SECONDS", 0)
-    for way in WAYS:
-        monkeypatch.setattr(way, "gpu_lanes", 1)
+    choose(gpu_chunk=0, gpu_lanes=1)
     for k in (1, 5):
         device.written = 0
         betweenness(grid(20), k=k, execution=Execution(solver=solver, devices="gpu"))
@@ -92,42 +86,38 @@ def test_launches_follow_the_levels_and_not_the_cells(add_host_device):
 
 
 @pytest.mark.parametrize(("solver", "most_reads"), [("sweep", 2), ("frontier", None)])
-def test_batches_after_the_first_allocate_nothing(add_host_device, monkeypatch, solver, most_reads):
-    device, seen, run = add_host_device(), [], Strategy.run
+def test_batches_after_the_first_allocate_nothing(add_host_device, monkeypatch, solver, most_reads, choose):
+    device, seen = add_host_device(), []
 
-    def watched(*given):
+    def watched(result):
         before = device.allocations, device.reads
-        harvest = run(*given)
+        sums = result()
         seen.append((device.allocations - before[0], device.reads - before[1]))
-        return harvest
+        return sums
 
-    monkeypatch.setattr(Strategy, "run", watched)
-    monkeypatch.setattr(dealer, "_GPU_HAND_SECONDS", 0)
-    for way in WAYS:
-        monkeypatch.setattr(way, "gpu_lanes", 32)
+    around_batches(monkeypatch, watched)
+    choose(gpu_chunk=0, gpu_lanes=32)
     assert_like_the_cpu(grid(11), Execution(solver=solver, devices="gpu"))
     assert [allocations for allocations, _ in seen[1:4]] == [0, 0, 0] and seen[0][0]
     assert most_reads is None or max(reads for _, reads in seen) == most_reads
 
 
-@pytest.mark.parametrize("way", [ByLevels, ByDistances])
+@pytest.mark.parametrize("algorithm", [MultiSourceBfs, MultiSourceBellmanFord])
 @pytest.mark.parametrize("seed", [0, 1])
-def test_groups_on_random_graphs(add_host_device, monkeypatch, way, seed):
+def test_groups_on_random_graphs(add_host_device, algorithm, seed, choose):
     device = add_host_device(seed=seed)
-    monkeypatch.setattr(planner, "WAYS", (way,))
-    monkeypatch.setattr(groups, "_GROUPS_TO_REDUCE", seed)
+    choose(algorithm=algorithm, groups_to_reduce=seed)
     cases = (random_case(2 * number + seed) for number in range(60))
     for case in cases:
-        if way.takes_lengths or not (case.weighted or case.multigraph):
+        if algorithm.takes_lengths or not (case.weighted or case.multigraph):
             case.check(Execution(devices="gpu"))
     assert device.launches
 
 
 @pytest.mark.parametrize("weight", [None, "w"])
-def test_groups_split_hubs_and_steps_and_widen_counts(add_host_device, monkeypatch, weight):
+def test_groups_split_hubs_and_steps_and_widen_counts(add_host_device, weight, choose):
     add_host_device()
-    monkeypatch.setattr(planner, "WAYS", (ByDistances,))
-    monkeypatch.setattr(together, "_ENTRIES_PER_LAUNCH", 300)
+    choose(algorithm=MultiSourceBellmanFord, per_launch=300)
     wheel = nx.to_pandas_edgelist(nx.wheel_graph(600)).assign(w=lambda frame: 1 + frame.index % 3)
     report = assert_like_the_cpu(wheel, Execution(devices="gpu"), weight=weight, k=40, random_state=0)
     on_cpus = betweenness(
@@ -141,15 +131,14 @@ def test_groups_split_hubs_and_steps_and_widen_counts(add_host_device, monkeypat
 
 def test_a_small_world_takes_groups_however_few_the_sources(add_host_device):
     add_host_device()
-    report = assert_like_the_cpu(nx.barabasi_albert_graph(400, 4, 0), Execution(devices="gpu"), k=[3, 4])
-    assert "many sources at once" in str(report)
+    report = assert_like_the_cpu(nx.barabasi_albert_graph(2000, 4, 0), Execution(devices="gpu"), k=[3, 4])
+    assert "multi-source" in str(report)
 
 
 @pytest.mark.parametrize("strategy", ["replicated", "partitioned", "synchronous"])
-def test_a_long_search_takes_many_launches(add_host_device, monkeypatch, strategy):
+def test_a_long_search_takes_many_launches(add_host_device, strategy, choose):
     add_host_device()
-    monkeypatch.setattr(planner, "WAYS", WAYS[:1])
-    monkeypatch.setattr(single, "_VERTICES_PER_LAUNCH", 2)
+    choose(algorithm=Brandes, per_launch=2)
     for seed in range(25):
         random_case(seed).check(Execution(strategy, devices="gpu"))
 

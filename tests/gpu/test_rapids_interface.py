@@ -9,11 +9,11 @@ import pandas as pd
 import pytest
 
 import hybir_rapids
+from hybir_rapids.algorithms.gpu_driver import BLOCK, COMPILER_OPTIONS, Program
 from hybir_rapids.devices.discovery import find_gpus
 from hybir_rapids.inputs.collections import library_of
 from hybir_rapids.inputs.foreign import edge_list_of
-from hybir_rapids.job.verification import cugraph_loads
-from hybir_rapids.solvers.gpu import BLOCK, COMPILER_OPTIONS, Program
+from hybir_rapids.job.verification import cugraph_dependencies
 
 pytestmark = [
     pytest.mark.rapids,
@@ -52,7 +52,7 @@ def test_the_cupy_calls():
 
     from hybir_rapids.devices.cuda import as_struct
 
-    source = Program("sweep.cu", False, False, BLOCK).source()
+    source = Program("contraction.cu", False, False, BLOCK).source()
     assert cupy.RawModule(code=source, options=COMPILER_OPTIONS).options == COMPILER_OPTIONS
     assert accepts(cupy.RawModule.get_function, "self", "rise")
     assert accepts(cupy.empty, 8, np.uint8)
@@ -130,7 +130,7 @@ def test_the_cugraph_calls():
         mock.patch.object(cugraph, "betweenness_centrality", autospec=True) as theirs,
     ):
         theirs.return_value.to_pandas.return_value = {"vertex": [1, 0], "betweenness_centrality": [2.0, 3.0]}
-        assert cugraph_loads(edges.network(None), np.array([0])).tolist() == [3, 2]
+        assert cugraph_dependencies(edges.network(None), np.array([0])).tolist() == [3, 2]
 
 
 def test_dask_cuda_workers_carry_the_plugins_that_we_know_them_by():

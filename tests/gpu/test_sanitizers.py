@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 import shutil
 import subprocess
 import sys
@@ -9,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from hybir_rapids.solvers.gpu import UDFS
+from hybir_rapids.algorithms.gpu_driver import UDFS
 
 pytestmark = pytest.mark.skipif(
     sys.platform != "linux" or not shutil.which("g++"), reason="needs g++ on Linux"
@@ -47,7 +48,7 @@ def work_out(sanitizer, folder, *solvers):
 
 @pytest.mark.parametrize("sanitizer", ["address", "thread", "none"])
 def test_the_kernels_run_clean(sanitizer):
-    ended = work_out(sanitizer, UDFS, "OneByOne", "ByDistances", "Sweep")
+    ended = work_out(sanitizer, UDFS, "Brandes", "MultiSourceBellmanFord", "ContractionHierarchy")
     assert ended.returncode == 0 and "Sanitizer" not in ended.stderr, ended.stderr[-4000:]
 
 
@@ -56,17 +57,23 @@ def test_the_kernels_run_clean(sanitizer):
     [
         (
             "thread",
-            "frontier.cu",
-            "atomicAdd(&search.loads[tail], share)",
-            "search.loads[tail] += share",
+            "brandes.cu",
+            "atomicAdd(&search.dependencies[tail], share)",
+            "search.dependencies[tail] += share",
             "data race",
         ),
-        ("none", "teamwork.cuh", "= end;\n    __syncthreads();", "= end;", ""),
+        (
+            "none",
+            "teamwork.cuh",
+            "= end;\n    __syncthreads();",
+            "= end;",
+            "threads wait at a barrier for ever|Not equal to tolerance",
+        ),
         (
             "address",
-            "frontier.cu",
-            "vertex < job.terrain.size;",
-            "vertex <= job.terrain.size;",
+            "brandes.cu",
+            "vertex < job.graph.size;",
+            "vertex <= job.graph.size;",
             "heap-buffer-overflow",
         ),
     ],
@@ -77,5 +84,9 @@ def test_a_broken_kernel_is_caught(tmp_path, sanitizer, file, right, wrong, symp
     source = (folder / file).read_text()
     assert source.count(right) == 1
     (folder / file).write_text(source.replace(right, wrong))
-    ended = work_out(sanitizer, folder, "OneByOne")
-    assert ended.returncode != 0 and symptom in ended.stderr and "CalledProcessError" not in ended.stderr
+    ended = work_out(sanitizer, folder, "Brandes")
+    assert (
+        ended.returncode != 0
+        and re.search(symptom, ended.stderr)
+        and "CalledProcessError" not in ended.stderr
+    )

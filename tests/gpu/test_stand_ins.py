@@ -9,11 +9,11 @@ import pandas as pd
 import pytest
 
 from hybir_rapids import Execution, Graph, InputError, VerificationError, betweenness
+from hybir_rapids.algorithms.contraction.solver import HierarchySolver
 from hybir_rapids.devices.cuda import CudaGpu
 from hybir_rapids.inputs.collections import to_host
 from hybir_rapids.inputs.foreign import edge_list_of
 from hybir_rapids.job import verification
-from hybir_rapids.solvers.sweep.solver import SweepSolver
 from tests.support import rapids
 from tests.support.graphs import SCORE, assert_close, grid, karate
 from tests.support.rapids import Column, Frame
@@ -122,8 +122,8 @@ def test_cugraph_judges_where_it_can(judge, monkeypatch):
     both_ways = pd.DataFrame({"src": [0, 1, 1, 0, 3], "dst": [1, 0, 2, 3, 2]})
     assert judge(Graph.from_edgelist(both_ways, multigraph=True))["judge"] == "cuGraph"
     assert judge(grid(24))["judge"] == "cuGraph"  # Its counts pass 32 bits.
-    theirs = verification.cugraph_loads
-    monkeypatch.setattr(verification, "cugraph_loads", lambda *given: 1.001 * theirs(*given))
+    theirs = verification.cugraph_dependencies
+    monkeypatch.setattr(verification, "cugraph_dependencies", lambda *given: 1.001 * theirs(*given))
     with pytest.raises(VerificationError, match="those of cuGraph"):
         judge(grid(4))
 
@@ -139,7 +139,7 @@ def test_an_error_within_cugraph_leaves_the_verdict_of_the_reference(judge, monk
 
 def test_verify_checks_the_halving_of_pairs(monkeypatch):
     monkeypatch.setattr(
-        SweepSolver, "limits", lambda self, ranks: np.full_like(ranks, len(self.layout.order))
+        HierarchySolver, "limits", lambda self, ranks: np.full_like(ranks, len(self.layout.order))
     )
     with pytest.raises(VerificationError):
         betweenness(grid(6), verify=True, execution=Execution(solver="sweep"))

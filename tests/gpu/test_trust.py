@@ -2,20 +2,20 @@
 
 import shutil
 import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from hybir_rapids import DeviceError, Execution, betweenness
+from hybir_rapids.algorithms.brandes.cpu import CpuBrandes
+from hybir_rapids.algorithms.contraction.algorithm import ContractionHierarchy
+from hybir_rapids.algorithms.gpu_driver import UDFS
+from hybir_rapids.algorithms.steps import CPU
 from hybir_rapids.command.main import main
 from hybir_rapids.devices import trials
 from hybir_rapids.planning import balance
-from hybir_rapids.pools.steps import CPU, Seat
-from hybir_rapids.solvers.frontier.cpu.solver import CpuFrontier
-from hybir_rapids.solvers.gpu import UDFS
-from hybir_rapids.solvers.ways import WAYS
-from hybir_rapids.strategies import driver
-from hybir_rapids.strategies.dealer import Dealer
+from hybir_rapids.runtime.work_queue import WorkQueue
 from tests.support.graphs import assert_close, grid
 
 FRAME = grid(9)
@@ -33,7 +33,9 @@ def fail(*_):
 def miscompiled(tmp_path):
     """Kernels that run, and are wrong."""
     path = shutil.copytree(UDFS, tmp_path / "udfs") / "labels.cuh"
-    path.write_text(path.read_text().replace("return load / count;", "return 1.001 * load / count;"))
+    path.write_text(
+        path.read_text().replace("return dependency / count;", "return 1.001 * dependency / count;")
+    )
     return path.parent
 
 
@@ -67,13 +69,12 @@ def test_a_trial_runs_once_in_a_process(add_host_device, monkeypatch):
     monkeypatch.setattr(trials, "run", lambda *given: tried.append(given[0]) or run(*given))
     for _ in range(2):
         betweenness(FRAME, execution=Execution(solver="sweep", devices="gpu"))
-    assert tried == [trials.Trial("sweep")]
+    assert tried == [trials.Trial(ContractionHierarchy)]
 
 
 @pytest.mark.parametrize("strategy", ["replicated", "partitioned", "synchronous"])
 @pytest.mark.parametrize("verify", [False, True])
 def test_the_work_of_a_gpu_that_fails_in_mid_job_moves(add_host_device, monkeypatch, strategy, verify):
-    monkeypatch.setattr(driver, "_BRIEF_JOB", 0)
     device = add_host_device()
     launch = device.launch
     monkeypatch.setattr(device, "launch", lambda *given: fail() if device.launches >= 2 else launch(*given))
@@ -94,12 +95,11 @@ def test_check(add_host_device, gpus, miscompiled, capsys):
     assert main(["check", "--devices", "cpu"]) == 0
 
 
-def test_a_gpu_never_waits_for_a_core(add_host_device, monkeypatch):
+def test_a_gpu_never_waits_for_a_core(add_host_device, monkeypatch, choose):
     answer, over, started = expected(), threading.Event(), []
     add_host_device()
-    for way in WAYS:
-        monkeypatch.setattr(way, "gpu_lanes", 32)
-    monkeypatch.setattr(CpuFrontier, "spread", lambda *_: started.append(1) or over.wait() or fail())
+    choose(gpu_lanes=32)
+    monkeypatch.setattr(CpuBrandes, "solve", lambda *_: started.append(1) or over.wait() or fail())
     try:
         assert_close(betweenness(FRAME, execution=Execution(solver="frontier", workers=2)).rows, answer)
     finally:
@@ -108,31 +108,30 @@ def test_a_gpu_never_waits_for_a_core(add_host_device, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_dealing_counts_each_source_once_and_never_ends_after_the_gpu_alone(seed):
+def test_the_queue_counts_each_source_once_and_never_ends_after_the_gpu_alone(seed):
     rng = np.random.default_rng(seed)
     count, speed, latency = rng.integers(1, 20_000), 10 ** rng.uniform(0, 3), rng.choice([0, 0.05])
 
     def simulated(cores):
-        dealer, now, running, counted = Dealer(np.arange(count), 256, 1), 0.0, {}, []
-        while not dealer.is_done:
-            if all(hand.site == CPU for hand in running) and (hand := dealer.to_gpu("gpu", now)):
-                running[hand] = (
-                    now + latency * -(-len(hand.sources) // 256) + len(hand.sources) * 0.01 / speed
+        queue, now, running, counted = WorkQueue(np.arange(count), 256, 1), 0.0, {}, []
+        while not queue.is_done:
+            if all(chunk.site == CPU for chunk in running) and (chunk := queue.to_gpu("gpu", now)):
+                running[chunk] = (
+                    now + latency * -(-len(chunk.sources) // 256) + len(chunk.sources) * 0.01 / speed
                 )
-            while sum(hand.site == CPU for hand in running) < cores and (hand := dealer.to_cpus(25, now)):
-                running[hand] = now + len(hand.sources) * 0.01
-            hand = min(running, key=running.get)
-            now = running.pop(hand)
-            counted += hand.sources.tolist() * dealer.finished(hand, now)
+            while sum(chunk.site == CPU for chunk in running) < cores and (chunk := queue.to_cpus(25, now)):
+                running[chunk] = now + len(chunk.sources) * 0.01
+            chunk = min(running, key=running.get)
+            now = running.pop(chunk)
+            counted += chunk.sources.tolist() * queue.finished(chunk, now)
         assert sorted(counted) == list(range(count))
         return now
 
     assert simulated(rng.integers(1, 9)) <= 1.02 * simulated(0)
 
 
-def test_a_gpu_is_timed_at_the_size_that_it_will_run(add_host_device, monkeypatch):
+def test_a_gpu_is_timed_at_the_size_that_it_will_run(monkeypatch):
     sizes = []
-    monkeypatch.setattr(balance, "solve", lambda _, __, sources: sizes.append(len(sources)))
     monkeypatch.setattr(balance, "_SAMPLE_SECONDS", 0)
-    balance._rate(Seat("host 0", add_host_device(), None), None, np.arange(9000), 512)
+    balance._rate(SimpleNamespace(solve=lambda sources: sizes.append(len(sources))), np.arange(9000), 512)
     assert set(sizes[1:]) == {512}

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
+from hybir_rapids.algorithms.gpu_driver import UDFS
 from hybir_rapids.devices.gpu import Gpu
-from hybir_rapids.solvers.gpu import UDFS
 
 SHIM = Path(__file__).with_name("host_cuda.hpp")
 BUILD = Path(__file__).parents[2] / "build" / "host-kernels"

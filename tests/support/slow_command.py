@@ -2,14 +2,13 @@
 
 import time
 
+import pytest
+
 from hybir_rapids.command.main import main
-from hybir_rapids.job import checkpoint
-from hybir_rapids.planning.options import Option
-from hybir_rapids.strategies.interface import Strategy
+from hybir_rapids.overrides import overriding
+from tests.support.batches import around_batches
 
 if __name__ == "__main__":
-    run = Strategy.run
-    Strategy.run = lambda self, batch: time.sleep(0.5) or run(self, batch)
-    Option.batch_size = 10
-    checkpoint.SECONDS_BETWEEN_SAVES = 0
-    raise SystemExit(main())
+    around_batches(pytest.MonkeyPatch(), lambda result: time.sleep(0.5) or result())
+    with overriding(batch_size=10, between_saves=0):
+        raise SystemExit(main())

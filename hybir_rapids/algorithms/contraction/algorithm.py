@@ -1,0 +1,145 @@
+"""What the contraction hierarchy costs, and how it is set up."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import numpy as np
+from dask.utils import format_bytes
+
+from hybir_rapids.algorithms.contraction.cpu.solver import CpuHierarchy
+from hybir_rapids.algorithms.contraction.dissection import Dissection, Fill, dissect
+from hybir_rapids.algorithms.contraction.gpu import LANES, GpuHierarchy
+from hybir_rapids.algorithms.contraction.layout import MOST_IN_A_PASS, HierarchyLayout, lay_out
+from hybir_rapids.algorithms.interface import PREPARED, Algorithm
+from hybir_rapids.algorithms.workload import NANOSECOND, TASK_SECONDS, Estimate, Refusal, Workload
+from hybir_rapids.graph.neighbours import BALL
+from hybir_rapids.graph.parts import Part
+from hybir_rapids.numerics.arrays import Array, DType
+from hybir_rapids.numerics.threads import side_by_side
+
+# While it is laid out on this host, and once it is on a device.
+_HOST_BYTES_PER_SHORTCUT, _DEVICE_BYTES_PER_SHORTCUT = 120, 16
+# Nanoseconds: to order, to eliminate, and for each source to descend and to ascend.
+_ORDER_VERTEX, _ORDER_LEVEL, _ORDER_SHORTCUT, _ORDERED_SHORTCUTS = 300, 125, 400, 30
+_ELIMINATE_TRIANGLE, _ELIMINATE_SHORTCUT, _IF_DIRECTED = 4, 180, 1.5
+_SOURCE, _DESCEND_SHORTCUT, _DESCEND_VERTEX, _IF_LONG = 400, 0.33, 1.0, 1.5
+_ASCEND_SHORTCUT, _ASCEND_SEPARATOR_VERTEX = 1 / 16, 12
+# Lanes merge where there are few shortcuts for a vertex: from this size up, and the more the larger.
+_MERGING_FILL, _MERGING_FROM, _MERGING_EXPONENT = 10, 15_000, -0.65
+# Within a cutoff, a tile walks the neighbourhoods of all its lanes.
+_WITHIN_A_CUTOFF = 3
+# A level of more than this power of the vertices shows an expander. Its separators are near that size.
+_EXPANDER, _SEPARATOR_PER_LEVEL = 0.8, 0.2
+# More lanes merge better, but leave the cache.
+_VERTICES_PER_LANE, _FEWEST_LANES, _MOST_LANES = 48, 2048, 16384
+# Each batch unpacks the whole graph's shortcuts, so on the largest graphs it is several passes.
+_MOST_BATCHES = 144
+
+
+@dataclass(frozen=True, eq=False)
+class ContractionHierarchy(Algorithm):
+    name, solver = "the contraction hierarchy", "sweep"
+    cpu_solver, gpu_solver, gpu_lanes = CpuHierarchy, GpuHierarchy, LANES
+    takes_borders = halves_pairs = holds_batch = True
+    at_home, gain_worth_trying = 1.3, 1.3
+
+    dissection: Dissection
+    #: Not known for a dissection from a checkpoint.
+    fill: Fill | None = None
+
+    @classmethod
+    def guess(cls, part: Part, work: Workload) -> Estimate:
+        if (known := PREPARED.of(part).get(cls)) and not work.cold:
+            return known.estimate(work)
+        vertices, fill = part.arcs.vertex_count, _likely_fill(part, work)
+        ordering = vertices * (_ORDER_VERTEX + _ORDER_LEVEL * math.log2(work.shape.widest_level + 1))
+        ordering += _ORDER_SHORTCUT * min(fill.shortcuts, _ORDERED_SHORTCUTS * vertices)
+        ordering = ordering * NANOSECOND + TASK_SECONDS
+        return Estimate(ordering + _elimination(part, fill), _per_source(part, fill, work))
+
+    @classmethod
+    def prepare(
+        cls, parts: Sequence[Part], work: Workload, memories: Sequence[int]
+    ) -> tuple[Self, ...] | Refusal:
+        """Shortcuts are counted before they are allocated."""
+        arcs, beside_others = (
+            sum(len(part.arcs.heads) + 1 for part in parts),
+            min(work.threads, len(parts)) > 1,
+        )
+
+        def order(part: Part, memory: int) -> Algorithm | None:
+            on_host = work.host_memory * (len(part.arcs.heads) + 1) // arcs
+            most = min(on_host // _HOST_BYTES_PER_SHORTCUT, memory // _DEVICE_BYTES_PER_SHORTCUT, 2**30)
+            if cls not in (known := PREPARED.of(part)) and (found := dissect(part, most, beside_others)):
+                known[cls] = cls(part, *found)
+            return known.get(cls)
+
+        found = side_by_side([partial(order, *given) for given in zip(parts, memories, strict=True)])
+        if len(ordered := tuple(one for one in found if isinstance(one, cls))) == len(parts):
+            return ordered
+        there = format_bytes(min(*memories, work.host_memory // 2))
+        return Refusal(
+            "the contraction hierarchy would need too many shortcuts",
+            f"the shortcuts of solver='sweep' need more than the {there} that there is for them",
+        )
+
+    @classmethod
+    def for_trial(cls, part: Part) -> Self:
+        found = dissect(part, 2**30)
+        assert found
+        return cls(part, *found)
+
+    def estimate(self, work: Workload) -> Estimate:
+        fill = self.fill or _likely_fill(self.part, work)
+        return Estimate(
+            0 if self.layouts and not work.cold else _elimination(self.part, fill),
+            _per_source(self.part, fill, work),
+        )
+
+    @property
+    def order(self) -> Array:
+        return self.dissection.order[: self.part.interior].astype(np.int32)
+
+    @property
+    def grain(self) -> int:
+        return BALL
+
+    def batch_size(self, core_vertices: int, per_source: float) -> int:
+        lanes = min(max(core_vertices // _VERTICES_PER_LANE, _FEWEST_LANES), _MOST_LANES)
+        return max(lanes, core_vertices // _MOST_BATCHES // MOST_IN_A_PASS * MOST_IN_A_PASS)
+
+    def _lay_out(self, counts: DType) -> HierarchyLayout:
+        return lay_out(self.part, self.dissection, counts)
+
+
+def _likely_fill(part: Part, work: Workload) -> Fill:
+    """A hopeful guess: roads fill little, denser graphs more, and expanders far more."""
+    vertices, shape = part.arcs.vertex_count, work.shape
+    cycles = max(shape.degree / 2 - 1, 0)  # For each vertex, the edges beyond a tree's.
+    per_vertex = min(2 + 14 * cycles**1.3, 12 + 1.2 * shape.degree, shape.vertices / 2.5)
+    expands = shape.widest_level > shape.vertices**_EXPANDER
+    separator = _SEPARATOR_PER_LEVEL * min(cycles * shape.vertices, shape.widest_level) * expands
+    return Fill(
+        int(vertices * per_vertex + separator**2 / 2), int(vertices * per_vertex**2 + separator**3 / 6)
+    )
+
+
+def _elimination(part: Part, fill: Fill) -> float:
+    triangles = _ELIMINATE_TRIANGLE * fill.triangles * (_IF_DIRECTED if part.directed else 1)
+    return (triangles + _ELIMINATE_SHORTCUT * fill.shortcuts) * NANOSECOND
+
+
+def _per_source(part: Part, fill: Fill, work: Workload) -> float:
+    vertices = max(part.arcs.vertex_count, 1)
+    descent = _DESCEND_SHORTCUT * fill.shortcuts + _DESCEND_VERTEX * vertices
+    if fill.shortcuts < _MERGING_FILL * vertices and work.density > 0.5 and not work.has_cutoff:
+        descent *= min((vertices / _MERGING_FROM) ** _MERGING_EXPONENT, 1)
+    ascent = max(_ASCEND_SHORTCUT * (2 * fill.triangles) ** (2 / 3), _ASCEND_SEPARATOR_VERTEX * vertices**0.5)
+    both = (
+        float(descent * work.coverage.vertices * (0.5 if work.demand.symmetric else 1) + ascent) * NANOSECOND
+    )
+    both *= _IF_LONG if part.arcs.lengths.itemsize == 8 else 1
+    return both * (_WITHIN_A_CUTOFF if work.has_cutoff else 1) + _SOURCE * NANOSECOND

@@ -1,0 +1,183 @@
+"""The arrays that the sweep runs on, on CPUs and GPUs alike. Vertices go by rank."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hybir_rapids.algorithms.contraction.dissection import Dissection
+from hybir_rapids.algorithms.contraction.shortcuts import Shortcuts, Unpacking, eliminate
+from hybir_rapids.algorithms.interface import Footprint, Layout
+from hybir_rapids.graph.arcs import Arcs
+from hybir_rapids.graph.parts import Part
+from hybir_rapids.numerics.arrays import (
+    INDEX,
+    Array,
+    DType,
+    bytes_in,
+    distinct_bytes_in,
+    offsets_of,
+    owners_of,
+    positions_in,
+)
+from hybir_rapids.numerics.counts import CountOverflowError, within_limit
+from hybir_rapids.numerics.jit import builder, signed
+
+#: The lanes that a CPU sweeps in one instruction stream.
+TILE = 32
+#: More lanes in a pass merge better, but leave the cache.
+MOST_IN_A_PASS = 2**15
+
+
+class Cells(NamedTuple):
+    """A cell's boundary is the higher vertices from which shortcuts go down into it or its descendants.
+
+    While lanes are in a cell, each has a row for every boundary vertex, then one for every own vertex.
+    """
+
+    starts: Array
+    parents: Array
+    #: The first cell of each cell's subtree.
+    firsts: Array
+    boundary_offsets: Array
+    #: For each boundary vertex, its row in the parent cell.
+    boundary_rows: Array
+    of_vertex: Array
+
+
+@dataclass(frozen=True, eq=False)
+class HierarchyLayout(Layout):
+    order: Array
+    rank: Array
+    cells: Cells
+    depths: Array
+    #: From each vertex up to higher ones.
+    upward: Arcs
+    #: Into each vertex from higher ones; `heads` holds their rows in the vertex's cell.
+    downward: Arcs
+    #: The number of the first downward shortcut among the useful ones. The upward ones start at 0.
+    first_downward: int
+    unpacking: Unpacking
+    #: The shortcuts between border vertices, as tails, heads and numbers, and their labels.
+    across: tuple[Array, Array, Array]
+    across_labels: tuple[Array, Array]
+    #: The most rows that one lane holds, in the ascent and in the descent.
+    ascent_rows: int
+    descent_rows: int
+
+    def lanes_within(self, sources: Array) -> tuple[Array, Array]:
+        """For each cell, where the sorted sources in its subtree start and end."""
+        starts = self.cells.starts
+        return np.searchsorted(sources, starts[self.cells.firsts]), np.searchsorted(sources, starts[1:])
+
+    def footprint(self, on_gpu: bool) -> Footprint:
+        fixed = bytes_in(self.cells) + 24 * len(self.order) + 256 * len(self.depths)
+        row = self.distances.itemsize + 16
+        if on_gpu:  # It holds all cells at once; this is for lanes that never merge, and their seats.
+            fixed += bytes_in((self.upward, self.downward)) + 8 * (
+                len(self.upward.heads) + len(self.downward.heads)
+            )
+            rows = self.ascent_rows + len(self.order) + len(self.cells.boundary_rows) + 3 * len(self.depths)
+            scratch = 8 * len(self.order) + 104 * len(self.depths) + 4096
+            return Footprint(fixed + 4096, row * rows * 21 // 20, 1, scratch)
+        # Undirected shortcuts share their labels between both ways.
+        fixed += distinct_bytes_in((self.upward, self.downward, self.unpacking))
+        fixed += 8 * (self.unpacking.shortcut_count + len(self.unpacking.arc_share))
+        rows = self.ascent_rows + self.descent_rows + int(self.depths.max()) + 4
+        # A gate copies its lanes' boundaries a few times, and holds one tile of its own.
+        fixed, rows = fixed + 3 * row * TILE * self.descent_rows, rows + 3 * TILE
+        return Footprint(fixed, row * rows, TILE, most_lanes=MOST_IN_A_PASS)
+
+
+def lay_out(part: Part, dissection: Dissection, counts: DType) -> HierarchyLayout:
+    order, starts, parents = dissection
+    shortcuts, useful, number, unpacking = eliminate(part, order, counts)
+    labels = shortcuts.labels
+    if not within_limit(labels.count[useful]):
+        raise CountOverflowError
+    upward = _one_way(shortcuts, useful, 0)
+    downward = _one_way(shortcuts, useful, 1) if part.directed else upward
+    firsts, boundary_offsets, boundary_rows, downward_rows = _find_boundaries(
+        starts, parents, downward.offsets, downward.heads
+    )
+    owned = np.diff(starts).astype(np.int64)
+    tails, heads, across = _across(shortcuts, useful)
+    return HierarchyLayout(
+        part.interior,
+        len(part.border),
+        labels.distance.dtype,
+        counts,
+        order=order,
+        rank=positions_in(order, len(order)),
+        cells=Cells(starts, parents, firsts, boundary_offsets, boundary_rows, owners_of(starts)),
+        depths=_sums_from_root(parents, np.ones_like(owned)) - 1,
+        upward=upward,
+        downward=downward._replace(heads=downward_rows),
+        first_downward=int(useful[::2].sum()) if part.directed else 0,
+        unpacking=unpacking,
+        across=(tails, heads, number[across]),
+        across_labels=(labels.distance[across], labels.count[across]),
+        ascent_rows=int(_sums_from_root(parents, owned).max()),
+        descent_rows=int(_sums_from_root(parents, owned + np.diff(boundary_offsets)).max()),
+    )
+
+
+def _one_way(shortcuts: Shortcuts, useful: Array, way: int) -> Arcs:
+    """The useful shortcuts of interior vertices that go one way."""
+    kept = useful[way :: shortcuts.ways].copy()
+    kept[shortcuts.offsets[shortcuts.interior] :] = False
+    labels = (field[way :: shortcuts.ways][kept] for field in shortcuts.labels)
+    return Arcs(offsets_of(kept)[shortcuts.offsets], shortcuts.heads[kept], *labels)
+
+
+def _across(shortcuts: Shortcuts, useful: Array) -> tuple[Array, Array, Array]:
+    offsets, ways = shortcuts.offsets[shortcuts.interior :], shortcuts.ways
+    pairs = np.arange(offsets[0], offsets[-1], dtype=np.int64)
+    low, high = owners_of(offsets), shortcuts.heads[pairs] - shortcuts.interior
+    numbers = np.concatenate([pairs * ways, (pairs + 1) * ways - 1])
+    kept = useful[numbers]
+    return np.concatenate([low, high])[kept], np.concatenate([high, low])[kept], numbers[kept]
+
+
+@builder
+def _sums_from_root(parents: Array, values: Array) -> Array:
+    sums = values.copy()
+    for cell in range(len(parents) - 2, -1, -1):
+        sums[cell] += sums[parents[cell]]
+    return sums
+
+
+@builder
+def _find_boundaries(
+    starts: Array, parents: Array, offsets: Array, heads: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Each cell's first descendant and boundary, and the row of each shortcut's higher end."""
+    firsts = np.arange(len(parents))
+    boundary_offsets = np.zeros(len(parents) + 1, INDEX)
+    boundaries = [INDEX(0) for _ in range(0)]  # A boundary lists vertices until its parent makes them rows.
+    downward_rows = np.empty_like(heads)
+    listed_by, row_of = np.full(starts[-1], -1), np.zeros(starts[-1], INDEX)
+    for cell in range(len(parents)):
+        start, end = starts[cell], starts[cell + 1]
+        entries = [signed(0) for _ in range(0)]
+        child = cell - 1
+        while child >= 0 and parents[child] == cell:
+            for entry in range(boundary_offsets[child], boundary_offsets[child + 1]):
+                entries.append(signed(entry))
+            firsts[cell] = firsts[child]
+            child = firsts[child] - 1
+
+        arcs = signed(offsets[end] - offsets[start])
+        for i in range(arcs + len(entries)):
+            vertex = heads[offsets[start] + i] if i < arcs else boundaries[entries[i - arcs]]
+            if vertex >= end and listed_by[vertex] != cell:
+                listed_by[vertex], row_of[vertex] = cell, len(boundaries) - boundary_offsets[cell]
+                boundaries.append(vertex)
+        boundary_offsets[cell + 1] = len(boundaries)
+        for vertex in range(start, end):
+            row_of[vertex] = len(boundaries) - boundary_offsets[cell] + vertex - start
+        for arc in range(offsets[start], offsets[end]):
+            downward_rows[arc] = row_of[heads[arc]]
+        for entry in entries:
+            boundaries[entry] = row_of[boundaries[entry]]
+    return firsts, boundary_offsets, np.array(boundaries), downward_rows

@@ -1,0 +1,168 @@
+"""One solver's use of a GPU: its part, its sums and its arena, all of which outlast a batch."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import pairwise
+from typing import Any, ClassVar, TypeVar
+from weakref import WeakSet
+
+import numpy as np
+
+from hybir_rapids.algorithms.gpu_driver import WARP, Arena, ArenaFullError, Buffer, Driver, Program
+from hybir_rapids.algorithms.interface import Allowance, Layout
+from hybir_rapids.errors import DeviceError
+from hybir_rapids.numerics.arrays import Array
+from hybir_rapids.numerics.counts import WIDE
+from hybir_rapids.overrides import chosen
+
+Value = TypeVar("Value")
+
+# An arena takes no more than this, unless a warp's lanes need it.
+_LARGEST_ARENA = 2**32
+
+
+class DeviceMemory:
+    """What it holds stays on the device, unless other parts need the room."""
+
+    _holding: ClassVar["WeakSet[DeviceMemory]"] = WeakSet()
+
+    def __init__(self, driver: Driver, file: str, layout: Layout, allowance: Allowance, lanes: int) -> None:
+        """A pass has at most `lanes`, which bounds its launches."""
+        self.driver, self.allowance, self.footprint = driver, allowance, layout.footprint(on_gpu=True)
+        self._program = Program(file, layout.distances.itemsize == 8, layout.counts == WIDE, driver.block)
+        self._part: Any = None
+        self._arena: Arena | None = None
+        self._most_lanes = chosen("gpu_lanes", lanes)
+        self._largest = max(_LARGEST_ARENA, WARP * self.footprint.per_lane)
+
+    def launch(self, kernel: str, threads: int, *fields: Any) -> None:
+        """The fields of the kernel's struct: buffers, integers, and tuples of them for inner structs."""
+        self.allowance.check()
+        if threads:
+            argument = np.array(list(_words(fields)), np.int64)
+            self.driver.launch(self._program, kernel, -(-int(threads) // self.driver.block), argument)
+
+    def launch_for(self, kernel: str, warps: int, *fields: Any) -> None:
+        """For a kernel that deals its work out to however many warps it gets."""
+        self.launch(kernel, min(WARP * int(warps), self.driver.most_blocks * self.driver.block), *fields)
+
+    def part(self, arrays: Callable[[], tuple[Any, ...]]) -> Any:
+        if (part := self._part) is None:
+            if self._held_by_others() + self.footprint.least > self.allowance.memory // 2:
+                self._evict_others()
+            part = self._part = self._making_room(lambda: self._upload(arrays()))
+            self._holding.add(self)
+        return part
+
+    def own_arena(self, lanes: int) -> Arena:
+        """For searches that outlast a call."""
+        size = self.footprint.scratch + lanes * self.footprint.per_lane
+        return self._making_room(partial(Arena, self.driver, size))
+
+    def in_passes(
+        self, lanes: int, expected: int, run: Callable[[slice, Arena], None], optimism: int = 1
+    ) -> None:
+        """Run as many lanes at once as fit; later calls may bring `expected` lanes.
+
+        A pass that outgrows the arena must do so before it adds to any sum. It is then run in halves.
+        """
+        start = 0
+        while start < lanes:
+            arena = self._arena_for(min(max(lanes, expected), self._most_lanes))
+            size = min(lanes - start, self.lanes_in(arena, optimism))
+            try:
+                run(slice(start, start + size), arena.emptied())
+                start += size
+            except BaseException as error:
+                arena.drop_lasting()
+                if size == 1 or not isinstance(error, ArenaFullError):
+                    raise
+                self._most_lanes = size // 2
+
+    def lanes_in(self, arena: Arena, optimism: int = 1) -> int:
+        """The most that a pass has."""
+        footprint = self.footprint
+        fitting = (arena.size - footprint.scratch) // max(footprint.per_lane, 1) * optimism
+        return min(fitting // footprint.fewest_lanes * footprint.fewest_lanes, self._most_lanes)
+
+    def _arena_for(self, lanes: int) -> Arena:
+        footprint = self.footprint
+        least = footprint.scratch + footprint.per_lane * footprint.fewest_lanes
+        wanted = (
+            footprint.scratch
+            + footprint.per_lane * -(-lanes // footprint.fewest_lanes) * footprint.fewest_lanes
+        )
+        for other in self._others():
+            other._arena = None
+        while True:
+            room = self.allowance.memory - self._held_by_others() - footprint.fixed + footprint.scratch
+            size, arena = max(min(wanted, room, self._largest), least), self._arena
+            if arena and size <= arena.size <= max(room, least):
+                return arena
+            self._arena = arena = None
+            try:
+                self._arena = arena = self._making_room(partial(Arena, self.driver, size))
+                return arena
+            except DeviceError:
+                if size == least:
+                    raise
+                self._largest = size // 2
+
+    def _making_room(self, allocate: Callable[[], Value]) -> Value:
+        while True:
+            try:
+                return allocate()
+            except MemoryError as error:
+                if not self._others():
+                    raise DeviceError(f"the GPU has no memory left for even one source: {error}") from None
+                self._evict_others()
+
+    def _upload(self, value: Any) -> Any:
+        """An array as a buffer; a tuple as a tuple of such."""
+        if isinstance(value, tuple):
+            return tuple(map(self._upload, value))
+        if isinstance(value, np.ndarray):
+            return Buffer.allocate(self.driver, value.size, value.dtype).write(value)
+        return value
+
+    def _others(self) -> list["DeviceMemory"]:
+        return [
+            other
+            for other in list(self._holding)
+            if other is not self and other.driver.identity == self.driver.identity
+        ]
+
+    def _held_by_others(self) -> int:
+        return sum(other.footprint.fixed for other in self._others())
+
+    def _evict_others(self) -> None:
+        for other in self._others():
+            other._part = other._arena = None
+            self._holding.discard(other)
+
+
+def _words(field: Any) -> Iterator[int]:
+    if isinstance(field, tuple):
+        for inner in field:
+            yield from _words(inner)
+    else:
+        yield field.address if isinstance(field, Buffer) else int(field)
+
+
+class Sums:
+    """Dependencies of several kinds in one buffer, which stays on the device through all passes of a call."""
+
+    def __init__(self, *sizes: int) -> None:
+        self._bounds = np.cumsum([0, *sizes]).tolist()
+
+    def blank(self) -> Array:
+        return np.zeros(self._bounds[-1])
+
+    def pieces(self, whole: Buffer) -> tuple[Buffer | int, ...]:
+        """A null pointer for those that are not wanted."""
+        return tuple(
+            whole.view(start, end - start) if end > start else 0 for start, end in pairwise(self._bounds)
+        )
+
+    def read(self, whole: Buffer) -> list[Array]:
+        return np.split(whole.read(), self._bounds[1:-1])

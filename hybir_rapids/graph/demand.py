@@ -1,0 +1,94 @@
+"""What a job asks for, and what it sums up."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hybir_rapids.graph.arcs import Arcs
+from hybir_rapids.numerics.arrays import Array, positions_in
+
+_NOTHING, _ZERO, _ALL = np.zeros(0), np.zeros(1), slice(None)
+
+
+class Pairs(NamedTuple):
+    """Chosen pairs, by rising source."""
+
+    sources: Array
+    targets: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, sources: Array, targets: Array, weights: Array) -> "Pairs":
+        """Pairs of one vertex, or with no weight, are left out."""
+        rows = np.flatnonzero((sources != targets) & (weights > 0))
+        rows = rows[np.argsort(sources[rows], kind="stable")]
+        return cls(
+            sources[rows].astype(np.int64), targets[rows].astype(np.int64), weights[rows].astype(np.float64)
+        )
+
+    def among(self, vertices: Array, size: int) -> "Pairs":
+        """Those between some of `size` vertices, now numbered by position."""
+        sources, targets = (positions_in(vertices, size)[ends] for ends in (self.sources, self.targets))
+        return Pairs.of(sources, targets, self.weights * ((sources >= 0) & (targets >= 0)))
+
+
+class Demand(NamedTuple):
+    """The pair (s, t) sends sources[s] * targets[t], shared equally among its shortest paths."""
+
+    sources: Array
+    targets: Array
+    #: In ticks; pairs farther apart send nothing.
+    cutoff: int
+    #: Whether (s, t) and (t, s) have the same shortest paths, so that one of them may be counted twice.
+    symmetric: bool
+    #: Whether arc dependencies are wanted. If not, a solver may leave them out.
+    on_arcs: bool
+    #: Whether the squares of the vertex dependencies are wanted.
+    with_squares: bool = False
+    #: If given, only these send anything, and `sources` just marks where they start.
+    pairs: Pairs | None = None
+
+    def zeros(self, vertices: int, arcs: int) -> "Dependencies":
+        """Sums for a graph of this size, with room for what is wanted."""
+        return Dependencies(*map(np.zeros, (vertices, arcs * self.on_arcs, vertices * self.with_squares, 1)))
+
+    def only(self, pairs: Pairs) -> "Demand":
+        sources = np.zeros(len(self.sources))
+        sources[pairs.sources] = 1
+        return self._replace(sources=sources, targets=np.zeros(len(sources)), symmetric=False, pairs=pairs)
+
+    def at(self, vertices: Array) -> "Demand":
+        demand = self._replace(sources=self.sources[vertices], targets=self.targets[vertices])
+        return demand.only(self.pairs.among(vertices, len(self.sources))) if self.pairs else demand
+
+
+class Dependencies(NamedTuple):
+    """The demand that passes through each vertex, and over each arc.
+
+    Of an undirected edge's two arcs, only the sum has a meaning. Unwanted arc dependencies are empty.
+    """
+
+    vertices: Array
+    arcs: Array
+    #: By vertex: the sum over sources of weight x (dependency for one unit of weight)^2.
+    squares: Array = _NOTHING
+    #: One number: the weight of the chosen pairs that found no path.
+    unrouted: Array = _ZERO
+
+    def add(self, more: "Dependencies", vertices: Array | slice = _ALL, arcs: Array | slice = _ALL) -> None:
+        """Add the dependencies of a subgraph, whose vertices and arcs have these numbers here."""
+        self.vertices[vertices] += more.vertices
+        self.unrouted[:] += more.unrouted
+        if len(self.arcs):
+            self.arcs[arcs] += more.arcs
+        if len(self.squares) and len(more.squares):
+            self.squares[vertices] += more.squares
+
+    def with_endpoints(self, arcs: Arcs) -> Array:
+        """By vertex.
+
+        A path that ends at a vertex uses one of its arcs, and one that passes through uses two.
+        """
+        size = arcs.vertex_count
+        on_arcs = np.bincount(arcs.tails(), self.arcs, size) + np.bincount(arcs.heads, self.arcs, size)
+        return np.asarray(on_arcs - self.vertices)

@@ -1,0 +1,99 @@
+"""The first step: from the user's graph and question to a numbered network and a demand on it."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from hybir_rapids.errors import InputError
+from hybir_rapids.execution import Execution
+from hybir_rapids.graph.core import Core, core_of
+from hybir_rapids.graph.demand import Demand
+from hybir_rapids.graph.network import Network
+from hybir_rapids.inputs.edge_list import EdgeList
+from hybir_rapids.inputs.foreign import edge_list_of
+from hybir_rapids.inputs.pairs import pairs_in
+from hybir_rapids.inputs.question import Question
+from hybir_rapids.numerics.labels import no_cutoff
+from hybir_rapids.numerics.threads import set_up_threads
+from hybir_rapids.overrides import chosen
+from hybir_rapids.runtime.checkpoint import Checkpoint
+
+
+class Stopwatch:
+    """Seconds by phase. A phase within another counts for the inner one alone."""
+
+    def __init__(self) -> None:
+        self.seconds: dict[str, float] = {}
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        start = self._unaccounted()
+        yield
+        self.seconds[name] = self.seconds.get(name, 0) + self._unaccounted() - start
+
+    def _unaccounted(self) -> float:
+        return time.perf_counter() - sum(self.seconds.values())
+
+
+@dataclass(frozen=True)
+class Job:
+    edges: EdgeList
+    question: Question
+    execution: Execution
+    network: Network
+    demand: Demand
+    #: What was understood of the chosen pairs.
+    notes: tuple[str, ...]
+    clock: Stopwatch
+
+    @property
+    def may_run_directly(self) -> bool:
+        """Whether nothing was asked for that needs a plan."""
+        asked = self.execution
+        free = (asked.strategy, asked.solver) == ("auto", "auto") and asked.devices != "gpu"
+        settings = asked.parts, asked.gpu_share, asked.client, asked.memory_limit, asked.checkpoint
+        unset = all(one is None for one in (*settings, self.demand.pairs, chosen("algorithm", None)))
+        return chosen("direct", free and unset)
+
+    @cached_property
+    def core(self) -> Core:
+        # Within a cutoff, and among chosen pairs, the vertices of a tree differ in whom they reach.
+        alike = self.demand.cutoff == no_cutoff(self.network.arcs.lengths.dtype) and not self.demand.pairs
+        with self.clock.phase("graph"):
+            return core_of(self.network, fold_trees=alike, small_apart=self.may_run_directly)
+
+    @cached_property
+    def core_demand(self) -> Demand:
+        return self.core.fold(self.demand)
+
+    @cached_property
+    def checkpoint(self) -> Checkpoint | None:
+        if (path := self.execution.checkpoint) is None:
+            return None
+        pinned = self.demand._replace(cutoff=self.question.reach(self.network, with_slack=False))
+        flags = bool(self.question.normalized), bool(self.question.endpoints)
+        return Checkpoint(path, self.network, self.core, pinned, flags)
+
+
+def prepare(graph: Any, directed: bool | None, question: Question, execution: Execution | None) -> Job:
+    if not isinstance(execution, Execution | None):
+        raise TypeError(f"execution must be an Execution, not {type(execution).__name__}")
+    execution, clock, notes = execution or Execution(), Stopwatch(), list[str]()
+    if execution.checkpoint is not None:
+        if question.epsilon is not None:
+            raise InputError(
+                "give epsilon or a checkpoint, not both: a sample that is cut short proves nothing"
+            )
+        # A resumed job must draw the same sample, and one checkpoint serves all three functions.
+        question = replace(question, random_state=question.random_state or 0, edge_scores=True)
+    with clock.phase("graph"), set_up_threads(execution.workers):
+        edges = edge_list_of(graph, question.weight, directed)
+        network = edges.network(question.weight)
+        demand = question.demand(edges, network)
+        if question.pairs is not None:
+            pairs, *notes = pairs_in(question.pairs, edges)
+            demand = demand.only(pairs)
+    return Job(edges, question, execution, network, demand, tuple(notes), clock)

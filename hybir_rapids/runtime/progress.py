@@ -1,0 +1,32 @@
+"""A bar with the time left: in terminals and notebooks, but not in logs or on short jobs."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from hybir_rapids.overrides import chosen
+
+_SHORT_JOB_SECONDS = 1.0
+
+
+@contextmanager
+def progress_bar(wanted: bool | None, total: int, done: int) -> Iterator[Callable[[int], object]]:
+    """Yields the function to call with each count of finished sources."""
+    watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    if not (watched if wanted is None else wanted):
+        yield int
+        return
+    from tqdm.auto import tqdm
+
+    delay = 0 if wanted else chosen("progress_delay", _SHORT_JOB_SECONDS)
+    with tqdm(
+        total=total,
+        initial=done,
+        desc="betweenness",
+        unit=" sources",
+        unit_scale=True,
+        delay=delay,
+        smoothing=0,
+        miniters=1,
+    ) as bar:
+        yield bar.update

@@ -1,1 +1,0 @@
-"""The frontier solver on a GPU."""
