@@ -1,12 +1,13 @@
 """The public functions."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
 from hybir_rapids.errors import InputError
 from hybir_rapids.execution import Execution
+from hybir_rapids.inputs.columns import Columns
 from hybir_rapids.inputs.question import DELTA, Question
 from hybir_rapids.job.preparing import prepare
 from hybir_rapids.job.steps import score
@@ -28,6 +29,10 @@ def betweenness(
     pairs: Any = None,
     epsilon: float | None = None,
     delta: float = DELTA,
+    strength: Hashable = None,
+    source: Columns = None,
+    destination: Columns = None,
+    pairs_columns: Sequence[Hashable] | None = None,
     verify: bool = False,
     execution: Execution | None = None,
 ) -> Result:
@@ -51,6 +56,11 @@ def betweenness(
         pairs: Sum over the rows of this frame only: source, target, and perhaps weight.
         epsilon: Sample until every normalized score is within this of the exact one.
         delta: The greatest probability that any error exceeds `epsilon`.
+        strength: In place of `weight`: a column in which more means closer, such as calls or amounts. An
+            edge's length is 1 over the sum of its rows.
+        source: The column of a table that holds each edge's first vertex. By default it is found.
+        destination: Likewise, for the second vertex.
+        pairs_columns: The columns of `pairs`: source, target, and perhaps weight.
         verify: Check a sample of sources against cuGraph, or against a built-in reference.
         execution: How to run the job.
 
@@ -77,6 +87,10 @@ def betweenness(
         pairs=pairs,
         epsilon=epsilon,
         delta=delta,
+        strength=strength,
+        source=source,
+        destination=destination,
+        pairs_columns=pairs_columns,
     )
     return score(prepare(G, directed, question, execution), verify)
 
@@ -98,6 +112,10 @@ def hybrid_betweenness_centrality(
     pairs: Any = None,
     epsilon: float | None = None,
     delta: float = DELTA,
+    strength: Hashable = None,
+    source: Columns = None,
+    destination: Columns = None,
+    pairs_columns: Sequence[Hashable] | None = None,
     verify: bool = False,
     execution: Execution | None = None,
 ) -> Any:
@@ -126,6 +144,10 @@ def hybrid_betweenness_centrality(
         pairs=pairs,
         epsilon=epsilon,
         delta=delta,
+        strength=strength,
+        source=source,
+        destination=destination,
+        pairs_columns=pairs_columns,
     )
     return _cast(score(prepare(G, directed, question, execution), verify), dtype).vertices
 
@@ -145,6 +167,10 @@ def hybrid_edge_betweenness_centrality(
     pairs: Any = None,
     epsilon: float | None = None,
     delta: float = DELTA,
+    strength: Hashable = None,
+    source: Columns = None,
+    destination: Columns = None,
+    pairs_columns: Sequence[Hashable] | None = None,
     verify: bool = False,
     execution: Execution | None = None,
 ) -> Any:
@@ -168,6 +194,10 @@ def hybrid_edge_betweenness_centrality(
         pairs=pairs,
         epsilon=epsilon,
         delta=delta,
+        strength=strength,
+        source=source,
+        destination=destination,
+        pairs_columns=pairs_columns,
     )
     return _cast(score(prepare(G, directed, question, execution), verify), dtype).edges
 

@@ -20,7 +20,7 @@ from hybir_rapids import (
     read_graph,
 )
 from hybir_rapids.algorithms.contraction.cpu import classes, frames
-from hybir_rapids.algorithms.contraction.cpu.tiles import Rows
+from hybir_rapids.algorithms.contraction.cpu.tiles import TileRows
 from hybir_rapids.algorithms.contraction.layout import TILE
 from hybir_rapids.numerics.labels import Label
 from tests.support.graphs import SCORE, assert_close, grid, layers, shared
@@ -145,7 +145,7 @@ def test_lanes_with_equal_keys_merge_only_if_their_labels_match():
     zeros = np.zeros(TILE, np.int32)
     scratch = classes.Classes(zeros, zeros, zeros, forms, zeros, forms, zeros)
     rows, frame = (
-        Rows(distances.ravel(), counts.ravel(), counts.ravel()),
+        TileRows(distances.ravel(), counts.ravel(), counts.ravel()),
         frames.Frame(0, 1, 2, 0, 0, 0, 0, 0),
     )
     alike = numba.njit(classes._like_models.py_func)(

@@ -50,7 +50,7 @@ def test_ends_are_found(frame):
 
 def test_doubtful_ends_are_refused_and_positions_settle_them():
     frame = pd.DataFrame({"p": [2, 1, 2, 1], "q": [1, 3, 3, 2], "u": HEADS, "v": TAILS})
-    with pytest.raises(InputError, match="source= and destination="):
+    with pytest.raises(InputError, match="source='p' and destination='q'"):
         betweenness(frame)
     assert rows(Graph.from_edgelist(frame, 3, 4, directed=True), sources=[9]) == [1, 2, 3, 4]
     with pytest.raises(InputError, match="both 'p'"):

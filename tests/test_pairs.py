@@ -121,7 +121,7 @@ def test_refusals(question, message):
 def test_the_report_says_what_was_passed_over(add_host_device):
     add_host_device()
     report = str(betweenness(grid(5), pairs=[(0, 9)], execution=Execution("partitioned", "sweep")).report)
-    assert "GPUs sit out" in report and "passed over" in report
+    assert "GPUs sit out" in report and "are ignored" in report
 
 
 def test_a_checkpoint_resumes_and_keeps_what_found_no_path(tmp_path, either_search):

@@ -12,7 +12,7 @@ from hybir_rapids import DeviceError, Execution, Graph, betweenness
 from hybir_rapids.algorithms.contraction import algorithm, layout
 from hybir_rapids.devices import discovery
 from hybir_rapids.graph.arcs import Arcs
-from hybir_rapids.planning import balance
+from hybir_rapids.planning import balance, planner
 from tests.support.graphs import SCORE, assert_close, grid
 
 
@@ -42,8 +42,8 @@ def test_a_job_that_is_mostly_set_up_is_cut_for_two_workers(choose):
     assert score(2).report.strategy == "replicated"
 
 
-def test_a_fill_that_does_not_fit_is_never_allocated(monkeypatch, choose):
-    choose(host_memory=100_000)
+def test_a_fill_that_does_not_fit_is_never_allocated(monkeypatch):
+    monkeypatch.setattr(planner, "host_memory", lambda: 100_000)
     monkeypatch.setattr(layout, "eliminate", None)
     assert "the contraction hierarchy would need too many shortcuts" in str(betweenness(streets(100)).report)
     with pytest.raises(DeviceError, match=r"shortcuts of .* need more"):

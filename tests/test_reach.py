@@ -99,7 +99,7 @@ def test_no_ordering_is_spent_on_short_searches(choose, monkeypatch, directed, d
     choose(direct=False)
     monkeypatch.setattr(metis, "nested_dissection", None)
     frame = nx.to_pandas_edgelist(nx.gnm_random_graph(6000, int(6000 * degree), 0, directed), "src", "dst")
-    assert "multi-source" not in str(check_beside_igraph(frame, directed, cutoff=cutoff))
+    assert "Brandes's algorithm: " in str(check_beside_igraph(frame, directed, cutoff=cutoff))
 
 
 @pytest.mark.parametrize(

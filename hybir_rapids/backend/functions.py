@@ -6,13 +6,14 @@ from collections import Counter
 from collections.abc import Hashable, Iterable
 from numbers import Real
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
+from weakref import finalize
 
 import numpy as np
 import pandas as pd
 
 from hybir_rapids.api import betweenness
 from hybir_rapids.errors import InputError
+from hybir_rapids.graph.ticks import RangeError, to_ticks
 from hybir_rapids.inputs.edge_list import EdgeList
 from hybir_rapids.inputs.graph import Graph
 from hybir_rapids.numerics.arrays import INDEX
@@ -31,7 +32,8 @@ class _Copy(NamedTuple):
 
 
 # NetworkX's own cache is pickled with a graph, and is not cleared when a length or a view's base changes.
-_copies: WeakKeyDictionary[Any, dict[Hashable, _Copy]] = WeakKeyDictionary()
+# These go by the graph's identity, since its class may define equality.
+_copies: dict[int, dict[Hashable, _Copy]] = {}
 
 
 def convert_from_nx(graph: Any, *_: Any, **__: Any) -> Any:
@@ -45,8 +47,10 @@ def convert_to_nx(value: Any, **_: Any) -> Any:
 def _score(graph: Any, weight: Hashable, **question: Any) -> Result:
     """Vertices go by position, and an edge that lacks the attribute has length 1, as in NetworkX."""
     vertices = list(graph)
-    edges = list(graph.edges() if weight is None else graph.edges(data=weight, default=1))
-    kept = _copies.setdefault(graph, {})
+    edges = list(graph.edges()) if weight is None else _with_lengths(graph, weight)
+    if id(graph) not in _copies:
+        finalize(graph, _copies.pop, id(graph), None)
+    kept = _copies.setdefault(id(graph), {})
     if weight not in kept or (kept[weight].vertices, kept[weight].edges) != (vertices, edges):
         number = _numbers(graph)
         tails, heads = (np.array([number[edge[end]] for edge in edges], INDEX) for end in (0, 1))
@@ -54,6 +58,10 @@ def _score(graph: Any, weight: Hashable, **question: Any) -> Result:
         listed = EdgeList(pd.RangeIndex(len(vertices)), tails, heads, columns, graph.is_directed())
         kept[weight] = _Copy(vertices, edges, Graph(listed))
     return betweenness(kept[weight].graph, weight=None if weight is None else "given", **question)
+
+
+def _with_lengths(graph: Any, weight: Hashable) -> list[tuple[Any, Any, Any]]:
+    return [(tail, head, data.get(weight, 1)) for tail, head, data in graph.edges(data=True)]
 
 
 def _numbers(graph: Any) -> dict[Any, int]:
@@ -69,9 +77,13 @@ def can_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | 
     graph, weight = given["G"], given.get("weight")
     if callable(weight):
         return "lengths must be an attribute, not a function"
-    lengths = () if weight is None else graph.edges(data=weight, default=1)
-    if not all(isinstance(length, Real) and 0 <= float(length) < math.inf for *_, length in lengths):
+    lengths = [] if weight is None else [length for *_, length in _with_lengths(graph, weight)]
+    if not all(isinstance(length, Real) and 0 <= float(length) < math.inf for length in lengths):
         return "lengths must be finite numbers from 0 up"
+    try:
+        to_ticks(np.array(lengths, float), len(graph))
+    except RangeError:
+        return "the lengths differ too widely to be added exactly"
     return True
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from hybir_rapids.command.arguments import EXECUTION, READING
+from hybir_rapids.command.arguments import EXECUTION, PAIRS, READING
 from hybir_rapids.command.overwriting import check_outputs
 from hybir_rapids.command.streets import generate_streets
 from hybir_rapids.command.vertex_lists import parse_vertices
@@ -75,17 +75,19 @@ def _job(arguments: Namespace, execution: Execution) -> Job:
     from hybir_rapids.files.reading import read_graph
 
     graph = read_graph(arguments.file, **{name: getattr(arguments, name) for name in READING})
+    of_pairs = {name: getattr(arguments, f"pairs_{name}") for name in PAIRS}
     question = Question(
         k=arguments.k,
         normalized=not arguments.unnormalized,
         weight=arguments.weight,
+        strength=arguments.strength,
         endpoints=arguments.endpoints,
         random_state=arguments.seed,
         sources=parse_vertices(arguments.sources, graph._edges.ids, "--sources"),
         targets=parse_vertices(arguments.targets, graph._edges.ids, "--targets"),
         cutoff=_cutoff(arguments.cutoff),
         edge_scores=edge_scores,
-        pairs=arguments.pairs and read_pairs(arguments.pairs, graph._edges.ids),
+        pairs=arguments.pairs and read_pairs(arguments.pairs, graph._edges.ids, **of_pairs),
         epsilon=arguments.epsilon,
         delta=arguments.delta,
     )

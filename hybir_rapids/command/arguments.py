@@ -19,6 +19,7 @@ READING = (
     "member",
     "zones",
 )
+PAIRS = ("columns", "format", "delimiter", "header", "decimal", "encoding", "member")
 EXECUTION = (
     "strategy",
     "solver",
@@ -94,6 +95,7 @@ def _add_reading(command: ArgumentParser) -> None:
 def _add_question(command: ArgumentParser) -> None:
     add = command.add_argument_group("the scores").add_argument
     add("--weight", metavar="NAME", help="the column or attribute of the lengths; an unnamed one is 'weight'")
+    add("--strength", metavar="NAME", help="in place of --weight, such as calls: the stronger, the shorter")
     add("--unnormalized", action="store_true", help="do not divide by the number of pairs")
     add("--endpoints", action="store_true", help="a path counts for its ends too")
     add("-k", type=int, metavar="N", help="estimate from N sampled sources")
@@ -113,6 +115,14 @@ def _add_question(command: ArgumentParser) -> None:
         help="only pairs from these: ids between commas, or @FILE with id or id,weight on each line",
     )
     add("--targets", metavar="IDS", help="only pairs to these, likewise")
+    add = command.add_argument_group("the file of --pairs (found from it by default)").add_argument
+    add("--pairs-columns", metavar="SOURCE,TARGET[,WEIGHT]", help="by name, or by position from 1")
+    for name in PAIRS[1:]:
+        add(
+            f"--pairs-{name}",
+            action=BooleanOptionalAction if name == "header" else "store",
+            help=f"as --{name}",
+        )
 
 
 def _add_output(command: ArgumentParser) -> None:

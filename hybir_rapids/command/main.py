@@ -4,8 +4,10 @@ import os
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Sequence
 
+from hybir_rapids.advice import IN_COMMAND, advising
 from hybir_rapids.command.arguments import parser
 from hybir_rapids.errors import HybirError, InputError
 
@@ -17,7 +19,10 @@ def main(words: Sequence[str] | None = None) -> int:
     try:
         from hybir_rapids.command.actions import perform
 
-        return perform(arguments)
+        with advising(IN_COMMAND), warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = _show_warning
+            return perform(arguments)
     except KeyboardInterrupt:
         checkpoint = getattr(arguments, "checkpoint", None)
         resume = f"; run it again to resume from {checkpoint}" if checkpoint and checkpoint.exists() else ""
@@ -39,6 +44,10 @@ def main(words: Sequence[str] | None = None) -> int:
     except (HybirError, OSError) as error:
         print(f"hybir: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
+
+
+def _show_warning(message: object, *_: object, **__: object) -> None:
+    print(f"hybir: warning: {str(message).removeprefix('hybir_rapids: ')}", file=sys.stderr)
 
 
 def _stop_on_sigterm() -> None:

@@ -1,5 +1,6 @@
 """XML as a tree that knows its lines. Entities are never expanded, and depth is limited."""
 
+import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -8,8 +9,10 @@ from xml.parsers import expat
 
 from hybir_rapids.files.file import File
 from hybir_rapids.files.text import Text
+from hybir_rapids.files.unpacking import check_room
 
 _MOST_DEPTH = 100
+_opened = itertools.count()
 NO_ENTITIES = "a graph needs no XML entity declarations, and they are refused"
 
 
@@ -31,6 +34,7 @@ class Element:
 def open_element(text: Text, stack: list[Element], element: Element) -> None:
     if len(stack) > _MOST_DEPTH:
         raise text.error(element.line, f"this is nested more than {_MOST_DEPTH} deep")
+    check_room(next(_opened))
     stack[-1].children.append(element)
     stack.append(element)
 

@@ -19,7 +19,8 @@ class Options:
     zones: bool = True
 
     def __post_init__(self) -> None:
-        delimiter = self.delimiter
+        delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(self.delimiter or "", self.delimiter)
+        object.__setattr__(self, "delimiter", delimiter)
         if delimiter is not None and (
             len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n\0'
         ):

@@ -1,5 +1,6 @@
 """`read_graph`: which format a file has, and who reads it."""
 
+import re
 from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
@@ -7,9 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from hybir_rapids.advice import option
 from hybir_rapids.errors import InputError
 from hybir_rapids.files.file import File
 from hybir_rapids.files.formats.table import FORMATS, format_of
+from hybir_rapids.files.formats.xlsx import read_xlsx
 from hybir_rapids.files.options import Options
 from hybir_rapids.files.unpacking import file_in, unpacked
 from hybir_rapids.inputs.edge_list import EdgeList
@@ -52,9 +55,6 @@ def read_graph(
         member: The file to read from an archive, or the sheet from a workbook.
         zones: Whether paths keep out of the zones of a TNTP network, save to start and end.
     """
-    if format not in (None, *FORMATS):
-        raise InputError(f"format must be one of {', '.join(FORMATS)}, not {format!r}")
-    delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(delimiter or "", delimiter)
     directed = None if directed is None else bool(directed)
     options = Options(
         directed, source, destination, delimiter, header, decimal, encoding, text_ids, member, zones
@@ -81,17 +81,20 @@ def _read(path: Path, name: str | None, options: Options) -> EdgeList:
 
 
 def edges_in(file: File, name: str | None) -> EdgeList:
+    if name not in (None, *FORMATS):
+        raise InputError(f"format must be one of {', '.join(FORMATS)}, not {name!r}")
     if not file.path.is_dir() and (not file.data or file.data.isspace()):
         raise InputError(f"{file.path} is empty: there are no edges")
     kind, why = (FORMATS[name], "a folder" if file.path.is_dir() else "as asked") if name else format_of(file)
     if isinstance(kind.read, str):
         raise InputError(f"{file.path} is {kind.title}, which is not read: {kind.read}")
     try:
-        edges = kind.read(file)
+        on_a_sheet = name in ("matrix", "delimited") and re.match(FORMATS["xlsx"].magic, file.data)
+        edges = read_xlsx(file, kind.read) if on_a_sheet else kind.read(file)
     except InputError as error:
         if why == "by its name":
             raise InputError(
-                f"{error} (taken for {kind.title} by its name; if it is not, give the --format)"
+                f"{error} (taken for {kind.title} by its name; if it is not, give {option('format')})"
             ) from None
         raise
     stated = edges.reading.why_direction or f"as {kind.title} has it"

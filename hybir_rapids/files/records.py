@@ -9,7 +9,7 @@ import pandas as pd
 
 from hybir_rapids.files.file import File, located
 from hybir_rapids.files.rows import WHOLE
-from hybir_rapids.files.unpacking import check_unpacked, room_to_unpack
+from hybir_rapids.files.unpacking import check_room, check_unpacked, room_to_unpack
 from hybir_rapids.inputs.collections import index_of
 from hybir_rapids.inputs.direction import BOTH, FORWARD, Direction, by_evidence, by_rows
 from hybir_rapids.inputs.edge_list import EdgeList
@@ -33,6 +33,7 @@ class Records:
             problem = "a vertex has no id" if key is None else f"two vertices have the id {key!r:.60}"
             raise self._file.text.error(line, problem)
         self.positions[key] = len(self.positions)
+        check_room(len(self._labels))
         self._labels.append(label)
         self._points.append(point)
 
@@ -57,6 +58,7 @@ class Records:
                 )
                 raise self._file.text.error(line, f"edge {len(self._ways) + 1:,} {problem}")
             self._ends.append(self.positions[end])
+        check_room(len(self._ways))
         self._ways.append(FORWARD if one_way else BOTH)
         self.attributes.append(attributes)
 

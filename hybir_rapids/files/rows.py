@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from hybir_rapids.advice import option
 from hybir_rapids.devices.discovery import host_memory
 from hybir_rapids.errors import InputError
 from hybir_rapids.files.scanning import tidy
@@ -149,7 +150,8 @@ class Rows:
         self.require(
             pc.invert(doubtful),
             cells,
-            "may have a decimal mark or a thousands mark: say --decimal , or --decimal .",
+            f"may have a decimal mark or a thousands mark: say {option('decimal', ',')} or "
+            f"{option('decimal', '.')}",
         )
         return "."
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from hybir_rapids.advice import option
 from hybir_rapids.errors import InputError
 
 _BYTE_ORDER_MARKS = {
@@ -47,7 +48,7 @@ class Text:
 
     def unknown_encoding(self) -> InputError:
         return self.error(
-            self.foreign_line, "this is not UTF-8; name the encoding, such as --encoding cp1252"
+            self.foreign_line, f"this is not UTF-8; name the encoding, such as {option('encoding', 'cp1252')}"
         )
 
 
@@ -71,7 +72,8 @@ def decode(path: Path, data: bytes, encoding: str | None) -> Text:
     text = Text(path, data.removesuffix(b"\x1a"), foreign_line)
     if (at := data.find(b"\0")) >= 0:
         raise text.error(
-            data.count(b"\n", 0, at) + 1, "a NUL byte: this is not a text file, or it needs --encoding"
+            data.count(b"\n", 0, at) + 1,
+            f"a NUL byte: this is not a text file, or it needs {option('encoding')}",
         )
     return text
 

@@ -17,6 +17,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from hybir_rapids.advice import option
 from hybir_rapids.devices.discovery import host_memory
 from hybir_rapids.errors import InputError
 from hybir_rapids.files.text import Text
@@ -25,6 +26,7 @@ STANDARD_INPUT = Path("-")
 COMPRESSED_ENDINGS = (".gz", ".bz2", ".xz", ".zst", ".zip")
 _MOST_LAYERS = 4
 _CHUNK = 1 << 16
+_PIECES_BETWEEN_CHECKS, _LEAST_ROOM = 4096, 2**25
 _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -143,4 +145,10 @@ def _chosen(
     problem = (
         "several files that may be graphs" if graphs else f"no file {wanted!r}" if wanted else "no graph"
     )
-    raise InputError(f"{path} holds {problem}: choose with --member among {list(short)!s:.600}")
+    raise InputError(f"{path} holds {problem}: choose with {option('member')} among {list(short)!s:.600}")
+
+
+def check_room(count: int) -> None:
+    """For readers that make an object for each piece. Once small objects cannot be made, Python hangs."""
+    if count % _PIECES_BETWEEN_CHECKS == _PIECES_BETWEEN_CHECKS - 1 and host_memory() < _LEAST_ROOM:
+        raise MemoryError

@@ -98,11 +98,12 @@ class Core:
         )
         from_below = sent_below * wanted_outside
         _add_forks(trees, sent, wanted, from_below)
-        if demand.with_squares:  # The sources below a vertex are taken to add the same to it.
+        if demand.with_squares:  # A source in a branch passes the branch's root to all but that branch.
+            beyond = (wanted_outside + wanted_below)[trees.parents] - wanted[trees.leaves]
             dependencies.squares[:] += wanted_below * (
                 2 * dependencies.vertices + wanted_below * sent_outside
             )
-            dependencies.squares[:] += from_below**2 / np.maximum(sent_below, 1)
+            dependencies.squares[:] += np.bincount(trees.parents, sent[trees.leaves] * beyond**2, size)
         dependencies.vertices[:] += from_below + wanted_below * sent_outside
         rising, falling = sent * wanted_outside, wanted * sent_outside
         if demand.on_arcs:

@@ -7,7 +7,7 @@ import numpy as np
 
 from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.graph.building import arcs_between, arcs_from_rows
-from hybir_rapids.graph.ticks import Tick, to_ticks
+from hybir_rapids.graph.ticks import Tick, to_ticks, with_multiples_kept
 from hybir_rapids.numerics.arrays import INDEX, Array, ones, taken
 from hybir_rapids.numerics.labels import infinity
 from hybir_rapids.numerics.threads import side_by_side, threads_for
@@ -41,6 +41,7 @@ class Network:
         directed: bool,
         multigraph: bool,
         zones: int,
+        reciprocals: bool = False,
     ) -> "Network":
         proper, some, closed, unit = None, tails != heads, 0, ""
         if lengths is not None and lengths.dtype.kind == "m":
@@ -53,7 +54,8 @@ class Network:
             heads, size = np.where(heads < zones, heads + INDEX(size), heads), size + zones
         ticks, tick = ones(len(tails), _SHORT), Tick()
         if lengths is not None:
-            ticks, tick = to_ticks(lengths if proper is None else lengths[proper], size)
+            ticks, tick = to_ticks(given := lengths if proper is None else lengths[proper], size)
+            ticks = with_multiples_kept(given, ticks, tick) if reciprocals else ticks
         arcs = arcs_from_rows(tails, heads, ticks, size, directed, multigraph)
         if lengths is not None and _short_distances_suffice(arcs):
             alike = arcs.lengths.max(initial=1) == 1

@@ -1,6 +1,7 @@
 """Lengths as whole numbers of ticks, so that ties depend on neither order, device nor cut."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ _MOST_TICKS = 2**61
 # Rounding is coarse from this share of a length. Lengths under the second are as good as noise.
 _COARSE, _NOISE = 1e-6, 1e-6
 _GLANCE = 512
+_MOST_KEPT, _KEPT_PRECISION = 10_000, 1e-10
 
 
 class RangeError(ValueError):
@@ -92,6 +94,32 @@ def to_ticks(lengths: Array, vertex_count: int) -> tuple[Array, Tick]:
     if harmed:
         raise RangeError(lengths.max(), erased.max())
     return ticks, tick
+
+
+def with_multiples_kept(lengths: Array, ticks: Array, tick: Tick) -> Array:
+    """Where no tick divides every fraction, those that it misses by the same factor are rounded together.
+
+    So 1/47 stays twice 1/94. That is done only where it costs next to no precision.
+    """
+    if tick.exact or tick.tier or tick.per_unit.denominator > 1 or lengths.dtype.kind != "f":
+        return ticks
+    inverse, values = pd.factorize(lengths)
+    per_unit, missed = int(tick.per_unit), defaultdict[int, list[tuple[int, int]]](list)
+    for at, denominator in enumerate(
+        denominators_of(values, values.dtype).tolist() if len(values) < _MOST_KEPT else ()
+    ):
+        if denominator and per_unit % denominator:
+            missed[denominator // math.gcd(per_unit, denominator)].append((at, denominator))
+    kept = np.zeros(len(values), np.int64)
+    for group in missed.values():
+        if (common := math.lcm(*(denominator for _, denominator in group))) < per_unit * _KEPT_PRECISION:
+            for at, denominator in group:
+                kept[at] = (
+                    round(values[at] * denominator)
+                    * (common // denominator)
+                    * round(Fraction(per_unit, common))
+                )
+    return np.where(kept[inverse] > 0, kept[inverse] * tick.slots, ticks)
 
 
 def _in_tiers(lengths: Array, vertex_count: int) -> tuple[Array, Tick] | None:

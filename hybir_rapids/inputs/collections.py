@@ -22,6 +22,10 @@ def to_host(value: Any) -> Any:
         if "cudf" in library_of(getattr(value, "_meta", None)):  # The whole need not fit one GPU.
             value = value.map_partitions(methodcaller("to_pandas"), meta=value._meta.to_pandas())
         value = value.compute()
+    if library_of(value) & {"duckdb", "_duckdb"} and hasattr(value, "df"):
+        return value.df()
+    if "polars" in library_of(value) and hasattr(value, "collect"):
+        value = value.collect()
     if library_of(value) & {"cudf", "polars", "pyarrow"} and hasattr(value, "to_pandas"):
         return value.to_pandas()
     return value.get() if "cupy" in library_of(value) else value
@@ -30,6 +34,12 @@ def to_host(value: Any) -> Any:
 def plain_arrow(column: Any) -> Any:
     """In a type that Arrow can sort and hash."""
     kind = column.type
+    if kind == pa.month_day_nano_interval():  # DuckDB's. A month has no fixed length, and so becomes a null.
+        spans = (
+            one.days * 86_400 * 10**9 + one.nanoseconds if one is not None and not one.months else None
+            for one in column.to_pylist()
+        )
+        return pa.chunked_array([pa.array(spans, pa.duration("ns"))])
     if pa.types.is_dictionary(kind):
         if kind.value_type == pa.string_view() or not pa.types.is_signed_integer(kind.index_type):
             return plain_arrow(column.cast(pa.dictionary(pa.int64(), _sortable(kind.value_type))))

@@ -20,6 +20,8 @@ _SURE_MARKS = (
     ("sender", "receiver"),
     ("sender", "recipient"),
     ("payer", "payee"),
+    ("caller", "callee"),
+    ("startid", "endid"),
     ("u", "v"),
 )
 _LIKELY_MARKS = (
@@ -40,6 +42,12 @@ _VERTEX = r"(node|vertex|bus|junction|station|stop|account|acct|user|addr|addres
 _EDGE = r"(edge|link|line|arc|road|row|reach|segment|branch|tx|txn|transaction)"
 _NO_VERTEX = re.compile(r"time|date|year|day|lat|lon|lng|coord|type|port$|^[xyz]$|amount|balance|km|pos")
 _LENGTH = re.compile(r"(edge)?(weight|length|len|dist|distance|cost|(travel)?time|km|miles|value|w)s?")
+_PLACE = re.compile(r"lat|lon|lng|latitude|longitude|[xy]coord")
+_MEASURE = re.compile(
+    r"\w*(time|timestamp|date|year|month|day|hour|step|amount|price|rating|score|count|type|class|category|"
+    r"kind|status|trips|flow|volume|seconds|minutes|duration|capacity|speed|lanes|quantity)s?"
+    r"(?<!account)(?<!accounts)(?<!candidate)|ts|key"
+)
 _ROW_ID = re.compile(rf"{_EDGE}{_ID}?|unnamed\d*|")
 
 
@@ -58,6 +66,15 @@ def squashed(name: Hashable) -> str:
 
 def names_lengths(name: Hashable) -> bool:
     return bool(_LENGTH.fullmatch(squashed(name)))
+
+
+def names_places(name: Hashable) -> bool:
+    return bool(_PLACE.fullmatch(squashed(name)))
+
+
+def names_measures(name: Hashable) -> bool:
+    """A time, an amount or a kind: something about an edge."""
+    return bool(_MEASURE.fullmatch(squashed(name)))
 
 
 def names_rows(name: Hashable) -> bool:

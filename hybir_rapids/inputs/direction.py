@@ -1,19 +1,21 @@
 """Which way edges go, for frames and files alike: as a column or a comment says."""
 
 import re
+import warnings
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from hybir_rapids.advice import option
 from hybir_rapids.errors import InputError
 from hybir_rapids.inputs.columns import squashed
 from hybir_rapids.numerics.arrays import Array
 
 FORWARD, BOTH, BACKWARD = 1, 0, -1
 
-_SETTLE = "say --directed or --undirected (in Python, directed=True or False)"
 _YES, _NO = ("1", "1.0", "true", "t", "yes", "y"), ("0", "0.0", "false", "f", "no", "n")
 _WORDS = {"directed": FORWARD, "undirected": BOTH, "mutual": BOTH}
 _ONE_WAY = _WORDS | dict.fromkeys(_YES, FORWARD) | dict.fromkeys(_NO, BOTH)
@@ -28,14 +30,21 @@ _MEANINGS = {
     **dict.fromkeys(
         ("oneway", "isoneway"), _REVERSIBLE | dict.fromkeys(("", "reversible", "alternating"), BOTH)
     ),
-    "dirflag": _REVERSIBLE,
-    **dict.fromkeys(("undirected", "bidirectional", "twoway"), _TWO_WAY),
+    # In GMNS its sign is the order of a shape's points, not the way of travel.
+    "dirflag": _ONE_WAY | dict.fromkeys(("-1", "-1.0"), FORWARD),
+    **dict.fromkeys(("undirected", "bidirectional", "isbidirectional", "twoway", "istwoway"), _TWO_WAY),
     # These may be about anything, so they count only with these very words.
     **dict.fromkeys(("type", "edgetype"), _WORDS),
     "direction": _WORDS | dict.fromkeys(("both", "twoway", "two-way", "bidirectional"), BOTH) | _ALONG,
 }
 
 _VAGUE = ("type", "edgetype", "direction")
+# Geofabrik's shapefiles: along the line, against it, and both ways.
+_LETTERS = {"f": FORWARD, "t": BACKWARD, "b": BOTH}
+_LIKE_A_DIRECTION = re.compile(r"(?:^|_)(dir|direction|directed|directional|one_?way|two_?way|bidir\w*)(_|$)")
+_LIKE_A_REVERSE_COST = re.compile(
+    r"(rev|reverse|back|backward|bwd)_?(cost|length|weight|time|dist)|(cost|length|weight|time)_(rev|back|bwd|ba$)|^rcost"
+)
 
 
 class Direction(NamedTuple):
@@ -43,6 +52,8 @@ class Direction(NamedTuple):
     why: str
     #: By row, unless all go the same way.
     ways: Array | None = None
+    #: The directions that a column gives, where `directed=True` overrules it.
+    overruled: Array | None = None
 
 
 def by_evidence(
@@ -51,14 +62,41 @@ def by_evidence(
     values_of: Callable[[Hashable], Any],
     comments: Sequence[str] = (),
 ) -> Direction:
+    for name in (name for name in names if _LIKE_A_REVERSE_COST.search(_words(name))):
+        warnings.warn(
+            f"column {name!r} seems to give the length of each edge's reverse, and is not used. To use it, "
+            f"add a row for each reverse that exists, drop the column, and say {option('directed', True)}",
+            stacklevel=2,
+        )
     if asked is not None:
+        with suppress(InputError), warnings.catch_warnings(action="ignore"):
+            if asked and (told := _by_column(names, values_of)):
+                return Direction(True, "as asked", overruled=told.ways)
         return Direction(bool(asked), "as asked")
-    unsaid = Direction(False, "nothing in the input says otherwise")
-    return _by_column(names, values_of) or _by_comments(comments) or unsaid
+    if found := _by_column(names, values_of) or _by_comments(comments):
+        return found
+    for name in (name for name in names if _LIKE_A_DIRECTION.search(_words(name))):
+        warnings.warn(
+            f"column {name!r} may give each edge's direction, but is not understood, so all edges go both "
+            f"ways: {_settle()}; or give a column 'oneway' with 1 for forward, -1 for backward and 0 for "
+            "both ways",
+            stacklevel=2,
+        )
+    return Direction(False, "nothing in the input says otherwise")
+
+
+def _settle() -> str:
+    return f"say {option('directed', True)} or {option('directed', False)}"
+
+
+def _words(name: Hashable) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|\W+", "_", str(name)).casefold()
 
 
 def direction_columns(names: Sequence[Hashable]) -> list[Hashable]:
-    return [name for name in names if squashed(name) in _MEANINGS]
+    found = [name for name in names if squashed(name) in _MEANINGS]
+    stated = any(squashed(name) == "directed" for name in found)
+    return [name for name in found if not (stated and squashed(name) == "dirflag")]
 
 
 def by_rows(ways: Array, why: str) -> Direction:
@@ -78,16 +116,39 @@ def _by_column(names: Sequence[Hashable], values_of: Callable[[Hashable], Any]) 
         words = ["" if pd.isna(value) else str(value).strip().casefold() for value in distinct]
         if not words or (squashed(name) in _VAGUE and not set(words) & set(meanings) - {"mutual"}):
             continue
+        meanings = _in_doubtful_codes(name, meanings, {str(value).strip() for value in distinct})
         if strange := [i for i, word in enumerate(words) if word not in meanings]:
             row = int(np.argmax(codes == strange[0]))
             raise InputError(
                 f"column {name!r} seems to give each edge's direction, but row {row} has "
-                f"{words[strange[0]]!r:.40}: mend it, or {_SETTLE}"
+                f"{words[strange[0]]!r:.40}: mend it, or {_settle()}"
             )
         found.append((name, np.array([meanings[word] for word in words], np.int8)[codes]))
     if any((ways != found[0][1]).any() for _, ways in found[1:]):
-        raise InputError(f"the columns {[name for name, _ in found]} give different directions: {_SETTLE}")
+        raise InputError(f"the columns {[name for name, _ in found]} give different directions: {_settle()}")
     return by_rows(found[0][1], f"column {found[0][0]!r} says so") if found else None
+
+
+def _in_doubtful_codes(name: Hashable, meanings: dict[str, int], codes: set[str]) -> dict[str, int]:
+    """Some codes mean different things to different publishers."""
+    folded, kind = {code.casefold() for code in codes}, squashed(name)
+    if kind.endswith("oneway") and "b" in folded and folded <= _LETTERS.keys():
+        return _LETTERS
+    if kind.endswith("oneway") and codes and codes <= {"F", "T"}:
+        raise InputError(
+            f"in column {name!r}, F and T could be false and true, or forward and backward as in Geofabrik's "
+            f"files: write 1 for forward, -1 for backward and 0 for both ways, or {_settle()}"
+        )
+    if folded & {"ft", "tf"}:  # In ArcGIS, N then closes a street.
+        return {word: way for word, way in meanings.items() if word != "n"}
+    if kind == "dirflag" and folded & {"0", "0.0", "-1", "-1.0"}:
+        warnings.warn(
+            f"in GMNS, {name!r} gives the order of a shape's points. For lack of a column 'directed', links "
+            "with 0 were taken to go both ways, and all others from their first node to their second; or "
+            f"{_settle()}",
+            stacklevel=2,
+        )
+    return meanings
 
 
 def _by_comments(comments: Sequence[str]) -> Direction | None:
@@ -109,5 +170,5 @@ def _by_comments(comments: Sequence[str]) -> Direction | None:
             (stated if value or not found.start() else mentioned)[directed] = comment
     said = stated or mentioned
     if len(said) > 1:
-        raise InputError(f"the comments say both directed and undirected: {_SETTLE}")
+        raise InputError(f"the comments say both directed and undirected: {_settle()}")
     return next((Direction(way, f"the comment {text.strip()[:60]!r}") for way, text in said.items()), None)

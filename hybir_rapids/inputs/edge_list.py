@@ -1,5 +1,6 @@
 """The user's rows with their vertices numbered, and what was understood of them."""
 
+import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hybir_rapids.advice import option
 from hybir_rapids.errors import InputError
 from hybir_rapids.graph.network import Network
 from hybir_rapids.graph.ticks import RangeError
@@ -16,6 +18,8 @@ from hybir_rapids.inputs.device_ids import DeviceIds
 from hybir_rapids.inputs.direction import BACKWARD, BOTH, Direction
 from hybir_rapids.inputs.ids import like, positions_of
 from hybir_rapids.inputs.lengths import as_lengths
+from hybir_rapids.inputs.row_order import Order
+from hybir_rapids.inputs.strengths import Strength, lengths_from
 from hybir_rapids.numerics.arrays import Array
 
 MOST_VERTICES, MOST_EDGES = 1_000_000_000, 1_000_000_000
@@ -47,12 +51,20 @@ class EdgeList:
     reading: Reading = field(default_factory=Reading)
     #: Other names of the columns, such as their positions.
     aliases: dict[str, Hashable] = field(default_factory=dict)
+    #: The columns that the ends came from, in a table.
+    end_names: tuple[Hashable, ...] = ()
     #: In a mixed graph, the rows that go both ways. Their reverses follow the given rows.
     two_way: Array = field(default_factory=lambda: np.arange(0))
     #: So many first vertices start and end paths, but no path passes through them.
     zones: int = 0
     #: If the ids are on a GPU, `ids` only counts them.
     device_ids: DeviceIds | None = None
+    #: Whether the input gives its rows in this order again; and Polars's dtype of the ids, if it is from
+    #: there.
+    row_order: Order = "fixed"
+    id_dtype: Any = None
+    #: Whether a column made the graph undirected, though its rows may be listed once each way.
+    says_two_way: bool = False
     _networks: dict[Hashable, Network] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -86,14 +98,22 @@ class EdgeList:
     def going(self, direction: Direction) -> "EdgeList":
         """Rows that go both ways get a reverse, unless the input lists those itself, as OSMnx does."""
         edges = replace(self.understood(why_direction=direction.why), directed=direction.directed)
+        edges.says_two_way = not direction.directed and direction.why.startswith("column")
+        if direction.overruled is not None and len(
+            self.going(Direction(True, "", direction.overruled)).two_way
+        ):
+            warnings.warn(
+                f"a column says that some rows go both ways, but with {option('directed', True)} each goes "
+                "from its source to its destination only. To follow the column, leave that out",
+                stacklevel=2,
+            )
         if (ways := direction.ways) is None:
             return edges
         tails, heads = (
             np.where(ways == BACKWARD, *ends) for ends in ((self.heads, self.tails), (self.tails, self.heads))
         )
         rows = np.flatnonzero((ways == BOTH) & (tails != heads))
-        there, back = (a[rows].astype(np.int64) << 32 | b[rows] for a, b in ((tails, heads), (heads, tails)))
-        if len(rows) and np.isin(back, there).all():
+        if len(rows) and np.isin(_keys(heads[rows], tails[rows]), _keys(tails, heads)).all():
             edges, rows = (
                 edges.understood(f"the {len(rows):,} two-way rows are listed once each way"),
                 rows[:0],
@@ -103,6 +123,8 @@ class EdgeList:
         return replace(edges, tails=np.r_[tails, heads[rows]], heads=np.r_[heads, tails[rows]], two_way=rows)
 
     def column_for(self, weight: Hashable) -> Hashable:
+        if isinstance(weight, Strength):
+            return Strength(self.column_for(weight.column))
         try:
             return find_column(weight, list(self.columns), "weight", by_position=False)
         except InputError:
@@ -114,7 +136,7 @@ class EdgeList:
         name = None if weight is None else self.column_for(weight)
         if name not in self._networks:
             lengths = None if name is None else self.lengths(name)
-            kind = self.directed, self.multigraph, self.zones
+            kind = self.directed, self.multigraph, self.zones, isinstance(name, Strength)
             try:
                 self._networks[name] = Network.from_rows(
                     self.tails, self.heads, lengths, len(self.ids), *kind
@@ -145,6 +167,31 @@ class EdgeList:
 
     def lengths(self, name: Hashable) -> Array:
         """Numbers, or durations."""
+        if isinstance(name, Strength):
+            ends = (self.tails, self.heads) if self.directed else np.sort([self.tails, self.heads], axis=0)
+            return lengths_from(
+                self._numbers(name.column, "strength"), None if self.multigraph else _keys(*ends)
+            )
+        lengths = self._numbers(name, "length")
+        if self.says_two_way:
+            self._question_two_lengths(name, lengths)
+        return lengths
+
+    def _question_two_lengths(self, name: Hashable, lengths: Array) -> None:
+        shortest = pd.Series(lengths).groupby(_keys(self.tails, self.heads)).min()
+        back = shortest.reindex(_keys(self.heads, self.tails)).to_numpy()
+        if (
+            not pd.isna(back).any()
+            and (differ := shortest[_keys(self.tails, self.heads)].to_numpy() != back).any()
+        ):
+            warnings.warn(
+                f"every edge is listed once each way, and {self.name_row(int(np.argmax(differ)))} differs "
+                f"from its reverse in {name!r}. The shorter stands for both; to keep each, say "
+                f"{option('directed', True)}",
+                stacklevel=2,
+            )
+
+    def _numbers(self, name: Hashable, role: str) -> Array:
         if isinstance(column := self.columns[name], InputError):
             raise column
         given = column if type(column) is pd.Series else pd.Series(to_host(column), copy=False)
@@ -153,9 +200,13 @@ class EdgeList:
             row = int(np.argmax(bad))
             raise InputError(
                 f"{self.name_row(row)}, has {name!r} = {given.iloc[[row]].tolist()[0]!r:.60}: "
-                "a length must be a number or a duration, and not negative, NaN or missing"
+                f"a {role} must be a number or a duration, and not negative, NaN or missing"
             )
         return np.r_[lengths, lengths[self.two_way]] if len(self.two_way) else lengths
+
+
+def _keys(tails: Array, heads: Array) -> Array:
+    return np.asarray(tails.astype(np.int64) << 32 | heads)
 
 
 def _rounding(network: Network) -> str:

@@ -1,40 +1,47 @@
-"""Which columns hold an edge's ends, for frames and files alike: by their names, then by their values."""
+"""Which columns hold an edge's ends, for frames and files alike. A reading needs evidence in its favour.
 
-import re
+The names, or else the order of the columns, propose a pair. Its values are compared with those of every other
+pair. If another is far better supported, the input is refused. If ours is merely unproven, there is a
+warning.
+"""
+
+import warnings
 from collections.abc import Callable, Hashable, Sequence
-from itertools import pairwise
-from typing import NamedTuple, NoReturn
+from itertools import combinations
+from typing import NamedTuple
 
+from hybir_rapids.advice import OF_PAIRS, option
 from hybir_rapids.errors import InputError
 from hybir_rapids.inputs.columns import (
-    END_NAMES,
     Columns,
     Pair,
     find_column,
     named_pairs,
-    names_lengths,
+    names_measures,
     names_rows,
     squashed,
 )
+from hybir_rapids.inputs.evidence import ROWS_FOR_A_PATTERN, Column, affinity, overlap, support
 
-#: The values of this many first rows are the evidence.
-SAMPLE_ROWS = 200
-# Fewer rows than this may count up, or be all 0 and 1, by chance.
-_ROWS_FOR_A_PATTERN = 5
-_SETTLE = (
-    "Name the ends, or give their positions from 1: --source and --destination, "
-    "or in Python source= and destination= of Graph.from_edgelist or read_graph"
-)
-_COORDINATES = ({"lat", "lon"}, {"lat", "lng"}, {"latitude", "longitude"}, {"x", "y"}, {"xcoord", "ycoord"})
+#: About so many rows, from all over a table, are the evidence.
+SAMPLE_ROWS = 2000
+_MOST_COLUMNS = 40
+# From this affinity, two columns plainly draw on one set of ids.
+_SHARED = 0.2
+# Another pair is as good as ours from the first of these multiples of its support, and refutes it from the
+# second.
+_AS_GOOD, _REFUTING = 0.75, 2.0
 
-_SHAPE = re.compile(r"(MULTI)?(POINT|LINESTRING|POLYGON) ?Z? ?\(")
-_ARROW = re.compile(r"<?[-=]+>?")
+
+class Sample(NamedTuple):
+    #: By position: values as text, with "" for a missing one.
+    columns: list[list[str]]
+    is_whole_table: bool
 
 
 class Header(NamedTuple):
     names: Sequence[Hashable]
-    #: The first values of the column at a position, as text.
-    sample: Callable[[int], list[str]]
+    sample: Callable[[], Sample]
     #: False if the input has no names, and these only stand in.
     given: bool = True
     #: How many of the last names are levels of an index.
@@ -45,15 +52,15 @@ class Ends(NamedTuple):
     tails: list[Hashable]
     heads: list[Hashable]
     why: str
+    #: The warning, if they were taken without evidence.
+    doubts: tuple[str, ...] = ()
 
 
 def find_ends(header: Header, source: Columns, destination: Columns) -> Ends:
-    why = "as asked"
     if source is None and destination is None:
-        tail, head, why = _infer(header)
-        source, destination = header.names[tail], header.names[head]
-    elif source is None or destination is None:
-        raise InputError("name both the source and the destination column, or neither")
+        return _infer(header)
+    if source is None or destination is None:
+        raise InputError(f"give both {option('source')} and {option('destination')}, or neither")
     tails, heads = (
         [find_column(name, header.names, role) for name in (names if isinstance(names, list) else [names])]
         for names, role in ((source, "source"), (destination, "destination"))
@@ -62,132 +69,173 @@ def find_ends(header: Header, source: Columns, destination: Columns) -> Ends:
         raise InputError(f"source names {len(tails)} column(s), but destination names {len(heads)}")
     if tails == heads:
         raise InputError(f"source and destination are both {tails[0]!r}: every edge would be a self-loop")
-    return Ends(tails, heads, why)
+    return Ends(tails, heads, "as asked")
 
 
-def _infer(header: Header) -> tuple[int, int, str]:
-    names, columns = header.names, len(header.names) - header.levels
-    if len(names) < 2:
+def how_to_name(tail: object, head: object) -> str:
+    if OF_PAIRS.get():
+        return option("columns", (tail, head))
+    return f"{option('source', tail)} and {option('destination', head)}"
+
+
+def _infer(header: Header) -> Ends:
+    names = header.names
+    filled = [i for i, name in enumerate(names) if not (squashed(name).startswith("unnamed") or name == "")]
+    if len(names) < 2 or (filled and len(names) - filled[0] < 2):
         raise InputError(f"an edge list needs a source and a destination column, but has only {list(names)}")
-    pairs = named_pairs(names) if header.given else []
-    first = next(
-        (i for i in range(columns) if not squashed(names[i]).startswith("unnamed") and names[i] != ""), 0
-    )
-    for pair in pairs:
-        usual = (squashed(names[pair.tail]), squashed(names[pair.head])) in END_NAMES
-        if usual or (pair.sure and max(pair[:2]) >= columns) or sorted(pair[:2]) == [first, first + 1]:
-            return pair.tail, pair.head, "by their names"
-    if header.levels >= 2 and not (pairs and pairs[0].sure):
-        if columns >= 2:
-            _refuse(f"the ends could be the index's {list(names[columns:])} or the columns {list(names[:2])}")
-        return columns, columns + 1, "the index"
-    if columns - first < 2:
-        raise InputError(f"an edge list needs a source and a destination column, but has only {list(names)}")
-    if pairs and _beats_the_first_two(header, pairs[0], first):
-        return pairs[0].tail, pairs[0].head, "by their names"
-    why = "the first two columns"
-    if header.given and columns - first > 2 and names_rows(names[first]) and _distinct(header.sample(first)):
-        first, why = first + 1, f"the two columns after {names[first]!r}, which numbers the rows"
-    _check_names(header, first)
-    _check_spelling(header, first)
-    if columns - first > 2:
-        _check_values(header, first)
-    return first, first + 1, why
+    named = named_pairs(names) if header.given else []
+    if named and named[0].sure and (len(names) <= 3 or squashed(names[named[0].tail]) == "src"):
+        return Ends([names[named[0].tail]], [names[named[0].head]], "by their names")
+    sample = header.sample()
+    if len(sample.columns[0]) == 2 < len(names) - 2 and not header.given and _all_whole(sample):
+        raise InputError(
+            f"this has two rows of {len(names):,} numbers, like PyG's edge_index: transpose it. "
+            f"If each row is an edge, say {how_to_name(1, 2)}"
+        )
+    comparison = _Comparison(header, sample)
+    pair, why = comparison.proposal(named, filled[0] if filled else 0)
+    doubt = comparison.judge(pair)
+    if doubt:
+        warnings.warn(doubt, stacklevel=2)
+    tail, head = (find_column(names[at], names, "the ends") for at in pair[:2])
+    return Ends([tail], [head], why, (doubt,) if doubt else ())
 
 
-def _beats_the_first_two(header: Header, pair: Pair, first: int) -> bool:
-    one, two = header.sample(first), header.sample(first + 1)
-    numbers_rows = _distinct(one) and (names_rows(header.names[first]) or _counts_up(one))
-    if pair.sure and {first, first + 1} & set(pair[:2]):
-        return True
-    if pair.sure and _shared(one, two) and not numbers_rows:
-        named = [header.names[i] for i in (first, first + 1, *pair[:2])]
-        _refuse(f"the ends could be {named[:2]} or {named[2:]}")
-    joined = _shared(header.sample(pair.tail), header.sample(pair.head)) and not _shared(one, two)
-    return (
-        pair.sure or names_rows(header.names[first]) or bool(joined and (_distinct(one) or first in pair[:2]))
-    )
+def _all_whole(sample: Sample) -> bool:
+    return all(value.isdecimal() for column in sample.columns for value in column)
 
 
-def _check_names(header: Header, first: int) -> None:
-    if not header.given:
-        return
-    names = [squashed(name) for name in header.names[first:]]
-    if {"src", "dst", "destination"} & set(names[2:]) or {"weight", "length"} & set(names[:2]):
-        _refuse(f"a source or destination column is missing from {list(header.names)!s:.400}")
-    if (
-        len(names) > 2
-        and names[0] != "x"
-        and any(names[1] in axes and axes <= set(names) for axes in _COORDINATES)
-    ):
-        _refuse_coordinates()
+class _Comparison:
+    def __init__(self, header: Header, sample: Sample) -> None:
+        self._header, self._is_whole = header, sample.is_whole_table
+        self._columns = [
+            Column(name if header.given else None, values)
+            for name, values in zip(header.names, sample.columns, strict=True)
+        ]
+        self._rows = len(sample.columns[0])
+
+    def proposal(self, named: list[Pair], first: int) -> tuple[Pair, str]:
+        names, columns = self._header.names, len(self._columns) - self._header.levels
+        found = Pair(first, first + 1, False), "the first two columns"
+        if self._header.levels >= 2 and columns - first < 2:
+            found = Pair(columns, columns + 1, False), "the index"
+        elif (
+            self._header.given
+            and columns - first > 2
+            and names_rows(names[first])
+            and self._columns[first].is_unique
+        ):
+            found = (
+                Pair(first + 1, first + 2, False),
+                f"the two columns after {names[first]!r}, which numbers the rows",
+            )
+        if named and (named[0].sure or self._support(named[0]) >= self._support(found[0])):
+            return named[0], "by their names"
+        return found
+
+    def judge(self, pair: Pair) -> str:
+        """The warning, if there is one. Evidence against the pair raises."""
+        one, other = ours = [self._columns[at] for at in pair[:2]]
+        shared = overlap(one, other) >= _SHARED or self._affinity(pair) >= _SHARED
+        rival = max(self._rivals(pair), key=self._support, default=None)
+        names = [squashed(column.name) for column in self._columns]
+        elsewhere = {name for at, name in enumerate(names) if at not in pair[:2]}
+        if not pair.sure and (
+            elsewhere & {"src", "dst", "destination"} or {"weight", "length"} & {names[at] for at in pair[:2]}
+        ):
+            raise self._refusal(
+                f"a source or destination column is missing from {list(self._header.names)!s:.400}", rival
+            )
+        if not (shared or (pair.sure and not rival)) and (objection := self._objection(pair)):
+            raise self._refusal(objection, rival)
+        if rival:
+            suspect = one.counts_rows != other.counts_rows or (not shared and (one.doubt or other.doubt))
+            suspect = suspect or (pair.sure and 0 in rival[:2] and not {*pair[:2]} & {*rival[:2]})
+            ratio = self._support(rival) / max(self._support(pair), 1e-9)
+            how = "better than" if ratio > 1 else "about as well as"
+            against = f"the values of {self._spoken(rival)} fit the ends {how} those of {self._spoken(pair)}"
+            if ratio >= (_AS_GOOD if suspect else _REFUTING) and (
+                self._rows >= ROWS_FOR_A_PATTERN or pair.sure
+            ):
+                raise self._refusal(against, rival)
+            # A third column of small whole numbers is most often a weight.
+            if ratio >= _AS_GOOD + 0.5 * (len(self._columns) == 3 and pair.head == 1) and not pair.sure:
+                return self._warning(pair, against)
+        if pair.sure or len(self._columns) == 2 or (shared and not any(column.flaw for column in ours)):
+            return ""
+        if doubted := [at for at in pair[:2] if self._columns[at].flaw or self._columns[at].doubt]:
+            column = self._columns[doubted[0]]
+            return self._warning(pair, f"{self._name(doubted[0])} {column.flaw or column.doubt}")
+        others = (column for column in self._columns if column not in ours)
+        if any(_may_hold_ids(column, ours) for column in others) and self._rows >= ROWS_FOR_A_PATTERN:
+            return self._warning(pair, "they share hardly any ids, and other columns could hold ids too")
+        return ""
+
+    def _rivals(self, pair: Pair) -> list[Pair]:
+        """The other pairs that draw on one set of ids. Columns that plainly hold something else are none."""
+        able = [
+            at
+            for at, column in enumerate(self._columns[:_MOST_COLUMNS])
+            if at in pair[:2] or not (column.flaw or column.kind == "time" or names_measures(column.name))
+        ]
+        others = (Pair(a, b, False) for a, b in combinations(able, 2) if {a, b} != {*pair[:2]})
+        if pair.sure and not any(
+            self._columns[at].flaw or self._columns[at].kind == "time" for at in pair[:2]
+        ):
+            others = (rival for rival in others if rival[:2] == (0, 1) and min(pair[:2]) > 1)
+        return [rival for rival in others if self._affinity(rival) >= _SHARED]
+
+    def _objection(self, pair: Pair) -> str:
+        """Why two columns that share no ids cannot be the ends."""
+        columns, (one, other) = self._columns, (self._columns[at] for at in pair[:2])
+        if (
+            len(columns) > 3
+            and self._rows > 1
+            and all(c.distinct <= {"0", "1"} for c in columns[pair.head :])
+        ):
+            return (
+                "this is a matrix of 0 and 1, not a list of edges (a square file takes "
+                f"{option('format', 'matrix')})"
+            )
+        for at in pair[:2]:
+            if columns[at].flaw and (
+                len(columns) > 2 or columns[at].kind != "fraction" or self._header.given
+            ):
+                return f"{self._name(at)} {columns[at].flaw}"
+        if squashed(one.name).endswith("id") and squashed(other.name) in ("name", "label") and one.is_unique:
+            return "this looks like a table of vertices, with no edges: give the edge table"
+        if len(columns) > 2 and names_measures(one.name) and names_measures(other.name):
+            return f"{self._spoken(pair)} are not named like ends, so there may be no edges here"
+        return ""
+
+    def _affinity(self, pair: Pair) -> float:
+        return affinity(self._columns[pair.tail], self._columns[pair.head], self._is_whole)
+
+    def _support(self, pair: Pair) -> float:
+        return support(self._columns[pair.tail], self._columns[pair.head], self._is_whole)
+
+    def _name(self, at: int) -> str:
+        return repr(self._header.names[at]) if self._header.given else f"column {at + 1}"
+
+    def _spoken(self, pair: Pair) -> str:
+        return f"{self._name(pair.tail)} and {self._name(pair.head)}"
+
+    def _option(self, pair: Pair) -> str:
+        return how_to_name(*(self._header.names[at] if self._header.given else at + 1 for at in pair[:2]))
+
+    def _warning(self, pair: Pair, doubt: str) -> str:
+        taken = f"{self._spoken(pair)} were taken as the ends of each row, but {doubt}"
+        return f"{taken}. If that is right, say {self._option(pair)}; if not, name the right ones"
+
+    def _refusal(self, cause: str, rival: Pair | None) -> InputError:
+        example = self._option(rival or Pair(0, 1, False))
+        return InputError(f"{cause}. Name the ends, or give their positions from 1, such as {example}")
 
 
-def _check_spelling(header: Header, first: int) -> None:
-    """Refuse first columns that hold shapes, marks or a list of vertices."""
-    one, two = header.sample(first), header.sample(first + 1)
-    names = [squashed(name) for name in header.names[first:]] if header.given else ["", ""]
-    if not one or _shared(one, two):
-        return
-    if any(_SHAPE.match(column[0]) for column in (one, two)):
-        _refuse("this holds shapes, not ids: build a network from it, as momepy or OSMnx do")
-    if all(value.endswith(":") for value in one) or all(_ARROW.fullmatch(value) for value in two):
-        _refuse("the ids are joined by a colon or an arrow, which would be taken for part of them")
-    if not header.given and len(header.names) > 2 and len(one) > 1 and set(one) in ({"a"}, {"e"}):
-        _refuse(f"the letter {one[0]} seems to start each line, as in DIMACS")
-    described = names[1] in ("name", "label") or any(axes <= set(names) for axes in _COORDINATES)
-    if names[0] in ("id", "nodeid", "vertexid", "stopid") and described and _distinct(one):
-        _refuse("this looks like a table of vertices, with no edges: give the edge table")
-
-
-def _check_values(header: Header, first: int) -> None:
-    """Refuse the first two columns if the first three look like something else."""
-    one, two, three = (header.sample(first + i) for i in range(3))
-    names = [header.names[first + i] if header.given else f"column {first + i + 1}" for i in range(3)]
-    wide = len(header.names) - header.levels - first > 3
-    if len(one) < _ROWS_FOR_A_PATTERN:
-        return
-    if _distinct(one) and not _fractional(one) and _fractional(two) and _fractional(three):
-        _refuse_coordinates()
-    if wide and set(two + three) <= {"0", "1", "0.0", "1.0"}:
-        _refuse("this looks like a table of 0 and 1, not like edges; a square matrix takes --format matrix")
-    if header.given and names_lengths(names[2]):
-        return
-    if _whole(two) and _whole(three) and _counts_up(one) and not _distinct(two):
-        sizes = sorted(max(abs(int(float(value))) for value in column) for column in (two, three))
-        if (wide or 2 * sizes[0] >= sizes[1]) and (_shared(two, three) or len(one) == SAMPLE_ROWS):
-            _refuse(f"{names[0]} only counts the rows, so the ends may be {names[1]} and {names[2]}")
-    for other, its_name in ((one, names[0]), (two, names[1])):
-        telling = not _whole(three) or (other is two and _distinct(one))
-        if telling and not _shared(one, two) and 2 * _shared(other, three) >= len(set(three)) > 2:
-            _refuse(f"{names[0]} and {names[1]} share no id, but {its_name} and {names[2]} do")
-
-
-def _refuse(doubt: str) -> NoReturn:
-    raise InputError(f"{doubt}. {_SETTLE}")
-
-
-def _refuse_coordinates() -> NoReturn:
-    _refuse(
-        "this looks like a coordinate file, with a place for each vertex and no edges: give the edge file"
-    )
-
-
-def _shared(one: list[str], other: list[str]) -> int:
-    return len(set(one) & set(other))
-
-
-def _distinct(values: list[str]) -> bool:
-    return len(set(values)) == len(values)
-
-
-def _whole(values: list[str]) -> bool:
-    return all(re.fullmatch(r"-?[0-9]{1,18}(\.0*)?", value) for value in values)
-
-
-def _fractional(values: list[str]) -> bool:
-    return not _whole(values) and all(re.fullmatch(r"-?[0-9]+([.,][0-9]*)?", value) for value in values)
-
-
-def _counts_up(values: list[str]) -> bool:
-    return _whole(values) and all(float(b) - float(a) == 1 for a, b in pairwise(values))
+def _may_hold_ids(column: Column, ends: list[Column]) -> bool:
+    """False for what is more likely a weight or a time, beside these ends."""
+    if column.flaw or column.doubt or (column.may_be_times and not any(end.may_be_times for end in ends)):
+        return False
+    if column.kind == "whole" and any(end.kind == "whole" for end in ends):
+        return 2 * len(column.distinct) > min(len(end.distinct) for end in ends)
+    return column.kind == "text"

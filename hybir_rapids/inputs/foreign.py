@@ -9,17 +9,26 @@ import pandas as pd
 
 from hybir_rapids.errors import InputError
 from hybir_rapids.inputs.collections import index_of, library_of
+from hybir_rapids.inputs.columns import Columns
 from hybir_rapids.inputs.edge_list import EdgeList, Reading
 from hybir_rapids.inputs.frames import from_frame
 from hybir_rapids.inputs.graph import Graph
 from hybir_rapids.inputs.numbering import number_ids
+from hybir_rapids.inputs.strengths import column_of
 from hybir_rapids.inputs.tables import is_table
 from hybir_rapids.numerics.arrays import INDEX, Array
 
 _ITS_OWN = "the graph says so"
+# Entries that differ by so many units in their last place are the same.
+_ROUND_OFF = 16
 
 
-def edge_list_of(graph: Any, weight: Hashable, directed: bool | None) -> EdgeList:
+def edge_list_of(
+    graph: Any, weight: Hashable, directed: bool | None, ends: tuple[Columns, Columns] = (None, None)
+) -> EdgeList:
+    weight = column_of(weight)
+    if ends != (None, None) and not is_table(graph):
+        raise InputError("source and destination name the columns of a table; did you mean sources?")
     if directed not in (None, True, False):
         raise InputError(f"directed must be True, False or None, not {directed!r}")
     if not isinstance(weight, Hashable) or isinstance(weight, bool) or callable(weight):
@@ -34,11 +43,12 @@ def edge_list_of(graph: Any, weight: Hashable, directed: bool | None) -> EdgeLis
     elif "scipy" in library_of(graph) and hasattr(graph, "tocoo"):
         return from_matrix(graph, directed)
     elif is_table(graph):
-        return from_frame(graph, directed=directed, keep=keep)
+        return from_frame(graph, *ends, directed=directed, keep=keep)
     else:
         raise TypeError(
             "G must be an edge frame (pandas, cuDF, Dask, Polars, Arrow or DuckDB), a cugraph, NetworkX "
-            f"or hybir_rapids Graph, or a SciPy sparse matrix, not {type(graph).__name__}"
+            "or hybir_rapids Graph, or a SciPy sparse matrix, not "
+            f"{type(graph).__module__}.{type(graph).__name__}"
         )
     if directed is not None and directed != edges.directed:
         raise InputError(f"directed={directed}, but the graph is {'' if edges.directed else 'un'}directed")
@@ -99,15 +109,22 @@ def _coordinates(graph: Any, numbers: Array) -> Array | None:
 
 
 def from_matrix(matrix: Any, directed: bool | None) -> EdgeList:
-    """Every stored entry is an edge. A symmetric matrix is undirected unless said otherwise."""
+    """Every stored entry is an edge, but for the padding of blocks and diagonals.
+
+    A symmetric matrix is undirected unless said otherwise.
+    """
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"an adjacency matrix must be square, not of shape {matrix.shape}")
-    matrix = matrix.tocoo(copy=True)
+    is_padded, matrix = matrix.format in ("bsr", "dia"), matrix.tocoo(copy=True)
     matrix.sum_duplicates()
+    if is_padded:
+        matrix.eliminate_zeros()
     rows, mirrored = matrix.tocsr(), matrix.T.tocsr()
     symmetric = all(
-        np.array_equal(getattr(rows, name), getattr(mirrored, name)) for name in ("indptr", "indices", "data")
+        np.array_equal(getattr(rows, name), getattr(mirrored, name)) for name in ("indptr", "indices")
     )
+    round_off = _ROUND_OFF * np.finfo(rows.dtype).eps if rows.dtype.kind == "f" and directed is None else 0
+    symmetric = symmetric and bool(np.allclose(rows.data, mirrored.data, round_off, 0))
     why = "as asked" if directed is not None else f"the matrix is {'' if symmetric else 'not '}symmetric"
     directed = not symmetric if directed is None else directed
     once = (matrix.row <= matrix.col) | (directed or not symmetric)

@@ -1,7 +1,6 @@
 """An edge frame of any library, as an edge list."""
 
 from collections.abc import Hashable
-from functools import cache
 from typing import Any
 
 import pandas as pd
@@ -12,9 +11,10 @@ from hybir_rapids.inputs.columns import Columns, find_column
 from hybir_rapids.inputs.device_ids import numbered_on_device
 from hybir_rapids.inputs.direction import by_evidence, direction_columns
 from hybir_rapids.inputs.edge_list import EdgeList, Reading, by_position
-from hybir_rapids.inputs.ends import SAMPLE_ROWS, Ends, Header, find_ends
+from hybir_rapids.inputs.ends import Ends, Header, find_ends
 from hybir_rapids.inputs.ids import ids_in, like, number_columns
-from hybir_rapids.inputs.tables import Table, table_of
+from hybir_rapids.inputs.row_order import row_order
+from hybir_rapids.inputs.tables import Table, is_matrix, table_of
 
 
 def from_frame(
@@ -29,13 +29,13 @@ def from_frame(
 ) -> EdgeList:
     """Only the columns in `keep` are read beside the ends. By default all are, as copies."""
     table = table_of(frame)
-    ends = ends_of(table, source, destination)
+    ends = ends_of(frame, table, source, destination)
     others = [name for name in table.names if name not in ends.tails + ends.heads]
     others = [name for name in others if table.names.count(name) == 1]
     kept = others if keep is None else [find_column(name, table.names, "weight") for name in keep]
     if not set(kept) <= set(others):
         raise InputError(f"weight: {kept[0]!r} holds an end, not lengths; the other columns are {others}")
-    telling = direction_columns(others) if directed is None else []
+    telling = direction_columns(others) if directed is not False else []
     on_device = None
     if (
         table.kind == "cuDF frame"
@@ -45,7 +45,7 @@ def from_frame(
         columns = [frame[ends.tails[0]], frame[ends.heads[0]]]
         on_device = numbered_on_device(columns if vertices is None else [*columns, vertices])
     wanted = list(dict.fromkeys(([] if on_device else ends.tails + ends.heads) + kept + telling))
-    host = table.take(wanted, None) if wanted else pd.DataFrame()
+    host = table.take(wanted) if wanted else pd.DataFrame()
     if on_device:
         ids, numbers, doubts = pd.RangeIndex(len(on_device[0].values)), on_device[1], list[str]()
     else:
@@ -61,20 +61,23 @@ def from_frame(
         directed=False,
         multigraph=bool(multigraph),
         library=table.library,
-        reading=Reading(table.kind, describe_ends(ends), notes=tuple(doubts)),
+        reading=Reading(table.kind, describe_ends(ends), notes=(*ends.doubts, *doubts)),
+        row_order="fixed" if type(frame) is pd.DataFrame else row_order(frame),
+        id_dtype=frame.collect_schema()[ends.tails[0]] if table.library == "polars" else None,
+        end_names=(ends.tails[0], ends.heads[0]),
         aliases=by_position(table.names),
         device_ids=on_device[0] if on_device else None,
     )
-    return edges.going(by_evidence(directed, telling, host.__getitem__))
+    return edges.going(by_evidence(directed, others, host.__getitem__))
 
 
-def ends_of(table: Table, source: Columns, destination: Columns) -> Ends:
-    @cache
-    def sample(position: int) -> list[str]:
-        name = find_column(table.names[position], table.names, "the ends")
-        return [str(value) for value in table.take([name], SAMPLE_ROWS)[name].tolist()]
-
-    return find_ends(Header(table.names, sample, levels=table.levels), source, destination)
+def ends_of(frame: Any, table: Table, source: Columns, destination: Columns) -> Ends:
+    if source is None and is_matrix(frame):
+        raise InputError(
+            "this frame is a matrix, with a column for each vertex, and not a list of edges. "
+            "Give its entries as rows: frame.stack().loc[lambda entry: entry != 0]"
+        )
+    return find_ends(Header(table.names, table.sample, levels=table.levels), source, destination)
 
 
 def _listed(names: list[Hashable]) -> str:

@@ -142,6 +142,8 @@ def like(ids: pd.Index, given: pd.Index, role: str) -> pd.Index:
         given = pd.MultiIndex.from_tuples(given)
     if len(given) and given.nlevels != ids.nlevels and isinstance(ids, pd.MultiIndex):
         raise InputError(f"{role}: each vertex id must have {ids.nlevels} values, not {given.nlevels}")
+    if len(given) and given.nlevels > ids.nlevels and ids.dtype != object:
+        raise InputError(f"{role} has {given.nlevels} columns, but a vertex id has one: give only the ids")
     if any(given.get_level_values(level).hasnans for level in range(given.nlevels)):
         raise InputError(f"{role} holds a null vertex id")
     other_width = given.dtype != ids.dtype and given.dtype.kind == ids.dtype.kind == "i"

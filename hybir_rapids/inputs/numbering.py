@@ -1,6 +1,8 @@
 """Vertex ids to numbers from 0, in the ids' own order where they have one."""
 
 import re
+import unicodedata
+import warnings
 from functools import partial
 
 import numpy as np
@@ -25,6 +27,8 @@ def number_ids(columns: list[pd.Index]) -> tuple[pd.Index, list[Array]]:
             present, numbers = _number_by_table(arrays, low, high, threads)
             return pd.Index((present + low).astype(np.result_type(*dtypes))), numbers
     joined, ids = _factorized(_joined(filled))
+    for level in range(ids.nlevels):
+        _warn_of_two_spellings(ids.get_level_values(level))
     return ids, np.split(
         np.asarray(joined).astype(INDEX), np.cumsum([len(column) for column in columns[:-1]])
     )
@@ -46,6 +50,26 @@ def _factorized(every: pd.Index) -> tuple[Array, pd.Index]:
     except TypeError:
         numbers, ids = every.factorize()
     return numbers, ids
+
+
+def _warn_of_two_spellings(ids: pd.Index) -> None:
+    """An accent may be part of its letter, or follow it. Systems differ, and the two look the same."""
+    if isinstance(ids, pd.CategoricalIndex):
+        ids = ids.categories
+    if ids.dtype.kind not in "OU" or not (texts := [one for one in ids.tolist() if isinstance(one, str)]):
+        return
+    if "".join(texts).isascii():
+        return
+    first: dict[str, str] = {}
+    for one in texts:
+        if (other := first.setdefault(unicodedata.normalize("NFC", one), one)) != one:
+            warnings.warn(
+                f"the ids {other!a:.80} and {one!a:.80} are two Unicode spellings of the same text, and "
+                "count "
+                'as two vertices; to join them, normalize the ids, as with str.normalize("NFC") in pandas',
+                stacklevel=2,
+            )
+            return
 
 
 def _is_c_text(text: str) -> bool:

@@ -13,14 +13,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hybir_rapids.advice import IN_COMMAND
 from hybir_rapids.errors import InputError
 from hybir_rapids.graph.demand import Demand
 from hybir_rapids.graph.network import Network
 from hybir_rapids.graph.zones import with_exits
-from hybir_rapids.inputs.collections import to_host, to_index
+from hybir_rapids.inputs.collections import library_of, to_host, to_index
 from hybir_rapids.inputs.edge_list import EdgeList
 from hybir_rapids.inputs.ids import positions_of
 from hybir_rapids.inputs.lengths import is_duration
+from hybir_rapids.inputs.strengths import Strength
 from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.numerics.labels import no_cutoff
 
@@ -49,8 +51,17 @@ class Question:
     pairs: Any = None
     epsilon: Any = None
     delta: Any = DELTA
+    strength: Hashable = None
+    #: The columns of the table of edges, and of that of `pairs`.
+    source: Any = None
+    destination: Any = None
+    pairs_columns: Any = None
 
     def __post_init__(self) -> None:
+        if self.strength is not None and self.weight is not None:
+            raise InputError("give weight or strength, not both: each says how long an edge is")
+        if self.pairs_columns is not None and self.pairs is None:
+            raise InputError("the columns of pairs are named, but no pairs are given")
         given = {
             name
             for name in ("k", "sources", "targets", "pairs", "epsilon")
@@ -65,6 +76,11 @@ class Question:
                 raise InputError(f"{name} must be a number between 0 and 1, not {value!r}")
         if "epsilon" not in given and self.delta != DELTA:
             raise InputError("delta is the chance that an error passes epsilon: give epsilon too")
+
+    @property
+    def lengths(self) -> Hashable:
+        """What gives the lengths: a column's name, a `Strength`, or None."""
+        return self.weight if self.strength is None else Strength(self.strength)
 
     @property
     def draws_sources(self) -> bool:
@@ -97,7 +113,8 @@ class Question:
         if cutoff is None or (isinstance(cutoff, Real) and not is_duration(cutoff) and cutoff == math.inf):
             return unlimited
         if is_duration(cutoff) != bool(unit):
-            wanted = "a duration, such as pd.Timedelta(minutes=5) or --cutoff 5min" if unit else "a number"
+            example = "5min" if IN_COMMAND.get() else "pd.Timedelta(minutes=5)"
+            wanted = f"a duration, such as {example}" if unit else "a number"
             raise InputError(f"cutoff must be {wanted}, as the lengths are, not {cutoff!r}")
         if unit and not pd.isna(cutoff):
             given = pd.Timedelta(cutoff).to_timedelta64()
@@ -161,7 +178,7 @@ def _weights(edges: EdgeList, given: Any, role: str) -> Array:
     if isinstance(given, pd.Series) and given.dtype.kind in "iufb":
         _question_series(edges.host_ids, given, role)
     numbers = _numbers(edges, given, role, "a collection of vertex ids, or a mapping from ids to weights")
-    if not isinstance(given, Mapping):
+    if not isinstance(given, Mapping) or "networkx" in library_of(given):  # Its views map to attributes.
         weights[numbers] = 1
         return weights
     for vertex, weight in given.items():

@@ -1,31 +1,57 @@
 """Any library's table, as named columns that come to pandas when asked for. None is imported for it."""
 
+import warnings
 from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from hybir_rapids.inputs.collections import library_of, plain_arrow, to_host
+from hybir_rapids.inputs.ends import SAMPLE_ROWS, Sample
 
 
 class Table(NamedTuple):
     #: In words; and the library that results go back to.
     kind: str
     library: str
-    #: The columns, then the named levels of the index.
+    #: The columns, then the levels of the index that may hold ends.
     names: list[Hashable]
     levels: int
-    #: At least some columns: all their rows, or only so many.
-    take: Callable[[list[Hashable], int | None], pd.DataFrame]
+    #: All rows of at least some columns.
+    take: Callable[[list[Hashable]], pd.DataFrame]
+    #: Rows from all over the table, with a column for each name; and whether they are all of its rows.
+    spread: Callable[[], tuple[pd.DataFrame, bool]]
+
+    def sample(self) -> Sample:
+        rows, is_whole = self.spread()
+        columns = (rows.iloc[:, at] for at in range(rows.shape[1]))
+        texts = [
+            ["" if gap else str(one) for one, gap in zip(c.tolist(), c.isna(), strict=True)] for c in columns
+        ]
+        return Sample(texts, is_whole)
 
 
 def is_table(value: Any) -> bool:
-    if hasattr(value, "iloc"):  # A Series is a table if its index holds the ends, as after `groupby`.
-        return hasattr(value, "columns") or getattr(value.index, "nlevels", 1) > 1
+    frame = getattr(value, "_meta", value) if "dask" in library_of(value) else value
+    if hasattr(frame, "iloc"):  # A Series is a table if its index holds the ends, as after `groupby`.
+        return hasattr(frame, "columns") or getattr(frame.index, "nlevels", 1) > 1
     return hasattr(value, "collect_schema") or (
         hasattr(value, "__arrow_c_stream__") and "Series" not in str(type(value))
     )
+
+
+def is_matrix(value: Any) -> bool:
+    """Whether a frame's columns stand for vertices, as after `pivot`, `crosstab` or `to_pandas_adjacency`."""
+    if not isinstance(value, pd.DataFrame) or value.index.nlevels > 1:
+        return False
+    labels = value.columns
+    if labels.name is not None and value.index.name is not None:
+        return True
+    counted = isinstance(labels, pd.RangeIndex) and len(labels) < 5
+    return len(value) == len(labels) > 1 and not counted and set(labels) == set(value.index)
 
 
 def table_of(value: Any) -> Table:
@@ -33,28 +59,20 @@ def table_of(value: Any) -> Table:
         raise TypeError(
             f"edges must be a pandas, cuDF, Dask, Polars, Arrow or DuckDB table, not {type(value).__name__}"
         )
-    if hasattr(value, "iloc"):
-        return _like_pandas(value if hasattr(value, "columns") else value.to_frame(value.name or "weight"))
+    if hasattr(like := getattr(value, "_meta", value) if "dask" in library_of(value) else value, "iloc"):
+        return _like_pandas(value if hasattr(like, "columns") else value.to_frame(value.name or "weight"))
     if "polars" in library_of(value):
-        import polars
-
-        frame = value.lazy()
-        columns = list(frame.collect_schema().names())
-
-        def take(names: list[Hashable], rows: int | None) -> pd.DataFrame:
-            # By position, since Polars would take a name such as `*` for a pattern.
-            chosen = frame.select(polars.nth([columns.index(name) for name in names]))
-            return from_arrow((chosen if rows is None else chosen.head(rows)).collect().to_arrow())
-
-        return Table("Polars frame", "polars", columns, 0, take)
+        return _of_polars(value.lazy())
     table = value if isinstance(value, pa.Table) else pa.table(value)
-    kind = "DuckDB relation" if "duckdb" in type(value).__module__ else "Arrow table"
+    if isinstance(value, pa.RecordBatchReader) and not len(table):
+        warnings.warn("this Arrow stream gave no rows: a stream can be read only once", stacklevel=2)
     return Table(
-        kind,
+        "DuckDB relation" if "duckdb" in type(value).__module__ else "Arrow table",
         "pandas",
         list(table.column_names),
         0,
-        lambda names, rows: from_arrow(table.select(names)[:rows]),
+        lambda names: from_arrow(table.select(names)),
+        lambda: (from_arrow(table.take(np.arange(0, len(table), _step(len(table))))), _step(len(table)) == 1),
     )
 
 
@@ -63,23 +81,65 @@ def from_arrow(table: pa.Table) -> pd.DataFrame:
     return plain.to_pandas(integer_object_nulls=True)
 
 
-def _like_pandas(frame: Any) -> Table:
-    sample = getattr(frame, "_meta", frame)
-    columns = list(frame.columns)
-    levels = [name for name in sample.index.names if name is not None and name not in columns]
+def _step(rows: int, wanted: int = SAMPLE_ROWS) -> int:
+    """Odd, so that rows that come in pairs are both seen."""
+    return rows // (2 * wanted) * 2 + 1
 
-    def take(names: list[Hashable], rows: int | None) -> pd.DataFrame:
-        if type(frame) is pd.DataFrame and rows is None and not levels:
-            return frame  # Selecting columns would take longer than a small job.
-        chosen = frame[[name for name in names if name not in levels]]
-        if rows is not None:
-            chosen = chosen.head(rows) if sample is frame else chosen.partitions[0].compute().head(rows)
-        host = to_host(chosen)
-        for name in set(names) & set(levels):
+
+def _of_polars(frame: Any) -> Table:
+    import polars
+
+    columns = list(frame.collect_schema().names())
+
+    def to_pandas(chosen: Any) -> pd.DataFrame:
+        found = chosen.collect()
+        # Arrow has no integers of 128 bits, nor Python's objects.
+        odd = [name for name, kind in found.schema.items() if str(kind) in ("Int128", "UInt128", "Object")]
+        plain = from_arrow(found.drop(odd).to_arrow()) if len(odd) < found.width else pd.DataFrame()
+        for name in odd:
+            plain[name] = pd.Series(found[name].to_list(), dtype=object)
+        return plain[found.columns] if odd else plain
+
+    def take(names: list[Hashable]) -> pd.DataFrame:
+        # By position, since Polars would take a name such as `*` for a pattern.
+        return to_pandas(frame.select(polars.nth([columns.index(name) for name in names])))
+
+    def spread() -> tuple[pd.DataFrame, bool]:
+        step = _step(frame.select(polars.len()).collect().item())
+        return to_pandas(frame.gather_every(step)), step == 1
+
+    return Table("Polars frame", "polars", columns, 0, take, spread)
+
+
+def _like_pandas(frame: Any) -> Table:
+    like, columns = getattr(frame, "_meta", frame), list(frame.columns)
+    names = [
+        f"level_{i}" if n is None and len(like.index.names) > 1 else n for i, n in enumerate(like.index.names)
+    ]
+    levels = {name: at for at, name in enumerate(names) if name is not None and name not in columns}
+
+    def with_levels(host: pd.DataFrame, wanted: list[Hashable]) -> pd.DataFrame:
+        for name in (name for name in levels if name in wanted):
             host = host.copy(deep=False)
-            host[name] = host.index.get_level_values(name)
+            host[name] = host.index.get_level_values(levels[name])
         return host
 
-    library = next((name for name in ("cudf.pandas", "cudf") if name in library_of(sample)), "pandas")
-    kind = ("" if sample is frame else "Dask ") + library.replace("cudf", "cuDF")
-    return Table(f"{kind} frame", library, columns + levels, len(levels), take)
+    def take(wanted: list[Hashable]) -> pd.DataFrame:
+        if type(frame) is pd.DataFrame and not levels:
+            return frame  # Selecting columns would take longer than a small job.
+        return with_levels(to_host(frame[[name for name in wanted if name not in levels]]), wanted)
+
+    def spread() -> tuple[pd.DataFrame, bool]:
+        if like is frame:
+            return with_levels(to_host(_some_rows(frame, SAMPLE_ROWS)), list(levels)), _step(len(frame)) == 1
+        each = max(SAMPLE_ROWS // frame.npartitions, 50)
+        rows = to_host(frame.map_partitions(partial(_some_rows, wanted=each), meta=like))
+        return with_levels(rows, list(levels)), len(rows) < each // 2
+
+    library = next((name for name in ("cudf.pandas", "cudf") if name in library_of(like)), "pandas")
+    kind = ("" if like is frame else "Dask ") + library.replace("cudf", "cuDF")
+    return Table(f"{kind} frame", library, [*columns, *levels], len(levels), take, spread)
+
+
+def _some_rows(frame: Any, wanted: int) -> Any:
+    return frame.iloc[:: _step(len(frame), wanted)]

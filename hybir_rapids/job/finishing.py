@@ -1,5 +1,6 @@
 """The last step: from summed dependencies to scaled scores, and the report of what ran."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,10 @@ from hybir_rapids.runtime.plan import Plan
 
 # The standard error is given for so many top vertices. Fewer sources than this say too little of it.
 _TOP, _FEWEST_FOR_AN_ERROR = 10, 5
-_NO_ERROR = 'a standard error needs k >= 5, solver="frontier", strategy="replicated" and no checkpoint'
+_NO_ERROR = (
+    'there is no standard error, which needs k >= 5, solver="frontier", strategy="replicated" '
+    "and no checkpoint"
+)
 
 
 def finish(
@@ -37,6 +41,8 @@ def finish(
     if job.question.draws_sources and not has_squares and job.question.k < len(job.edges.ids):
         notes.append(_NO_ERROR)
     method = sampling["method"] if sampling else "exact"
+    if method != "exact":
+        _question_epsilon(job, by_vertex, by_row)
     sources = int(np.count_nonzero(job.demand.sources)) if method == "exact" else outcome.sources
     whole_searches = 0 if job.demand.pairs or method == "pairs" else sources * float(outcome.share_run)
     found = report.Report(
@@ -58,7 +64,7 @@ def finish(
         seconds=seconds,
         teps=network.edge_count * whole_searches / sum(seconds.values()),
         verification=verification,
-        input=job.edges.summary(job.question.weight, job.notes),
+        input=job.edges.summary(job.question.lengths, job.notes),
         unrouted=float(outcome.dependencies.unrouted[0]) if job.demand.pairs else None,
         sampling=sampling,
         standard_error=standard_error,
@@ -80,7 +86,7 @@ def explanation(job: Job, plan: Plan, demand: Demand, slots: dict[str, int], not
     )
     return report.as_text(
         [
-            *report.input_rows(job.edges.summary(job.question.weight, job.notes)),
+            *report.input_rows(job.edges.summary(job.question.lengths, job.notes)),
             report.graph_row(len(job.edges.ids), network.edge_count, network.directed, sources),
             *report.plan_rows(plan.strategy.name, plan.solver, _parts(plan, slots), notes),
             ("batches", f"{batches:,}, of up to {plan.batch_size:,} sources"),
@@ -134,6 +140,29 @@ def _scaled(job: Job, sums: Array, ends_count: bool) -> Array:
     return np.asarray(sums / np.where(divisor > 0, divisor, np.nan))
 
 
+def _as_endpoint(job: Job, sums: Dependencies) -> tuple[Array, Array]:
+    """By vertex: the weight of the paths that start there, and of those that end there."""
+    arcs, size = job.network.arcs, len(job.edges.ids)
+    both = sums.with_endpoints(arcs) - sums.vertices
+    if job.network.directed:
+        starting = np.bincount(arcs.tails(), sums.arcs, arcs.vertex_count) - sums.vertices
+    else:  # Of the vertices that a source reaches, about k in n are sources too.
+        starting = both * job.demand.sources / (1 + job.question.k / size)
+    return starting, both - starting
+
+
+def _question_epsilon(job: Job, by_vertex: Array, by_row: Array) -> None:
+    question, size = job.question, len(job.edges.ids)
+    scores = np.concatenate([by_vertex[: size * question.vertex_scores], by_row])
+    pairs = 1 if question.normalized else size * (size - 1) / (2 - job.network.directed)
+    if (top := scores.max(initial=0) / pairs) < question.epsilon:
+        warnings.warn(
+            f"every normalized score is below epsilon (the largest is {top:.2g}), so the ranking means "
+            "little: give a smaller epsilon",
+            stacklevel=2,
+        )
+
+
 def _standard_error(job: Job, sums: Dependencies, scores: Array) -> dict[str, Any] | None:
     """Of the top vertex scores, from how much the sampled sources differ in what they give them."""
     k, size = int(job.question.k), len(job.edges.ids)
@@ -141,7 +170,12 @@ def _standard_error(job: Job, sums: Dependencies, scores: Array) -> dict[str, An
     top = top[np.argsort(-scores[top], kind="stable")]
     if not scores[top].any():
         return None
-    variance = np.maximum(sums.squares[top] - sums.vertices[top] ** 2 / k, 0) / (k - 1)
+    total, squares = sums.vertices[top], sums.squares[top]
+    if job.question.endpoints:  # A source adds to each target that it reaches, and all of those to itself.
+        own, as_target = (ends[top] for ends in _as_endpoint(job, sums))
+        squares = squares + job.demand.targets[top] * (2 * total + as_target) + own**2
+        total = total + as_target + own
+    variance = np.maximum(squares - total**2 / k, 0) / (k - 1)
     errors = _scaled(job, np.ones(size), bool(job.question.endpoints))[top] * np.sqrt(
         k * variance * (1 - k / size)
     )

@@ -90,10 +90,10 @@ def prepare(graph: Any, directed: bool | None, question: Question, execution: Ex
         # A resumed job must draw the same sample, and one checkpoint serves all three functions.
         question = replace(question, random_state=question.random_state or 0, edge_scores=True)
     with clock.phase("graph"), set_up_threads(execution.workers):
-        edges = edge_list_of(graph, question.weight, directed)
-        network = edges.network(question.weight)
+        edges = edge_list_of(graph, question.lengths, directed, (question.source, question.destination))
+        network = edges.network(question.lengths)
         demand = question.demand(edges, network)
         if question.pairs is not None:
-            pairs, *notes = pairs_in(question.pairs, edges)
+            pairs, *notes = pairs_in(question.pairs, question.pairs_columns, edges)
             demand = demand.only(pairs)
     return Job(edges, question, execution, network, demand, tuple(notes), clock)

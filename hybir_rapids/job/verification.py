@@ -26,7 +26,7 @@ _NAMED = 3
 
 def verify(job: Job, demand: Demand, run: Callable[[Demand], Dependencies]) -> dict[str, Any]:
     """The report's entry, if the scores agree."""
-    edges, network, weight = job.edges, job.network, job.question.weight
+    edges, network, weight = job.edges, job.network, job.question.lengths
     candidates = np.flatnonzero(demand.sources)
     size = min(
         len(candidates),

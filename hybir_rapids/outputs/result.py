@@ -1,5 +1,7 @@
 """Scores as frames of the kind that came in."""
 
+import warnings
+from contextlib import suppress
 from functools import cached_property
 from importlib import import_module
 from os import PathLike
@@ -8,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hybir_rapids.errors import InputError
 from hybir_rapids.graph.network import Network
 from hybir_rapids.inputs.edge_list import EdgeList
 from hybir_rapids.numerics.arrays import Array
@@ -47,7 +50,22 @@ class Result:
 
         Repeats of an edge all show its score, but a repeat that is longer than another shows 0.
         In a mixed graph, a row that goes both ways shows the sum of both.
+
+        A lazy table may give its rows in a new order each time. After a shuffle, join or grouping, this
+        raises `InputError`: use `edges`, or compute the table first.
         """
+        remedy = "Join `edges` to your table by its ends, or compute the table first and score that"
+        if self._edges.row_order == "changing":
+            raise InputError(
+                "this lazy table has a shuffle, join or grouping, so its rows come in a new order each time, "
+                f"and `rows` would put scores on the wrong ones. {remedy}"
+            )
+        if self._edges.row_order == "unknown":
+            doubt = "`rows` is right only if this lazy table gives its rows in the same order each time"
+            warnings.warn(f"{doubt}. {remedy}", stacklevel=2)
+        return self._rows()
+
+    def _rows(self) -> Array:
         given = self._edges.given_rows
         scores = self._by_row[:given].copy()
         scores[self._edges.two_way] += self._by_row[given:]
@@ -62,7 +80,7 @@ class Result:
         """
         from hybir_rapids.outputs.plot import draw
 
-        draw(path, self._edges, self._by_vertex, self.rows, coordinates)
+        draw(path, self._edges, self._by_vertex, self._rows(), coordinates)
 
     def __repr__(self) -> str:
         return f"<Result: {len(self._by_vertex):,} vertices; see .vertices, .edges and .report>"
@@ -107,6 +125,10 @@ class Result:
         if edges.library == "pandas":
             return frame
         library = import_module(edges.library)
-        return (
-            library.as_proxy_object(frame) if edges.library == "cudf.pandas" else library.from_pandas(frame)
-        )
+        if edges.library == "cudf.pandas":
+            return library.as_proxy_object(frame)
+        converted = library.from_pandas(frame)
+        if str(edges.id_dtype).startswith(("Categorical", "Enum", "Int128", "UInt128")):  # So that they join.
+            with suppress(library.exceptions.PolarsError):  # An Enum may lack the other end's ids.
+                return converted.cast(dict.fromkeys(ends, edges.id_dtype))
+        return converted

@@ -25,7 +25,7 @@ from tests.cluster.helpers import (
 )
 from tests.support.batches import in_mid_job
 
-pytestmark = pytest.mark.xdist_group("elastic")
+pytestmark = [pytest.mark.xdist_group("elastic"), pytest.mark.slow]
 EVENTS = int(os.environ.get("HYBIR_CHAOS_EVENTS", "4"))
 
 

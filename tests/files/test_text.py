@@ -124,13 +124,13 @@ def test_ids_stay_as_the_file_has_them(read, content, ids):
 @pytest.mark.parametrize(
     ("content", "message", "option", "first"),
     [
-        (NAMED.encode("cp1252"), "line 2: .*--encoding", {"encoding": "cp1252"}, ("Zürich", "Genève", 1.5)),
-        ("src;dst;weight\n1;2;1,250\n", "line 2: '1,250'.*--decimal", {"decimal": ","}, (1, 2, 1.25)),
-        ("src;dst;weight\n1;2;1.250\n", "line 2: '1.250'.*--decimal", {"decimal": ","}, (1, 2, 1250)),
-        ("1,2.0,1\n2,3.0,1\n", "line 1: '2.0'.*--text-ids", {"text_ids": True}, ("1", "2.0", 1)),
+        (NAMED.encode("cp1252"), "line 2: .*encoding=", {"encoding": "cp1252"}, ("Zürich", "Genève", 1.5)),
+        ("src;dst;weight\n1;2;1,250\n", "line 2: '1,250'.*decimal=", {"decimal": ","}, (1, 2, 1.25)),
+        ("src;dst;weight\n1;2;1.250\n", "line 2: '1.250'.*decimal=", {"decimal": ","}, (1, 2, 1250)),
+        ("1,2.0,1\n2,3.0,1\n", "line 1: '2.0'.*text_ids=True", {"text_ids": True}, ("1", "2.0", 1)),
         ("here,there,weight\n", None, {"header": True}, None),
-        ("a b 0,5\nb c 1,5\n", "line 1: .*--delimiter", {"delimiter": "space"}, ("a", "b", 0.5)),
-        (BARE * 2 + "4,x,1\n", "line 9: 'x'.*--text-ids", {"text_ids": True}, ("1", "2", 1.5)),
+        ("a b 0,5\nb c 1,5\n", "line 1: .*delimiter=", {"delimiter": "space"}, ("a", "b", 0.5)),
+        (BARE * 2 + "4,x,1\n", "line 9: 'x'.*text_ids=True", {"text_ids": True}, ("1", "2", 1.5)),
     ],
 )
 def test_an_ambiguous_file_names_the_flag_that_settles_it(read, content, message, option, first):
@@ -141,7 +141,7 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(read, content, message
 
 
 def test_a_first_row_that_could_be_a_header(read):
-    with pytest.raises(InputError, match=r"line 1: .*--header or --no-header"):
+    with pytest.raises(InputError, match=r"line 1: .*header=True or header=False"):
         read("here,there\na,b\n")
     assert [read("here,there\na,b\n", header=header).number_of_edges() for header in (True, False)] == [1, 2]
 

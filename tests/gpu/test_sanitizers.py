@@ -2,7 +2,6 @@
 
 import os
 import platform
-import re
 import shutil
 import subprocess
 import sys
@@ -46,12 +45,15 @@ def work_out(sanitizer, folder, *solvers):
     )
 
 
-@pytest.mark.parametrize("sanitizer", ["address", "thread", "none"])
+@pytest.mark.parametrize(
+    "sanitizer", [*(pytest.param(one, marks=pytest.mark.slow) for one in ("address", "thread")), "none"]
+)
 def test_the_kernels_run_clean(sanitizer):
     ended = work_out(sanitizer, UDFS, "Brandes", "MultiSourceBellmanFord", "ContractionHierarchy")
     assert ended.returncode == 0 and "Sanitizer" not in ended.stderr, ended.stderr[-4000:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sanitizer", "file", "right", "wrong", "symptom"),
     [
@@ -63,11 +65,11 @@ def test_the_kernels_run_clean(sanitizer):
             "data race",
         ),
         (
-            "none",
+            "thread",
             "teamwork.cuh",
             "= end;\n    __syncthreads();",
             "= end;",
-            "threads wait at a barrier for ever|Not equal to tolerance",
+            "data race",
         ),
         (
             "address",
@@ -85,8 +87,4 @@ def test_a_broken_kernel_is_caught(tmp_path, sanitizer, file, right, wrong, symp
     assert source.count(right) == 1
     (folder / file).write_text(source.replace(right, wrong))
     ended = work_out(sanitizer, folder, "Brandes")
-    assert (
-        ended.returncode != 0
-        and re.search(symptom, ended.stderr)
-        and "CalledProcessError" not in ended.stderr
-    )
+    assert ended.returncode != 0 and symptom in ended.stderr and "CalledProcessError" not in ended.stderr

@@ -83,6 +83,7 @@ def test_the_work_of_a_gpu_that_fails_in_mid_job_moves(add_host_device, monkeypa
     assert_close(result.rows, expected())
 
 
+@pytest.mark.slow
 def test_check(add_host_device, gpus, miscompiled, capsys):
     assert main(["check"]) == 0 and "none in this test" in capsys.readouterr().out
     assert main(["check", "--devices", "gpu"]) == 1

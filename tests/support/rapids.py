@@ -29,13 +29,16 @@ class _OnDevice:
     """It offers no way to its values but `to_pandas`."""
 
     __module__ = "cudf.core"
-    iloc = None
 
     def __init__(self, host):
         self._host = host
 
     def __len__(self):
         return len(self._host)
+
+    @property
+    def iloc(self):
+        return type("Rows", (), {"__getitem__": lambda _, rows: from_pandas(self._host.iloc[rows])})()
 
     def __array__(self, *_, **__):
         raise TypeError("Implicit conversion to a host NumPy array is not allowed")

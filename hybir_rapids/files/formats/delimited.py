@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from hybir_rapids.advice import option
 from hybir_rapids.errors import InputError
 from hybir_rapids.files.file import File, located
-from hybir_rapids.files.formats.dialect import Dialect, sniff
-from hybir_rapids.files.formats.remarks import headers_in, is_two_sided, promised_edges
+from hybir_rapids.files.formats.dialect import Dialect, sample_of, sniff
+from hybir_rapids.files.formats.remarks import headers_in, is_konect, is_two_sided, promised_edges
 from hybir_rapids.files.options import Options
 from hybir_rapids.files.rows import WHOLE, Rows
 from hybir_rapids.files.scanning import as_array, has_odd_numerals, tidy
@@ -34,11 +36,14 @@ def read_delimited(file: File) -> EdgeList:
     dialect = sniff(text, options.delimiter, options.header, named)
     promised, line = promised_edges(text, dialect.remarks), dialect.before.number
     names, given, aliases = _names(dialect, named, options.header)
+    if not named and not given and is_konect(dialect.remarks):  # Its ends always come first.
+        asked = [1, 2]
     with located(text.path, line + (not given) or 1):
-        header = Header(names, lambda at: [cells[at] for cells in dialect.sample], given)
+        header = Header(names, partial(sample_of, text, dialect), given)
         chosen = find_ends(
             header, *(name if name is None else aliases.get(str(name), str(name)) for name in asked)
         )
+    chosen = chosen if named or asked[0] is None else chosen._replace(why="as in all of KONECT's files")
     ends = [names.index(chosen.tails[0]), names.index(chosen.heads[0])]
     others = {i: name for i, name in enumerate(names) if i not in ends}
     if len(set(others.values())) < len(others):
@@ -60,8 +65,12 @@ def read_delimited(file: File) -> EdgeList:
     ids, numbers = number_ids([tails, heads])
     columns = {name: found[i] for i, name in others.items()}
     where = describe_ends(chosen) if given else f"column {ends[0] + 1} to column {ends[1] + 1} ({chosen.why})"
-    reading, aliases = Reading(ends=where, notes=dialect.notes), aliases | by_position(names)
+    reading, aliases = (
+        Reading(ends=where, notes=(*dialect.notes, *chosen.doubts)),
+        aliases | by_position(names),
+    )
     edges = EdgeList(ids, numbers[0], numbers[1], columns, False, reading=reading, aliases=aliases)
+    edges.end_names = tuple(names[at] if given else at + 1 for at in ends)
     with located(text.path):
         return edges.going(by_evidence(options.directed, list(columns), columns.__getitem__, dialect.remarks))
 
@@ -135,11 +144,15 @@ def _ids(rows: Rows, columns: list[Any], as_text: bool) -> list[Any]:
         if (~(numeric[0] & numeric[1])).mean() <= _STRAY_TEXT:
             for holds, cells in zip(numeric, columns, strict=True):
                 rows.require(
-                    holds, cells, "stands among whole-number ids; if it is an id too, say --text-ids"
+                    holds,
+                    cells,
+                    f"stands among whole-number ids; if it is an id too, say {option('text_ids', True)}",
                 )
         for cells in columns:
             bare = pc.replace_substring_regex(cells, r"^(-?\d+)\.0+$", r"\1")
             twin = pc.or_(*(pc.is_in(bare, other) for other in columns))
-            problem = "is also written without its point; if they are two ids, say --text-ids"
+            problem = (
+                f"is also written without its point; if they are two ids, say {option('text_ids', True)}"
+            )
             rows.require(pc.or_(pc.equal(bare, cells), pc.invert(twin)), cells, problem)
     return [cells.to_pandas() for cells in columns]

@@ -4,15 +4,18 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
+from hybir_rapids.advice import option
+from hybir_rapids.errors import InputError
 from hybir_rapids.files.text import Text
 from hybir_rapids.inputs.columns import END_NAMES, named_pairs
-from hybir_rapids.inputs.ends import SAMPLE_ROWS
+from hybir_rapids.inputs.ends import SAMPLE_ROWS, Sample
 
 DELIMITERS = "\t;|, "
-_MOST_TITLES = 20
+_MOST_TITLES, _FIRST_ROWS, _SAMPLED_PLACES = 20, 200, 200
 NUMBER = re.compile(r"[+-]?[\d.,]*\d[\d.,]*([eE][+-]?\d+)?")
 _COMMENT = re.compile(r"\s*[#%]([\s#%]|$)")
 _NAME_PAIRS = (*END_NAMES, ("fromnodeid", "tonodeid"), ("node1", "node2"), ("origin", "destination"))
@@ -34,8 +37,6 @@ class Dialect(NamedTuple):
     before: Line
     #: The comments above the rows.
     remarks: list[str]
-    #: The first rows.
-    sample: list[list[str]]
     notes: tuple[str, ...] = ()
 
 
@@ -53,7 +54,7 @@ def filled_lines(text: Text, remarks: list[str]) -> Iterator[Line]:
 def sniff(text: Text, delimiter: str | None, header: bool | None, named: list[str]) -> Dialect:
     """`named` holds the column names that the user gave, which mark the header too."""
     remarks: list[str] = []
-    lines = list(islice(filled_lines(text, remarks), SAMPLE_ROWS + _MOST_TITLES + 1))
+    lines = list(islice(filled_lines(text, remarks), _FIRST_ROWS + _MOST_TITLES + 1))
     if not lines:
         raise text.error(None, "there are no edges, nor a header")
     delimiter = delimiter or _delimiter(text, lines)
@@ -77,7 +78,7 @@ def sniff(text: Text, delimiter: str | None, header: bool | None, named: list[st
             raise text.error(
                 lines[0].number,
                 f"{lines[0].text!r} could be an edge, or count the vertices and edges: "
-                "say --no-header for an edge, or --header to pass it over",
+                f"say {option('header', False)} for an edge, or {option('header', True)} to pass it over",
             )
         first, header = 1, False
         notes.append(
@@ -88,7 +89,7 @@ def sniff(text: Text, delimiter: str | None, header: bool | None, named: list[st
         header = _is_header(text, lines[first], rows[first:]) if header is None else header
     if width < 2:
         raise text.error(
-            lines[first].number, "an edge needs two fields; if they are there, name the --delimiter"
+            lines[first].number, f"an edge needs two fields; if they are there, give {option('delimiter')}"
         )
     if header and len(rows[first]) != width:
         raise text.error(
@@ -101,8 +102,39 @@ def sniff(text: Text, delimiter: str | None, header: bool | None, named: list[st
         notes.append(f"passed over as a title: line {', '.join(titles)}")
     start = text.data.rfind(b"\n", 0, lines[first].end - 1) + 1
     before = lines[first] if header else Line(lines[first].number - 1, start, "")
-    sample = [cells for cells in rows[first + header :] if len(cells) == width][:SAMPLE_ROWS]
-    return Dialect(delimiter, rows[first] if header else None, width, before, remarks, sample, tuple(notes))
+    if header and _gives_units(rows[first + 1 :], width):
+        before = lines[first + 1]
+        notes.append(f"line {before.number}, below the header, was passed over as its types or units")
+    return Dialect(delimiter, rows[first] if header else None, width, before, remarks, tuple(notes))
+
+
+def sample_of(text: Text, dialect: Dialect) -> Sample:
+    """Runs of rows from places all over the file; or all rows, if it is small."""
+    data, start = text.data, dialect.before.end
+    each = SAMPLE_ROWS // _SAMPLED_PLACES
+    lines = data[start : start + 2**20].split(b"\n")
+    if not (is_whole := len(data) - start <= 2**20 and len(lines) <= 2 * SAMPLE_ROWS):
+        places = range(start, len(data), (len(data) - start) // _SAMPLED_PLACES + 1)
+        lines = [
+            line
+            for at in places
+            for line in data[at : at + min(places.step, 2**14)].split(b"\n")[1:-1][:each]
+        ]
+    rows = []
+    for line in (line.decode(errors="replace").rstrip("\r") for line in lines):
+        with suppress(InputError):
+            if line.strip(' \t,;|"') and not _COMMENT.match(line):
+                rows.append(split(text, Line(0, 0, line), dialect.delimiter))
+    even = [cells for cells in rows if len(cells) == dialect.width]
+    return Sample([[cells[at] for cells in even] for at in range(dialect.width)], is_whole)
+
+
+def _gives_units(rows: list[list[str]], width: int) -> bool:
+    """Whether the first row has words in all columns, of which most hold only numbers below it."""
+    if len(rows) < 4 or any(len(cells) != width for cells in rows) or any(map(NUMBER.fullmatch, rows[0])):
+        return False
+    numeric = [all(NUMBER.fullmatch(cells[at]) for cells in rows[1:]) for at in range(width)]
+    return width > 2 and all(rows[0]) and sum(numeric) > max(width / 2, 2)
 
 
 def _gives_sizes(text: Text, line: Line, rows: list[list[str]]) -> bool:
@@ -147,7 +179,9 @@ def _delimiter(text: Text, lines: list[Line]) -> str:
     between_digits = not any(re.search(r"(?<!\d),|,(?!\d)", line.text) for line in lines)
     if best == "," and score(" ")[0] == score(",")[0] and between_digits and _usual_width(rows[" "]) > 2:
         raise text.error(
-            lines[0].number, "both commas and spaces could part the fields: name the --delimiter"
+            lines[0].number,
+            f"both commas and spaces could part the fields: say {option('delimiter', ',')} or "
+            f"{option('delimiter', 'space')}",
         )
     return best
 
@@ -171,6 +205,11 @@ def _first_after_title(rows: list[list[str]], width: int) -> int:
         first += 1
     while (
         first + 2 < len(rows)
+        and not (
+            named_pairs(rows[first])
+            and not named_pairs(rows[first + 1])
+            and _gives_units(rows[first + 1 :], width)
+        )
         and not any(map(NUMBER.fullmatch, rows[first] + rows[first + 1]))
         and all(NUMBER.fullmatch(cell) for cells in rows[first + 2 :] for cell in cells[:2])
     ):
@@ -202,5 +241,7 @@ def _is_header(text: Text, line: Line, rows: list[list[str]]) -> bool:
     if not first[0] or any(pair.sure for pair in named_pairs(first)):
         return True
     raise text.error(
-        line.number, f"{line.text[:60]!r} could be a header or an edge: say --header or --no-header"
+        line.number,
+        f"{line.text[:60]!r} could be a header or an edge: say {option('header', True)} or "
+        f"{option('header', False)}",
     )

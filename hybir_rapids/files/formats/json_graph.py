@@ -13,7 +13,7 @@ from hybir_rapids.files.records import Records
 from hybir_rapids.files.text import Text
 from hybir_rapids.inputs.columns import named_pairs, unnamed_columns
 from hybir_rapids.inputs.edge_list import EdgeList
-from hybir_rapids.inputs.ends import SAMPLE_ROWS, Header, find_ends
+from hybir_rapids.inputs.ends import SAMPLE_ROWS, Header, Sample, find_ends
 from hybir_rapids.inputs.frames import describe_ends
 
 _WRAPPERS = ("data", "attributes", "metadata", "properties")
@@ -29,7 +29,9 @@ def read_json(file: File) -> EdgeList:
     rows = [_flat(file.text, link, at, named) for at, link in enumerate(links, 1)]
     names = list(dict.fromkeys(name for row in rows[:SAMPLE_ROWS] for name in row)) or ["source", "target"]
     with located(file.path):
-        header = Header(names, lambda at: [str(row.get(names[at])) for row in rows[:SAMPLE_ROWS]], named)
+        some = rows[:: len(rows) // SAMPLE_ROWS + 1]
+        sample = Sample([[str(row.get(name, "")) for row in some] for name in names], len(some) == len(rows))
+        header = Header(names, lambda: sample, named)
         ends = find_ends(header, file.options.source, file.options.destination)
         pairs = [[_id(row.pop(str(end[0]), None)) for end in (ends.tails, ends.heads)] for row in rows]
         listed = None if nodes is None else _vertices(nodes, {end for pair in pairs for end in pair})
@@ -44,7 +46,7 @@ def read_json(file: File) -> EdgeList:
         if directed is None
         else records.as_stated(directed, "the file says so")
     )
-    return edges.understood(ends=describe_ends(ends))
+    return edges.understood(*ends.doubts, ends=describe_ends(ends))
 
 
 def _load(text: Text) -> Any:
@@ -68,10 +70,12 @@ def _load(text: Text) -> Any:
 def _pieces(text: Text, document: Any) -> tuple[Any, list[Any], Any]:
     """The vertices if they are listed, the edges, and the direction if it is given."""
     match document:
-        case {"elements": list(items)} if _all(items, dict):
+        case {"elements": list(items)} | ([{"data": dict()}, *_] as items) if _all(items, dict) and (
+            isinstance(document, dict) or any("source" in _unwrapped(one) for one in items)
+        ):
             items = [_unwrapped(item) for item in items]
             return (
-                [one for one in items if "source" not in one],
+                [one for one in items if "source" not in one] or None,
                 [one for one in items if "source" in one],
                 None,
             )
@@ -164,7 +168,7 @@ def _flat(text: Text, link: Any, position: int, named: bool) -> dict[str, Any]:
 def _unwrapped(fields: dict[str, Any]) -> dict[str, Any]:
     for wrapper in _WRAPPERS:
         if isinstance(fields.get(wrapper), dict):
-            fields = fields.pop(wrapper) | fields
+            fields = fields[wrapper] | {name: value for name, value in fields.items() if name != wrapper}
     return fields
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
+from hybir_rapids.advice import option
 from hybir_rapids.files.file import File
 from hybir_rapids.files.records import Records
 from hybir_rapids.files.text import Text
@@ -67,7 +68,7 @@ def read_adjacency_list(file: File) -> EdgeList:
     delimiter = file.options.delimiter or next(delimiters, " ")
     spaced = (number for number, line in _filled(text) if re.search(r"[^,;\s] +[^,;\s]", line))
     if not (file.options.delimiter or delimiter == " " or multiline) and (at := next(spaced, None)):
-        raise text.error(at, f"both spaces and {delimiter!r} could part the ids: name the --delimiter")
+        raise text.error(at, f"both spaces and {delimiter!r} could part the ids: give {option('delimiter')}")
     for number, line in lines:
         tail, *heads = _words(line, delimiter) or [line]
         records.imply(number, [tail])

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from hybir_rapids.advice import option
 from hybir_rapids.errors import InputError
 from hybir_rapids.files.file import File
 from hybir_rapids.files.formats.dialect import DELIMITERS, NUMBER, Line, filled_lines, split
@@ -55,7 +56,8 @@ def is_matrix(file: File) -> bool:
     if hollow or (size > 3 and ((values == values.T).all() or (values == 0).mean() > 1 / 3)):
         raise file.text.error(
             square.lines[0].number,
-            "this square could be a matrix or edges: say --format matrix or --format delimited",
+            "this square could be a matrix or edges: "
+            f"say {option('format', 'matrix')} or {option('format', 'delimited')}",
         )
     return False
 
@@ -76,7 +78,11 @@ def read_matrix(file: File) -> EdgeList:
         values = values[:, pd.Index(square.above).get_indexer(square.beside)]
     blank, upper = np.isnan(values), np.tri(len(values), k=-1, dtype=bool).T
     if file.options.directed is None and blank[upper].all() != blank[upper.T].all():
-        raise file.text.error(line, "one triangle of the matrix is blank: say --undirected or --directed")
+        raise file.text.error(
+            line,
+            f"one triangle of the matrix is blank: say {option('directed', False)} or "
+            f"{option('directed', True)}",
+        )
     edges = from_matrix(coo_array(np.where(blank, 0, values)), file.options.directed)
     if not labels:
         return edges.understood("the matrix has no labels, so its vertices count from 0")
@@ -146,7 +152,7 @@ def _number(file: File, line: Line, cell: str) -> float:
     decimal = file.options.decimal
     if not decimal and re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", cell):
         raise file.text.error(
-            line.number, f"{cell!r} may have a decimal mark or a thousands mark: say --decimal"
+            line.number, f"{cell!r} may have a decimal mark or a thousands mark: say {option('decimal')}"
         )
     comma = decimal == "," or (not decimal and "." not in cell)
     try:

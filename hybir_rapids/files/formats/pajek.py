@@ -65,9 +65,7 @@ def _sections(text: Text) -> list[_Section]:
             skipping = name in _NOT_THE_NETWORK or (skipping and name != "*network")
             if not skipping and name != "*network":
                 sections.append(_Section(number, [name, *words[1:]], []))
-        elif not sections:
-            raise text.error(number, "expected *Vertices and their number")
-        elif not skipping:
+        elif sections and not skipping:  # Text above the first section is a title.
             sections[-1].rows.append((number, words))
     return sections
 

@@ -22,6 +22,10 @@ def promised_edges(text: Text, remarks: list[str]) -> int | None:
     return int(found["edges"])
 
 
+def is_konect(remarks: list[str]) -> bool:
+    return any(re.match(r"(?i)\s*%\s*(a?sym|bip)\b", remark) for remark in remarks)
+
+
 def is_two_sided(remarks: list[str]) -> bool:
     return any(re.match(r"(?i)\s*%\s*bip\b", remark) for remark in remarks)
 

@@ -69,7 +69,10 @@ FORMATS = {
         "GML", read_gml, ".gml", start=_below(rb"#|(?i:creator|version|comment)\s", rb"graph\s*\[")
     ),
     "pajek": Format(
-        "Pajek", read_pajek, ".paj .pajek", start=_below(b"[%#]", rb"(?i:\*(?:vertices|network))\b")
+        "Pajek",
+        read_pajek,
+        ".paj .pajek",
+        start=_below(b"[%#]", rb"(?:[^\n]*\n){0,20}?[ \t]*(?i:\*(?:vertices|network))(?=\s)"),
     ),
     "json": Format("JSON", read_json, ".json .jsonl", start=rb"""\s*(?:\{\s*["}]|\[\s*(?:\{|\[\s*["\d-]))"""),
     "dimacs": Format(
@@ -95,7 +98,8 @@ FORMATS = {
 }
 TRIP_TABLE = Format(
     "a TNTP trip table",
-    "it holds trips, not links; give the _net.tntp file as the graph, and this one as --pairs",
+    "it holds trips, not links; give the _net.tntp file as the graph, and this one as the pairs of `hybir "
+    "run`",
     start=_below(b"~", rb"(?i:<(?s:.{0,2000}?)(?:TOTAL OD FLOW>|\n\s*Origin\s+[0-9]))"),
 )
 # These are tried first, since some are special cases of the above.
@@ -155,7 +159,11 @@ _REFUSED = (
         start=rb"(?i)\s*<(?:!doctype html|html|table)\b",
     ),
 )
-_OTHER_XML = Format("XML, but neither GraphML nor GEXF", _EXPORT, start=rb"\s*<\?xml")
+_OTHER_XML = Format(
+    "XML, but neither GraphML nor GEXF",
+    _EXPORT,
+    start=rb"\s*<(?:\?xml|!--|[A-Za-z][\w:.-]*[\s>](?s:.*?)(?:</|/>))",
+)
 _KNOWN = (*_REFUSED, *FORMATS.values(), _OTHER_XML)
 
 

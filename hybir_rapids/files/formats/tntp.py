@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
+from hybir_rapids.advice import option
 from hybir_rapids.files.file import File
 from hybir_rapids.files.rows import Rows, check_claim, header_numbers
 from hybir_rapids.inputs.edge_list import EdgeList
@@ -41,7 +42,10 @@ def read_tntp(file: File) -> EdgeList:
     if zones > len(edges.ids):
         raise text.error(None, f"<FIRST THRU NODE> is {zones + 1:,}, but there are {len(edges.ids):,} nodes")
     if file.options.directed is False:
-        raise text.error(None, "zones need the links' directions: leave out --undirected, or add --no-zones")
+        raise text.error(
+            None,
+            f"zones need directions: leave out {option('directed', False)}, or add {option('zones', False)}",
+        )
     return replace(edges, zones=zones).understood(
         f"no path passes through the zones, vertices 1 to {zones:,}"
     )

@@ -2,10 +2,12 @@
 
 import io
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
 from typing import Any
 
+from hybir_rapids.advice import option
 from hybir_rapids.errors import InputError
 from hybir_rapids.files.file import File
 from hybir_rapids.files.formats.delimited import read_delimited
@@ -18,13 +20,13 @@ MOST_ROWS = 1_048_576
 _EDGE_SHEETS = ("edges", "links", "link", "edge list", "edgelist")
 
 
-def read_xlsx(file: File) -> EdgeList:
+def read_xlsx(file: File, read: Callable[[File], EdgeList] | None = None) -> EdgeList:
     _check_parts(file)
     title, text = _chosen_sheet(file)
     sheet = File(
         file.path / title, text.encode(errors="replace"), replace(file.options, delimiter="\t", encoding=None)
     )
-    return (read_matrix if is_matrix(sheet) else read_delimited)(sheet).understood(
+    return (read or (read_matrix if is_matrix(sheet) else read_delimited))(sheet).understood(
         f"from the sheet {title!r}"
     )
 
@@ -63,7 +65,8 @@ def _chosen_sheet(file: File) -> tuple[str, str]:
             else "it is empty"
         )
         raise InputError(
-            f"{file.path}: {problem}; choose with --member among {[sheet.title for sheet in sheets]}"
+            f"{file.path}: {problem}; choose with {option('member')} among "
+            f"{[sheet.title for sheet in sheets]}"
         )
     return texts[0]
 
