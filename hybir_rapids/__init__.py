@@ -11,6 +11,7 @@ if TYPE_CHECKING:
         hybrid_betweenness_centrality,
         hybrid_edge_betweenness_centrality,
     )
+    from hybir_rapids.compiling.warming import warm
     from hybir_rapids.execution import Execution
     from hybir_rapids.files.reading import read_graph
     from hybir_rapids.inputs.graph import Graph
@@ -31,6 +32,7 @@ __all__ = [
     "hybrid_betweenness_centrality",
     "hybrid_edge_betweenness_centrality",
     "read_graph",
+    "warm",
 ]
 
 # `import networkx` imports this package to list its backend, so the heavy modules load on first use.
@@ -40,6 +42,7 @@ _HOMES = {
     "Report": "outputs.report",
     "Result": "outputs.result",
     "read_graph": "files.reading",
+    "warm": "compiling.warming",
 }
 
 

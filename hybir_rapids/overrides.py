@@ -10,7 +10,15 @@ from typing import Any, Literal, TypeVar, get_args
 Value = TypeVar("Value")
 
 Choice = Literal[
-    "algorithm", "batch_size", "counts", "direct", "gpu_lanes", "sampling", "small_world", "width"
+    "algorithm",
+    "batch_size",
+    "counts",
+    "direct",
+    "interpret",
+    "gpu_lanes",
+    "sampling",
+    "small_world",
+    "width",
 ]
 Machine = Literal["host_cores", "host_memory"]
 Seconds = Literal["between_saves", "gpu_chunk", "long_set_up", "progress_delay", "silence", "worth_timing"]
@@ -21,6 +29,7 @@ Size = Literal[
     "gate_tiles",
     "gate_vertices",
     "groups_per_probe",
+    "helpers",
     "groups_to_reduce",
     "most_alone",
     "most_links",

@@ -24,6 +24,16 @@ def gpus(request, monkeypatch):
     return found
 
 
+@pytest.fixture(autouse=True)
+def compiled_kernels():
+    """Small graphs test the compiled code too.
+
+    The tests' own processes fill the cores, so none has helpers.
+    """
+    with overriding(interpret=False, helpers=0):
+        yield
+
+
 @pytest.fixture
 def choose():
     """`choose(algorithm=...)` and the other overrides hold until the test ends."""

@@ -27,7 +27,7 @@ MARK = """
 import sys, numpy as np
 from hybir_rapids.numerics.arrays import mark
 for dtype in sys.argv[1:]:
-    mark(np.array([1], dtype), marks := np.zeros(2, bool))
+    mark.__wrapped__(np.array([1], dtype), marks := np.zeros(2, bool))
     assert marks.tolist() == [False, True]
 """
 

@@ -198,7 +198,7 @@ def test_bad_settings_are_named(settings):
 
 
 def test_what_is_no_graph_is_refused():
-    with pytest.raises(TypeError, match="not builtins.list"):
+    with pytest.raises(TypeError, match=r"not builtins\.list"):
         betweenness([(0, 1)])
 
 

@@ -24,6 +24,13 @@ _TOP = 5
 
 def perform(arguments: Namespace) -> int:
     """Returns the exit status."""
+    if arguments.command == "warm":
+        from hybir_rapids.compiling.warming import warm
+
+        Execution(workers=arguments.workers)
+        count = warm(level=arguments.level, workers=arguments.workers, progress=arguments.progress)
+        print(f"compiled {count} kernels" if count else "every kernel was compiled already")
+        return 0
     if arguments.command == "check":
         from hybir_rapids.command.checking import check_devices
 

@@ -60,6 +60,14 @@ def parser() -> ArgumentParser:
     add = commands.add_parser("check", help=purpose, description=purpose, allow_abbrev=False).add_argument
     add("--devices", default="auto", help="auto, cpu or gpu")
     add("--scheduler", metavar="ADDRESS", help="check the workers of this Dask cluster")
+    purpose = "compile every kernel that a CPU job can need, so that none waits for the compiler"
+    add = commands.add_parser("warm", help=purpose, description=purpose, allow_abbrev=False).add_argument
+    add(
+        "--level",
+        help="the kind of CPU, such as x86-64-v3 (AVX2) or x86-64-v4 (AVX-512); by default this one's",
+    )
+    add("--workers", type=int, metavar="N", help="the number of processes")
+    add("--progress", action=BooleanOptionalAction, help="by default, in a terminal")
     return top
 
 

@@ -19,6 +19,7 @@ from hybir_rapids.numerics.arrays import (
     written_out,
 )
 from hybir_rapids.numerics.counts import as_counts
+from hybir_rapids.numerics.interpreting import interpretable
 from hybir_rapids.numerics.jit import kernel, signed, step, unsigned
 from hybir_rapids.numerics.labels import Label
 from hybir_rapids.numerics.threads import side_by_side, threads_for
@@ -133,6 +134,7 @@ def group_by(keys: Array, size: int) -> tuple[Array, Array]:
     return offsets[:-1], order
 
 
+@interpretable
 @kernel
 def _counting_sort(keys: Array, offsets: Array, order: Array) -> None:
     sizes, cursors = offsets[2:], offsets[1:]

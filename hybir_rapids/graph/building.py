@@ -13,6 +13,7 @@ import numpy as np
 from hybir_rapids.graph.arcs import Arcs, arcs_of, fill_runs, group_by
 from hybir_rapids.graph.neighbours import Neighbours, successors
 from hybir_rapids.numerics.arrays import INDEX, Array, is_ones, offsets_of, ones
+from hybir_rapids.numerics.interpreting import interpretable
 from hybir_rapids.numerics.jit import builder, kernel, signed, unsigned
 from hybir_rapids.numerics.threads import side_by_side, threads_for
 
@@ -53,12 +54,14 @@ def arcs_from_rows(
     )
 
 
+@interpretable
 @kernel
 def _count(tails: Array, sizes: Array) -> None:
     for tail in tails:
         sizes[tail] += 1
 
 
+@interpretable
 @kernel
 def _place(rows: _Rows, cursors: Array, arcs: Arcs) -> None:
     for row in range(unsigned(len(rows.tails))):
@@ -68,6 +71,7 @@ def _place(rows: _Rows, cursors: Array, arcs: Arcs) -> None:
             arcs.lengths[at] = rows.lengths[row]
 
 
+@interpretable
 @builder
 def _merge(arcs: Arcs, first: int, end: int, at: int, sizes: Array) -> None:
     """In place. Lengths and counts may be empty."""
@@ -95,6 +99,7 @@ def arcs_between(arcs: Arcs, tails: Array, heads: Array) -> Array:
     return _look_up(successors(arcs), *group_by(tails, arcs.vertex_count), heads)
 
 
+@interpretable
 @builder
 def _look_up(graph: Neighbours, offsets: Array, by_tail: Array, heads: Array) -> Array:
     found, arc_to = np.empty(len(heads), INDEX), np.empty(len(offsets), INDEX)

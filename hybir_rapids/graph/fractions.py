@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hybir_rapids.numerics.arrays import Array, DType
+from hybir_rapids.numerics.interpreting import interpretable
 from hybir_rapids.numerics.jit import kernel
 
 # A number counts as a fraction only if fewer than this share of all numbers lie so close to one.
@@ -74,6 +75,7 @@ def _simple_denominators(numbers: Array, tolerance: float) -> Array:
     return found.astype(np.int64)
 
 
+@interpretable
 @kernel
 def _continue_fractions(
     numbers: Array, tolerance: float, found: Array, rest: Array, previous: Array, current: Array

@@ -7,6 +7,7 @@ import numpy as np
 from hybir_rapids.graph.arcs import Arcs, arcs_of, degree
 from hybir_rapids.graph.neighbours import Neighbours, successors
 from hybir_rapids.numerics.arrays import INDEX, Array, is_ones
+from hybir_rapids.numerics.interpreting import interpretable
 from hybir_rapids.numerics.jit import kernel, unsigned
 from hybir_rapids.numerics.labels import no_cutoff
 
@@ -49,6 +50,7 @@ def count_reach(arcs: Arcs, sample: Array, cutoff: int, sources: int, budget: in
     return found[:done], gave_up
 
 
+@interpretable
 @kernel
 def _count(
     graph: Neighbours,

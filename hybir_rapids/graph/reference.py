@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybir_rapids.graph.demand import Demand
+from hybir_rapids.graph.demand import Demand, Dependencies
 from hybir_rapids.graph.network import Network
 from hybir_rapids.numerics.arrays import Array
 
@@ -23,6 +23,20 @@ class Reference(NamedTuple):
     vertices: Array
     rows: Array
     most_paths: int
+    #: As in `Dependencies`.
+    squares: Array
+    unrouted: float
+
+    def on_arcs(self, network: Network, demand: Demand) -> Dependencies:
+        sums = demand.zeros(network.arcs.vertex_count, len(network.arcs.heads))
+        if demand.on_arcs:  # Repeats of an edge each show its whole sum, unless they are edges of their own.
+            (np.add if network.multigraph else np.maximum).at(
+                sums.arcs, network.row_to_arcs.min(axis=0), self.rows[network.rows]
+            )
+        sums.add(
+            Dependencies(self.vertices, np.zeros(len(sums.arcs)), self.squares, np.array([self.unrouted]))
+        )
+        return sums
 
 
 def unrounded(network: Network, given: Array | None, cutoff: int) -> tuple[list[int], int]:
@@ -64,12 +78,14 @@ def brandes(network: Network, row_count: int, demand: Demand, lengths: list[int]
                 outgoing[head].append((tail, length, row))
 
     through, on_rows, most_paths = [0.0] * network.arcs.vertex_count, [0.0] * len(twins), 1
-    targets = demand.targets.tolist()
+    targets, squares, unrouted = demand.targets.tolist(), [0.0] * len(through), 0.0
     for source in np.flatnonzero(demand.sources).tolist():
         if pairs := demand.pairs:
             own = pairs.sources == source
             targets = np.bincount(pairs.targets[own], pairs.weights[own], len(through)).tolist()
         order, distance, count = _search(outgoing, source, demand.cutoff)
+        if pairs:
+            unrouted += sum(weight for target, weight in enumerate(targets) if target not in distance)
         weight, most_paths = float(demand.sources[source]), max(most_paths, *count.values())
         dependency: dict[int, float] = {}
         for vertex in reversed(order):
@@ -80,8 +96,10 @@ def brandes(network: Network, row_count: int, demand: Demand, lengths: list[int]
                     on_rows[row] += share
                     passing += share
             dependency[vertex] = passing + weight * targets[vertex]
-            through[vertex] += passing if vertex != source else 0
-    return Reference(np.array(through), np.array(on_rows)[twins], most_paths)
+            if vertex != source:
+                through[vertex] += passing
+                squares[vertex] += passing * passing / weight
+    return Reference(np.array(through), np.array(on_rows)[twins], most_paths, np.array(squares), unrouted)
 
 
 def _search(

@@ -74,7 +74,7 @@ def find_ends(header: Header, source: Columns, destination: Columns) -> Ends:
 
 def how_to_name(tail: object, head: object) -> str:
     if OF_PAIRS.get():
-        return option("columns", (tail, head))
+        return option("columns", tail if tail is ... else (tail, head))
     return f"{option('source', tail)} and {option('destination', head)}"
 
 
@@ -176,7 +176,9 @@ class _Comparison:
         able = [
             at
             for at, column in enumerate(self._columns[:_MOST_COLUMNS])
-            if at in pair[:2] or not (column.flaw or column.kind == "time" or names_measures(column.name))
+            if not (
+                column.flaw or column.kind == "time" or names_measures(column.name) or names_rows(column.name)
+            )
         ]
         others = (Pair(a, b, False) for a, b in combinations(able, 2) if {a, b} != {*pair[:2]})
         if pair.sure and not any(
@@ -228,8 +230,8 @@ class _Comparison:
         return f"{taken}. If that is right, say {self._option(pair)}; if not, name the right ones"
 
     def _refusal(self, cause: str, rival: Pair | None) -> InputError:
-        example = self._option(rival or Pair(0, 1, False))
-        return InputError(f"{cause}. Name the ends, or give their positions from 1, such as {example}")
+        how = f"such as {self._option(rival)}" if rival else f"with {how_to_name(..., ...)}"
+        return InputError(f"{cause}. Name the ends, or give their positions from 1, {how}")
 
 
 def _may_hold_ids(column: Column, ends: list[Column]) -> bool:

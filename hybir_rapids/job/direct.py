@@ -1,6 +1,7 @@
 """Jobs that are over before planning could pay. They run in the calling thread, with no Dask graph."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from hybir_rapids.graph.demand import Demand, Dependencies
 from hybir_rapids.graph.network import Network
 from hybir_rapids.graph.parts import uncut
 from hybir_rapids.graph.reach import Reach, count_reach, sample_of
+from hybir_rapids.graph.reference import brandes
 from hybir_rapids.job.preparing import Job
 from hybir_rapids.numerics.arrays import DType, ones
 from hybir_rapids.numerics.counts import WIDE, widening
@@ -28,6 +30,11 @@ _SHORT_SEARCH, _IF_SHORT = 100, 3
 _WORK_PER_SECOND = 2e9
 # A GPU can repay its start on a job of this many seconds, however few its sources.
 _WORTH_A_GPU = 0.05
+# The reference takes so many seconds for a vertex or an arc of one search.
+_INTERPRETED_STEP = 4e-7
+_INTERPRETED = (
+    "the job is small and its kernels are not compiled yet, so it runs in plain Python, with no GPU"
+)
 _REASON = "the job is small, so it runs directly on one CPU core, with no pool and no GPU"
 
 
@@ -105,6 +112,28 @@ def run_here(
         return Outcome(plan, found, len(sources), 1.0, traffic, {CPU: np.inf}, {CPU: 1})
 
     return widening(solve)
+
+
+def interpreted_seconds(job: Job) -> float:
+    """At most."""
+    arcs = job.network.arcs
+    return (
+        int(np.count_nonzero(job.demand.sources))
+        * (4 * arcs.vertex_count + len(arcs.heads))
+        * _INTERPRETED_STEP
+    )
+
+
+def run_interpreted(job: Job, demand: Demand) -> Outcome:
+    network = job.network
+    found = brandes(network, len(job.edges.tails), demand, network.row_lengths.tolist()).on_arcs(
+        network, demand
+    )
+    plan, sources = (
+        replace(whole_network(network), reasons=(_INTERPRETED,)),
+        int(np.count_nonzero(demand.sources)),
+    )
+    return Outcome(plan, found, sources, 1.0, Traffic(), {CPU: np.inf}, {CPU: 1})
 
 
 def _planning_seconds(network: Network) -> float:

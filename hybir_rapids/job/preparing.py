@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from hybir_rapids.compiling.helpers import compiling_side_by_side
 from hybir_rapids.errors import InputError
 from hybir_rapids.execution import Execution
 from hybir_rapids.graph.core import Core, core_of
@@ -50,13 +51,16 @@ class Job:
     clock: Stopwatch
 
     @property
-    def may_run_directly(self) -> bool:
+    def is_unconstrained(self) -> bool:
         """Whether nothing was asked for that needs a plan."""
         asked = self.execution
         free = (asked.strategy, asked.solver) == ("auto", "auto") and asked.devices != "gpu"
-        settings = asked.parts, asked.gpu_share, asked.client, asked.memory_limit, asked.checkpoint
-        unset = all(one is None for one in (*settings, self.demand.pairs, chosen("algorithm", None)))
-        return chosen("direct", free and unset)
+        settings = asked.parts, asked.gpu_share, asked.client or None, asked.memory_limit, asked.checkpoint
+        return chosen("direct", free and all(one is None for one in (*settings, chosen("algorithm", None))))
+
+    @property
+    def may_run_directly(self) -> bool:
+        return self.is_unconstrained and not self.demand.pairs
 
     @cached_property
     def core(self) -> Core:
@@ -89,7 +93,7 @@ def prepare(graph: Any, directed: bool | None, question: Question, execution: Ex
             )
         # A resumed job must draw the same sample, and one checkpoint serves all three functions.
         question = replace(question, random_state=question.random_state or 0, edge_scores=True)
-    with clock.phase("graph"), set_up_threads(execution.workers):
+    with clock.phase("graph"), set_up_threads(execution.workers), compiling_side_by_side(execution.workers):
         edges = edge_list_of(graph, question.lengths, directed, (question.source, question.destination))
         network = edges.network(question.lengths)
         demand = question.demand(edges, network)

@@ -2,18 +2,29 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from hybir_rapids.algorithms.interface import Allowance, OverBudgetError
 from hybir_rapids.algorithms.steps import CPU
+from hybir_rapids.compiling.helpers import compiling_side_by_side
 from hybir_rapids.graph.demand import Demand, Dependencies, Pairs
 from hybir_rapids.job import verification
-from hybir_rapids.job.direct import Outcome, plan_directly, run_here, whole_network, work_allowed
+from hybir_rapids.job.direct import (
+    Outcome,
+    interpreted_seconds,
+    plan_directly,
+    run_here,
+    run_interpreted,
+    whole_network,
+    work_allowed,
+)
 from hybir_rapids.job.finishing import explanation, finish, has_standard_error
 from hybir_rapids.job.preparing import Job
 from hybir_rapids.job.sampling import Sampler, unsampled
+from hybir_rapids.numerics.interpreting import compiled_only, unless_compiled
 from hybir_rapids.numerics.threads import set_up_threads
 from hybir_rapids.outputs.result import Result
 from hybir_rapids.planning.planner import Planner, bytes_laid_out
@@ -26,9 +37,27 @@ from hybir_rapids.runtime.progress import progress_bar
 
 # A local job of one batch and up to so many seconds needs no threads, and Ctrl-C can wait for it.
 _BRIEF_SECONDS = 0.1
+# About what it takes to compile the kernels of a small job.
+_COMPILING = 4.0
 
 
 def score(job: Job, verified: bool = False) -> Result:
+    """A small job does not wait for the compiler, unless it is to be verified."""
+    with compiling_side_by_side(job.execution.workers), compiled_only(verified):
+        seconds = interpreted_seconds(job)
+        # What epsilon samples must not depend on what happens to be compiled.
+        if (
+            seconds > _COMPILING
+            or not job.is_unconstrained
+            or (job.question.epsilon and not plan_directly(job))
+        ):
+            return _score(job, verified)
+        ways = partial(_score, job, verified), partial(_score_interpreted, job)
+        result: Result = unless_compiled("jobs", *ways, lambda: seconds, _COMPILING)
+        return result
+
+
+def _score(job: Job, verified: bool) -> Result:
     with suppress(OverBudgetError):
         if (result := _score_directly(job, verified)) is not None:
             return result
@@ -106,6 +135,7 @@ def run(job: Job, plan: Plan, demand: Demand, runtime: Runtime, is_main: bool = 
 def _started(job: Job) -> Iterator[Runtime]:
     with (
         set_up_threads(job.execution.workers),
+        compiling_side_by_side(job.execution.workers),
         open_runtime(job.execution, bytes_laid_out(job.core)) as runtime,
     ):
         yield runtime
@@ -129,6 +159,13 @@ def _score_directly(job: Job, verified: bool) -> Result | None:
     outcome = _run_here(job, found, demand, work_allowed(job.network), job.execution.progress)
     check = _verify_directly(job, found) if verified else None
     return finish(job, outcome, check, None if job.question.epsilon is None else unsampled(job.question))
+
+
+def _score_interpreted(job: Job) -> Result:
+    with job.clock.phase("batches"):
+        squares = has_standard_error(job, whole_network(job.network))
+        outcome = run_interpreted(job, job.demand._replace(with_squares=squares))
+    return finish(job, outcome, None, None if job.question.epsilon is None else unsampled(job.question))
 
 
 def _sampler(job: Job, runtime: Runtime, rounds: list[Outcome]) -> Sampler:

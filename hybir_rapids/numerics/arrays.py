@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from hybir_rapids.numerics.interpreting import interpretable
 from hybir_rapids.numerics.jit import kernel
 
 Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
@@ -34,6 +35,7 @@ def positions_in(chosen: Array, size: int) -> Array:
     return positions
 
 
+@interpretable
 @kernel
 def mark(positions: Array, marks: Array) -> None:
     """`marks[positions] = True`, without first widening the positions."""

@@ -5,7 +5,6 @@ Kernels compile on first use, for the types they are used with, and are cached o
 
 import logging
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -21,8 +20,7 @@ _COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 def _cached(function: Function, **options: bool) -> Function:
     dispatcher = numba.njit(**_COMMON, **options)(function)
-    with suppress(RuntimeError):  # Numba may find no folder that it can write to.
-        dispatcher._cache = KernelCache(function)
+    dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)
 
 

@@ -10,7 +10,9 @@ _SHORT_JOB_SECONDS = 1.0
 
 
 @contextmanager
-def progress_bar(wanted: bool | None, total: int, done: int) -> Iterator[Callable[[int], object]]:
+def progress_bar(
+    wanted: bool | None, total: int, done: int, title: str = "scoring", unit: str = "sources"
+) -> Iterator[Callable[[int], object]]:
     """Yields the function to call with each count of finished sources."""
     watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
     if not (watched if wanted is None else wanted):
@@ -22,8 +24,8 @@ def progress_bar(wanted: bool | None, total: int, done: int) -> Iterator[Callabl
     with tqdm(
         total=total,
         initial=done,
-        desc="betweenness",
-        unit=" sources",
+        desc=title,
+        unit=f" {unit}",
         unit_scale=True,
         delay=delay,
         smoothing=0,

@@ -1,0 +1,1 @@
+"""Compiling ahead of need: for all jobs at once, or for one job on several cores."""
