@@ -3,8 +3,10 @@
 import sys
 
 from benchmarks import (
+    batch,
     chart,
     choices,
+    closeness,
     cluster,
     counts,
     draws,
@@ -26,6 +28,11 @@ SUITES = {
     "kinds": kinds.beside_igraph,
     "tenfold": kinds.growth,
     "draws": draws.beside_igraph_and_forced,
+    "closeness": closeness.beside_igraph,
+    "closeness-kinds": closeness.on_hard_kinds,
+    "closeness-rivals": closeness.beside_others,
+    "groups": batch.groups,
+    "shared": batch.shared_cluster,
     "plans": worlds.plans,
     "kronecker": worlds.growth,
     "avx2": speed.avx2,

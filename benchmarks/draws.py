@@ -90,7 +90,8 @@ def _limit(job, rng):
 
 
 def algorithms_for(sample):
-    return [way for way in ALGORITHMS if way.takes_lengths or not sample.weight]
+    usual = (one for one in ALGORITHMS if not (one.takes_pairs or one.sums_distances))
+    return [one for one in usual if one.takes_lengths or not sample.weight]
 
 
 def compile_everything():

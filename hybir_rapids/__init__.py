@@ -8,8 +8,11 @@ from hybir_rapids.errors import DeviceError, HybirError, InputError, Verificatio
 if TYPE_CHECKING:
     from hybir_rapids.api import (
         betweenness,
+        closeness,
         hybrid_betweenness_centrality,
+        hybrid_closeness_centrality,
         hybrid_edge_betweenness_centrality,
+        hybrid_harmonic_centrality,
     )
     from hybir_rapids.compiling.warming import warm
     from hybir_rapids.execution import Execution
@@ -29,8 +32,11 @@ __all__ = [
     "Result",
     "VerificationError",
     "betweenness",
+    "closeness",
     "hybrid_betweenness_centrality",
+    "hybrid_closeness_centrality",
     "hybrid_edge_betweenness_centrality",
+    "hybrid_harmonic_centrality",
     "read_graph",
     "warm",
 ]

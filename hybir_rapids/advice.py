@@ -1,11 +1,13 @@
-"""Options in messages, as the reader must type them: flags in the command, and arguments in Python."""
+"""Warnings, and options as the reader must type them: flags in the command, and arguments in Python."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from shlex import quote
 
 IN_COMMAND, OF_PAIRS = ContextVar("in_command", default=False), ContextVar("of_pairs", default=False)
+COLLECTED = ContextVar[list[tuple[str, type[Warning]]] | None]("collected", default=None)
 
 
 @contextmanager
@@ -28,3 +30,11 @@ def option(name: str, value: object = ...) -> str:
     if value is True or value is ...:
         return f"--{flag}"
     return f"--{flag} {quote(','.join(map(str, value)) if isinstance(value, tuple) else str(value))}"
+
+
+def warn(text: str, category: type[Warning] = UserWarning) -> None:
+    """Where a job runs on a worker, its warnings are collected for the caller."""
+    if (collected := COLLECTED.get()) is None:
+        warnings.warn(text, category, stacklevel=3)
+    else:
+        collected.append((text, category))

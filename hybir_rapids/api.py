@@ -1,6 +1,7 @@
-"""The public functions."""
+"""The public functions. Each passes its arguments on by name."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,7 @@ from hybir_rapids.errors import InputError
 from hybir_rapids.execution import Execution
 from hybir_rapids.inputs.columns import Columns
 from hybir_rapids.inputs.question import DELTA, Question
-from hybir_rapids.job.preparing import prepare
-from hybir_rapids.job.steps import score
+from hybir_rapids.job.answering import answer
 from hybir_rapids.outputs.result import Result
 
 
@@ -33,6 +33,7 @@ def betweenness(
     source: Columns = None,
     destination: Columns = None,
     pairs_columns: Sequence[Hashable] | None = None,
+    by: Columns = None,
     verify: bool = False,
     execution: Execution | None = None,
 ) -> Result:
@@ -61,6 +62,7 @@ def betweenness(
         source: The column of a table that holds each edge's first vertex. By default it is found.
         destination: Likewise, for the second vertex.
         pairs_columns: The columns of `pairs`: source, target, and perhaps weight.
+        by: A column, or a list of columns. Each group of rows is scored as a graph of its own.
         verify: Check a sample of sources against cuGraph, or against a built-in reference.
         execution: How to run the job.
 
@@ -75,24 +77,8 @@ def betweenness(
     >>> result.vertices["betweenness_centrality"].tolist(), result.rows.tolist()
     ([0.0, 1.0, 0.0], [2.0, 2.0])
     """
-    question = Question(
-        k,
-        normalized,
-        weight,
-        endpoints,
-        random_state,
-        sources,
-        targets,
-        cutoff,
-        pairs=pairs,
-        epsilon=epsilon,
-        delta=delta,
-        strength=strength,
-        source=source,
-        destination=destination,
-        pairs_columns=pairs_columns,
-    )
-    return score(prepare(G, directed, question, execution), verify)
+    result: Result = _ask(_whole, **locals())
+    return result
 
 
 def hybrid_betweenness_centrality(
@@ -116,6 +102,7 @@ def hybrid_betweenness_centrality(
     source: Columns = None,
     destination: Columns = None,
     pairs_columns: Sequence[Hashable] | None = None,
+    by: Columns = None,
     verify: bool = False,
     execution: Execution | None = None,
 ) -> Any:
@@ -127,29 +114,7 @@ def hybrid_betweenness_centrality(
         A frame with columns vertex and betweenness_centrality: cuDF for cuDF or cuGraph input,
         Polars for Polars input, else pandas.
     """
-    dtype = _result_dtype(result_dtype)
-    if seed is not None and random_state is not None and seed != random_state:
-        raise InputError("seed is another name for random_state: give only one")
-    state = seed if random_state is None else random_state
-    question = Question(
-        k,
-        normalized,
-        weight,
-        endpoints,
-        state,
-        sources,
-        targets,
-        cutoff,
-        edge_scores=False,
-        pairs=pairs,
-        epsilon=epsilon,
-        delta=delta,
-        strength=strength,
-        source=source,
-        destination=destination,
-        pairs_columns=pairs_columns,
-    )
-    return _cast(score(prepare(G, directed, question, execution), verify), dtype).vertices
+    return _ask_for("vertices", edge_scores=False, **locals())
 
 
 def hybrid_edge_betweenness_centrality(
@@ -171,6 +136,7 @@ def hybrid_edge_betweenness_centrality(
     source: Columns = None,
     destination: Columns = None,
     pairs_columns: Sequence[Hashable] | None = None,
+    by: Columns = None,
     verify: bool = False,
     execution: Execution | None = None,
 ) -> Any:
@@ -180,35 +146,131 @@ def hybrid_edge_betweenness_centrality(
         A frame with columns src, dst and betweenness_centrality. An undirected edge has one row,
         with src <= dst.
     """
-    dtype = _result_dtype(result_dtype)
-    question = Question(
-        k,
-        normalized,
-        weight,
-        False,
-        seed,
-        sources,
-        targets,
-        cutoff,
-        vertex_scores=False,
-        pairs=pairs,
-        epsilon=epsilon,
-        delta=delta,
-        strength=strength,
-        source=source,
-        destination=destination,
-        pairs_columns=pairs_columns,
+    return _ask_for("edges", vertex_scores=False, **locals())
+
+
+def closeness(
+    G: Any,
+    *,
+    weight: Hashable = None,
+    wf_improved: bool = True,
+    harmonic: bool = False,
+    k: Any = None,
+    random_state: Any = None,
+    directed: bool | None = None,
+    sources: Any = None,
+    cutoff: Any = None,
+    strength: Hashable = None,
+    source: Columns = None,
+    destination: Columns = None,
+    by: Columns = None,
+    verify: bool = False,
+    execution: Execution | None = None,
+) -> Result:
+    """Closeness or harmonic centrality, with a report of what ran. The conventions are NetworkX's.
+
+    Both are about the distances to a vertex from the others that reach it. Closeness is their number over
+    the sum of their distances, and harmonic centrality is the sum of 1 over each distance.
+
+    Args:
+        wf_improved: Multiply closeness by the share of the other vertices that reach the vertex.
+        harmonic: Give harmonic centrality instead.
+        k: Estimate the sums from this many sampled sources, or from these sources.
+        sources: Sum the distances from these vertices only. A mapping gives each one a weight.
+        cutoff: Sum only distances of at most this.
+
+    The other arguments are those of `betweenness`.
+
+    >>> import pandas as pd
+    >>> closeness(pd.DataFrame({"src": ["a", "b"], "dst": ["b", "c"]})).vertices["farness"].tolist()
+    [3.0, 2.0, 3.0]
+    """
+    given = dict(locals())
+    result: Result = _ask(
+        _whole, measure="harmonic" if given.pop("harmonic") else "closeness", edge_scores=False, **given
     )
-    return _cast(score(prepare(G, directed, question, execution), verify), dtype).edges
-
-
-def _result_dtype(given: Any) -> np.dtype[Any]:
-    if given not in (np.float32, np.float64, float, "float32", "float64"):
-        raise TypeError(f"result_dtype must be np.float32 or np.float64, not {given!r}")
-    dtype: np.dtype[Any] = np.dtype(given)
-    return dtype
-
-
-def _cast(result: Result, dtype: np.dtype[Any]) -> Result:
-    result._dtype = dtype
     return result
+
+
+def hybrid_closeness_centrality(
+    G: Any,
+    *,
+    weight: Hashable = None,
+    wf_improved: bool = True,
+    k: Any = None,
+    random_state: Any = None,
+    directed: bool | None = None,
+    sources: Any = None,
+    cutoff: Any = None,
+    strength: Hashable = None,
+    source: Columns = None,
+    destination: Columns = None,
+    by: Columns = None,
+    verify: bool = False,
+    execution: Execution | None = None,
+) -> Any:
+    """Closeness centrality, as in NetworkX. See `closeness` for the arguments.
+
+    Returns:
+        A frame with columns vertex, closeness_centrality, reach (how many other vertices reach this one) and
+        farness (the sum of their distances).
+    """
+    return _ask_for("vertices", measure="closeness", edge_scores=False, **locals())
+
+
+def hybrid_harmonic_centrality(
+    G: Any,
+    *,
+    weight: Hashable = None,
+    k: Any = None,
+    random_state: Any = None,
+    directed: bool | None = None,
+    sources: Any = None,
+    cutoff: Any = None,
+    strength: Hashable = None,
+    source: Columns = None,
+    destination: Columns = None,
+    by: Columns = None,
+    verify: bool = False,
+    execution: Execution | None = None,
+) -> Any:
+    """Harmonic centrality, as in NetworkX. See `closeness` for the arguments.
+
+    Returns:
+        A frame with columns vertex and harmonic_centrality.
+    """
+    return _ask_for("vertices", measure="harmonic", edge_scores=False, **locals())
+
+
+def _ask(
+    pick: Callable[[Result], Any],
+    G: Any,
+    directed: bool | None,
+    verify: bool,
+    execution: Execution | None,
+    **asked: Any,
+) -> Any:
+    return answer(G, directed, Question(**asked), execution, verify, pick)
+
+
+def _ask_for(
+    frame: str, result_dtype: Any = np.float64, seed: Any = None, random_state: Any = None, **given: Any
+) -> Any:
+    if result_dtype not in (np.float32, np.float64, float, "float32", "float64"):
+        raise TypeError(f"result_dtype must be np.float32 or np.float64, not {result_dtype!r}")
+    if seed is not None and random_state is not None and seed != random_state:
+        raise InputError("seed is another name for random_state: give only one")
+    return _ask(
+        partial(_frame, frame, result_dtype),
+        random_state=seed if random_state is None else random_state,
+        **given,
+    )
+
+
+def _whole(result: Result) -> Result:
+    return result
+
+
+def _frame(name: str, dtype: Any, result: Result) -> Any:
+    result._dtype = dtype
+    return getattr(result, name)

@@ -28,7 +28,8 @@ class Execution:
         workers: The number of CPU workers. By default, all cores, or all of the cluster's workers.
         parts: The number of parts to cut the graph into.
         gpu_share: The share of the graph that goes to GPUs. By default, the devices are timed.
-        client: A `distributed.Client`. By default the current one, and without one, threads.
+        client: A `distributed.Client`; True for the current one; or False to run in this process. By default
+            a long job uses the current client, if there is one.
         memory_limit: What one part and its batch may take on one device, in bytes or as "2GB".
         checkpoint: A file in which partial sums are saved, and from which the job resumes.
         progress: Whether to show a progress bar. By default, on long jobs in terminals and notebooks.
@@ -56,7 +57,11 @@ class Execution:
         self._require(
             "gpu_share", share is None or (isinstance(share, Real) and 0 <= float(share) <= 1), "from 0 to 1"
         )
-        self._require("client", self.client is None or hasattr(self.client, "submit"), "a distributed.Client")
+        self._require(
+            "client",
+            isinstance(self.client, bool | None) or hasattr(self.client, "submit"),
+            "a distributed.Client, True or False",
+        )
         self._require("checkpoint", isinstance(self.checkpoint, str | os.PathLike | None), "a path")
         try:
             limited = within_limit(self, 1) > 0
@@ -67,6 +72,11 @@ class Execution:
             raise InputError("the replicated strategy does not cut the graph: leave parts out")
         if self.strategy == "synchronous" and self.solver == "sweep":
             raise InputError("the synchronous strategy goes level by level, so it needs the frontier solver")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A client cannot travel. Within a task, True stands for that task's cluster."""
+        fields = vars(self) | {"client": self.client if self.client is None else bool(self.client)}
+        return Execution, tuple(fields.values())
 
     def _require(self, name: str, holds: bool, wanted: str) -> None:
         if not holds:

@@ -21,7 +21,15 @@ Choice = Literal[
     "width",
 ]
 Machine = Literal["host_cores", "host_memory"]
-Seconds = Literal["between_saves", "gpu_chunk", "long_set_up", "progress_delay", "silence", "worth_timing"]
+Seconds = Literal[
+    "between_saves",
+    "gpu_chunk",
+    "long_set_up",
+    "progress_delay",
+    "silence",
+    "worth_a_cluster",
+    "worth_timing",
+]
 Size = Literal[
     "arcs_for_a_process",
     "elements_per_thread",

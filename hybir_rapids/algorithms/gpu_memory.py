@@ -26,9 +26,18 @@ class DeviceMemory:
 
     _holding: ClassVar["WeakSet[DeviceMemory]"] = WeakSet()
 
-    def __init__(self, driver: Driver, file: str, layout: Layout, allowance: Allowance, lanes: int) -> None:
-        """A pass has at most `lanes`, which bounds its launches."""
-        self.driver, self.allowance, self.footprint = driver, allowance, layout.footprint(on_gpu=True)
+    def __init__(
+        self, driver: Driver, file: str, layout: Layout, allowance: Allowance, lanes: int, more: int = 0
+    ) -> None:
+        """A pass has at most `lanes`, which bounds its launches.
+
+        The sums take `more` bytes than the layout's.
+        """
+        self.driver, self.allowance, self.footprint = (
+            driver,
+            allowance,
+            layout.footprint(on_gpu=True).plus(more),
+        )
         self._program = Program(file, layout.distances.itemsize == 8, layout.counts == WIDE, driver.block)
         self._part: Any = None
         self._arena: Arena | None = None

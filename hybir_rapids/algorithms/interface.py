@@ -84,6 +84,9 @@ class Footprint(NamedTuple):
     def least(self) -> int:
         return self.fixed + self.per_lane * self.fewest_lanes
 
+    def plus(self, fixed: int) -> "Footprint":
+        return self._replace(fixed=self.fixed + fixed)
+
     def lanes_in(self, memory: int) -> int:
         fitting = (memory - self.fixed) // max(self.per_lane, 1)
         return max(min(fitting, self.most_lanes), self.fewest_lanes)
@@ -179,6 +182,8 @@ class Algorithm(ABC):
     takes_pairs: ClassVar[bool] = False
     takes_borders: ClassVar[bool] = False
     runs_in_lockstep: ClassVar[bool] = False
+    #: Whether it sums distances, for closeness, and not dependencies.
+    sums_distances: ClassVar[bool] = False
     #: Under HyBIR: how many times more a source costs in its own part, where it is searched from three
     #: times; and how many sources' worth a border vertex costs, for the border matrix.
     at_home: ClassVar[float] = 1.0
@@ -193,6 +198,11 @@ class Algorithm(ABC):
     part: Part
     #: By type of path count; None where that type is too narrow.
     layouts: dict[DType, Layout | None] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def suits(cls, parts: Sequence[Part], demand: Demand) -> bool:
+        is_for = (cls.takes_pairs, cls.sums_distances) == (bool(demand.pairs), bool(demand.metric))
+        return is_for and (cls.takes_lengths or all(part.plain for part in parts))
 
     @classmethod
     @abstractmethod

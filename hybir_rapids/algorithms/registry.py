@@ -3,6 +3,12 @@
 from hybir_rapids.algorithms.bidirectional.algorithm import Bidirectional
 from hybir_rapids.algorithms.brandes.algorithm import Brandes
 from hybir_rapids.algorithms.contraction.algorithm import ContractionHierarchy
+from hybir_rapids.algorithms.distances.algorithm import (
+    BitParallelBfs,
+    DistanceRows,
+    HierarchySums,
+    SingleSearches,
+)
 from hybir_rapids.algorithms.hybir.strategy import Hybir
 from hybir_rapids.algorithms.interface import Algorithm
 from hybir_rapids.algorithms.multi_source.algorithm import MultiSourceBellmanFord, MultiSourceBfs
@@ -15,6 +21,10 @@ ALGORITHMS: tuple[type[Algorithm], ...] = (
     MultiSourceBellmanFord,
     ContractionHierarchy,
     Bidirectional,
+    SingleSearches,
+    BitParallelBfs,
+    DistanceRows,
+    HierarchySums,
 )
 
 #: By the value of `Execution.strategy`.

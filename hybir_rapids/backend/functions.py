@@ -1,7 +1,8 @@
-"""NetworkX's betweenness functions under their own names, and the hooks that it dispatches through."""
+"""NetworkX's centrality functions under their own names, and the hooks that it dispatches through."""
 
 import inspect
 import math
+import sys
 from collections import Counter
 from collections.abc import Hashable, Iterable
 from numbers import Real
@@ -11,13 +12,13 @@ from weakref import finalize
 import numpy as np
 import pandas as pd
 
-from hybir_rapids.api import betweenness
+from hybir_rapids.api import betweenness, closeness
 from hybir_rapids.errors import InputError
 from hybir_rapids.graph.ticks import RangeError, to_ticks
 from hybir_rapids.inputs.edge_list import EdgeList
 from hybir_rapids.inputs.graph import Graph
 from hybir_rapids.numerics.arrays import INDEX
-from hybir_rapids.outputs.result import SCORE, Result
+from hybir_rapids.outputs.result import Result
 
 # Below this many edges, NetworkX is done before the kernels have loaded.
 _FEWEST_EDGES = 500
@@ -44,7 +45,7 @@ def convert_to_nx(value: Any, **_: Any) -> Any:
     return value
 
 
-def _score(graph: Any, weight: Hashable, **question: Any) -> Result:
+def _score(graph: Any, weight: Hashable, measure: Any = betweenness, **question: Any) -> Result:
     """Vertices go by position, and an edge that lacks the attribute has length 1, as in NetworkX."""
     vertices = list(graph)
     edges = list(graph.edges()) if weight is None else _with_lengths(graph, weight)
@@ -57,7 +58,8 @@ def _score(graph: Any, weight: Hashable, **question: Any) -> Result:
         columns: dict[Hashable, Any] = {} if weight is None else {"given": [edge[2] for edge in edges]}
         listed = EdgeList(pd.RangeIndex(len(vertices)), tails, heads, columns, graph.is_directed())
         kept[weight] = _Copy(vertices, edges, Graph(listed))
-    return betweenness(kept[weight].graph, weight=None if weight is None else "given", **question)
+    result: Result = measure(kept[weight].graph, weight=None if weight is None else "given", **question)
+    return result
 
 
 def _with_lengths(graph: Any, weight: Hashable) -> list[tuple[Any, Any, Any]]:
@@ -74,7 +76,7 @@ def can_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | 
         given = inspect.signature(globals()[name]).bind(*args, **kwargs).arguments
     except TypeError as error:
         return str(error)
-    graph, weight = given["G"], given.get("weight")
+    graph, weight = given["G"], given.get("weight", given.get("distance"))
     if callable(weight):
         return "lengths must be an attribute, not a function"
     lengths = [] if weight is None else [length for *_, length in _with_lengths(graph, weight)]
@@ -89,6 +91,9 @@ def can_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | 
 
 def should_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | str:
     graph = args[0] if args else kwargs["G"]
+    chosen = args[1] if args[1:] else kwargs.get("u", kwargs.get("nbunch"))
+    if name in ("closeness_centrality", "harmonic_centrality") and chosen is not None:
+        return "NetworkX searches from the chosen vertices alone"
     return bool(graph.number_of_edges() >= _FEWEST_EDGES) or "the graph is too small to gain"
 
 
@@ -129,6 +134,22 @@ def edge_betweenness_centrality_subset(
     return _by_edge(G, _score(G, weight, normalized=normalized, **_pairs(G, sources, targets)))
 
 
+def closeness_centrality(G: Any, u: Any = None, distance: Hashable = None, wf_improved: bool = True) -> Any:
+    if u is not None and u not in G:
+        raise sys.modules["networkx"].NodeNotFound(f"Source {u} is not in G")
+    scores = _by_vertex(G, _score(G, distance, closeness, wf_improved=wf_improved))
+    return scores if u is None else scores[u]
+
+
+def harmonic_centrality(
+    G: Any, nbunch: Any = None, distance: Hashable = None, sources: Any = None
+) -> dict[Any, float]:
+    number = _numbers(G)
+    chosen = None if sources is None else list({number[source] for source in G.nbunch_iter(sources)})
+    scores = _by_vertex(G, _score(G, distance, closeness, harmonic=True, sources=chosen))
+    return {vertex: scores[vertex] for vertex in G.nbunch_iter(nbunch)}
+
+
 def _sample(graph: Any, k: int | None, seed: Any) -> list[int] | None:
     """The very sources that NetworkX would draw."""
     return None if k is None or k == len(graph) else list(seed.sample(list(range(len(graph))), k))
@@ -146,7 +167,7 @@ def _pairs(graph: Any, sources: Iterable[Any], targets: Iterable[Any]) -> dict[s
 
 
 def _by_vertex(graph: Any, result: Result) -> dict[Any, float]:
-    return dict(zip(graph, result.vertices[SCORE].tolist(), strict=True))
+    return dict(zip(graph, result.vertices.iloc[:, 1].tolist(), strict=True))
 
 
 def _by_edge(graph: Any, result: Result) -> dict[Any, float]:

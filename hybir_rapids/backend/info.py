@@ -5,8 +5,10 @@ from typing import Any
 FUNCTIONS = (
     "betweenness_centrality",
     "betweenness_centrality_subset",
+    "closeness_centrality",
     "edge_betweenness_centrality",
     "edge_betweenness_centrality_subset",
+    "harmonic_centrality",
 )
 
 
@@ -15,6 +17,6 @@ def get_info() -> dict[str, Any]:
         "backend_name": "hybir",
         "project": "hybir_rapids",
         "package": "hybir_rapids",
-        "short_summary": "Exact betweenness centrality on CPUs and GPUs at once.",
+        "short_summary": "Exact betweenness and closeness centrality on CPUs and GPUs at once.",
         "functions": {name: {} for name in FUNCTIONS},
     }

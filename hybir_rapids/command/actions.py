@@ -1,8 +1,11 @@
 """What each command does."""
 
+import json
 import sys
+import time
 from argparse import Namespace
 from contextlib import AbstractContextManager, nullcontext, suppress
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -17,9 +20,9 @@ from hybir_rapids.inputs.question import Question
 from hybir_rapids.job.preparing import Job, prepare
 from hybir_rapids.job.steps import explain, score, verify
 from hybir_rapids.outputs.atomic import replacing
-from hybir_rapids.outputs.result import SCORE
+from hybir_rapids.outputs.result import SCORE, Result
 
-_TOP = 5
+_TOP, _SECONDS_FOR_A_SCHEDULER = 5, 30
 
 
 def perform(arguments: Namespace) -> int:
@@ -35,70 +38,104 @@ def perform(arguments: Namespace) -> int:
         from hybir_rapids.command.checking import check_devices
 
         Execution(devices=arguments.devices)
-        with _connect(arguments.scheduler) as client:
+        with _connect(arguments) as client:
             return 0 if check_devices(arguments.devices, client) else 1
     settings = {name: getattr(arguments, name) for name in EXECUTION}
     if getattr(arguments, "quiet", False):
         settings["progress"] = False
     Execution(**settings)  # Every flag is checked before any work is done.
     check_outputs(arguments)
-    with _connect(arguments.scheduler) as client:
-        job = _job(arguments, Execution(**settings, client=client))
+    with _connect(arguments) as client:
+        execution = Execution(**settings, client=client)
+        if getattr(arguments, "by", None):
+            from hybir_rapids.command.grouping import scored_groups
+
+            if result := scored_groups(arguments, _question(arguments), execution):
+                _write(result, arguments)
+            return 0
+        job = _job(arguments, execution)
         if arguments.command == "explain":
             print(explain(job))
         elif arguments.command == "verify":
-            check = verify(job)
             print(
-                f"{check['judge']} agrees on {check['sources']} sources, "
-                f"to a relative {check['error']:.1e} ({check['reason']})"
+                "{judge} agrees on {sources} sources, to a relative {error:.1e} ({reason})".format(
+                    **verify(job)
+                )
             )
         else:
-            _run(job, arguments)
+            from hybir_rapids.outputs.tables import check_fits
+
+            check_fits(arguments.output, len(job.edges.tails if arguments.edges else job.edges.ids))
+            _write(score(job, arguments.verify), arguments)
     return 0
 
 
-def _connect(address: str | None) -> AbstractContextManager[Any]:
-    if address is None:
+def _connect(arguments: Namespace) -> AbstractContextManager[Any]:
+    address, file = arguments.scheduler, arguments.scheduler_file
+    if address is None and file is None:
         return nullcontext()
     from distributed import Client
 
     try:
+        for _ in range(_SECONDS_FOR_A_SCHEDULER * 10 if file else 0):  # Dask would wait for it for ever.
+            if not file.exists():
+                time.sleep(0.1)
+        address = address or json.loads(file.read_text())["address"]
         client: AbstractContextManager[Any] = Client(address, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise DeviceError(f"no Dask scheduler answers at {address!r}: {error}") from None
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise DeviceError(f"no Dask scheduler answers at {address or str(file)!r}: {error}") from None
     return client
 
 
 def _job(arguments: Namespace, execution: Execution) -> Job:
-    edge_scores = bool(getattr(arguments, "edges", False) or getattr(arguments, "plot", None))
     if arguments.command == "demo":
-        return prepare(
-            generate_streets(arguments.size),
-            None,
-            Question(weight="seconds", edge_scores=edge_scores),
-            execution,
-        )
+        question = Question(weight="seconds", edge_scores=bool(arguments.edges or arguments.plot))
+        return prepare(generate_streets(arguments.size), None, question, execution)
     from hybir_rapids.command.pair_files import read_pairs
     from hybir_rapids.files.reading import read_graph
 
+    question = _question(arguments)
     graph = read_graph(arguments.file, **{name: getattr(arguments, name) for name in READING})
-    of_pairs = {name: getattr(arguments, f"pairs_{name}") for name in PAIRS}
-    question = Question(
-        k=arguments.k,
-        normalized=not arguments.unnormalized,
-        weight=arguments.weight,
-        strength=arguments.strength,
-        endpoints=arguments.endpoints,
-        random_state=arguments.seed,
-        sources=parse_vertices(arguments.sources, graph._edges.ids, "--sources"),
-        targets=parse_vertices(arguments.targets, graph._edges.ids, "--targets"),
-        cutoff=_cutoff(arguments.cutoff),
-        edge_scores=edge_scores,
-        pairs=arguments.pairs and read_pairs(arguments.pairs, graph._edges.ids, **of_pairs),
-        epsilon=arguments.epsilon,
-        delta=arguments.delta,
+    ids, of_pairs = graph._edges.ids, {name: getattr(arguments, f"pairs_{name}") for name in PAIRS}
+    question = replace(
+        question,
+        sources=parse_vertices(arguments.sources, ids, "--sources"),
+        targets=parse_vertices(arguments.targets, ids, "--targets"),
+        pairs=arguments.pairs and read_pairs(arguments.pairs, ids, **of_pairs),
     )
     return prepare(graph, None, question, execution)
+
+
+def _question(arguments: Namespace) -> Question:
+    """Its sources, targets and pairs are still as they were typed."""
+    is_betweenness = arguments.measure == "betweenness"
+    for name in () if is_betweenness else ("edges", "endpoints", "targets", "pairs", "epsilon"):
+        if getattr(arguments, name, None):
+            raise InputError(
+                f"--{name} is for betweenness, and does not go with --measure {arguments.measure}"
+            )
+    same = (
+        "k",
+        "weight",
+        "strength",
+        "endpoints",
+        "sources",
+        "targets",
+        "pairs",
+        "epsilon",
+        "delta",
+        "by",
+        "measure",
+    )
+    return Question(
+        **{name: getattr(arguments, name) for name in same},
+        normalized=not arguments.unnormalized,
+        wf_improved=not arguments.unnormalized,
+        random_state=arguments.seed,
+        cutoff=_cutoff(arguments.cutoff),
+        edge_scores=is_betweenness
+        and bool(getattr(arguments, "edges", False) or getattr(arguments, "plot", None)),
+    )
 
 
 def _cutoff(given: str | None) -> Any:
@@ -112,11 +149,9 @@ def _cutoff(given: str | None) -> Any:
         raise InputError(f"--cutoff must be a number, or a duration such as 5min, not {given!r}") from None
 
 
-def _run(job: Job, arguments: Namespace) -> None:
-    from hybir_rapids.outputs.tables import check_fits, write_scores
+def _write(result: Result, arguments: Namespace) -> None:
+    from hybir_rapids.outputs.tables import write_scores
 
-    check_fits(arguments.output, len(job.edges.tails if arguments.edges else job.edges.ids))
-    result = score(job, arguments.verify)
     scores = result.edges if arguments.edges else result.vertices
     if arguments.command == "demo":
         print(scores.nlargest(_TOP, SCORE).to_string(index=False), end="\n\n", flush=True)

@@ -59,7 +59,7 @@ def parser() -> ArgumentParser:
     purpose = "try every device's kernels on tiny graphs, and print what a bug report needs"
     add = commands.add_parser("check", help=purpose, description=purpose, allow_abbrev=False).add_argument
     add("--devices", default="auto", help="auto, cpu or gpu")
-    add("--scheduler", metavar="ADDRESS", help="check the workers of this Dask cluster")
+    _add_cluster(commands.choices["check"])
     purpose = "compile every kernel that a CPU job can need, so that none waits for the compiler"
     add = commands.add_parser("warm", help=purpose, description=purpose, allow_abbrev=False).add_argument
     add(
@@ -102,9 +102,20 @@ def _add_reading(command: ArgumentParser) -> None:
 
 def _add_question(command: ArgumentParser) -> None:
     add = command.add_argument_group("the scores").add_argument
+    add("--measure", default="betweenness", choices=("betweenness", "closeness", "harmonic"))
+    add(
+        "--by",
+        action="append",
+        metavar="COLUMN",
+        help="score each group of rows as a graph; it may be repeated",
+    )
     add("--weight", metavar="NAME", help="the column or attribute of the lengths; an unnamed one is 'weight'")
     add("--strength", metavar="NAME", help="in place of --weight, such as calls: the stronger, the shorter")
-    add("--unnormalized", action="store_true", help="do not divide by the number of pairs")
+    add(
+        "--unnormalized",
+        action="store_true",
+        help="do not divide by the number of pairs; for closeness, as wf_improved=False",
+    )
     add("--endpoints", action="store_true", help="a path counts for its ends too")
     add("-k", type=int, metavar="N", help="estimate from N sampled sources")
     add("--epsilon", type=float, metavar="ERROR", help="sample until every normalized score is within this")
@@ -164,5 +175,11 @@ def _add_execution(command: ArgumentParser) -> None:
     add("--gpu-share", type=float, metavar="SHARE", help="the share of the graph that goes to GPUs")
     add("--memory-limit", metavar="SIZE", help="for one part and its batch on one device, such as 2GB")
     add("--checkpoint", type=Path, metavar="PATH", help="save partial sums here, and resume from them")
-    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    _add_cluster(command)
     add("--progress", action=BooleanOptionalAction, help="by default, on long jobs in a terminal")
+
+
+def _add_cluster(command: ArgumentParser) -> None:
+    add = command.add_mutually_exclusive_group().add_argument
+    add("--scheduler", metavar="ADDRESS", help="use this Dask cluster")
+    add("--scheduler-file", type=Path, metavar="PATH", help="use the cluster whose scheduler wrote this file")

@@ -16,7 +16,7 @@ from hybir_rapids.devices.gpu import Gpu
 from hybir_rapids.devices.interface import Device, cause_of
 from hybir_rapids.numerics.threads import host_cores
 from hybir_rapids.outputs.report import as_text
-from hybir_rapids.runtime.versions import own_version, require_own_version, version_finder
+from hybir_rapids.runtime.versions import if_same_version, mismatch, own_version
 
 _PACKAGES = ("numba", "numpy", "pandas", "pyarrow", "dask", "distributed", "cupy", "rmm", "cudf", "cugraph")
 _FAILED = "FAILED"
@@ -84,24 +84,24 @@ def _outcome(attempt: Callable[[], str | None]) -> str:
 
 
 def _on_cluster(devices: str, client: Any) -> Iterator[tuple[str, str]]:
-    address = client.scheduler.address
-    found = client.run_on_scheduler(version_finder())
-    yield (
-        "cluster",
-        f"{address}: {(outcome := _outcome(partial(require_own_version, 'the scheduler', found)))}",
-    )
-    if not (versions := client.run(version_finder())):
+    yield "cluster", client.scheduler.address
+    if not (workers := client.scheduler_info(n_workers=-1)["workers"]):
         yield "workers", f"{_FAILED}: there are none to check"
-    sound = [at for at, version in versions.items() if version == own_version() and _FAILED not in outcome]
-    futures = {at: client.submit(_on_worker, devices, workers=[at], pure=False) for at in sound}
-    for at, version in versions.items():
-        yield "worker", f"{at}: {_outcome(partial(require_own_version, 'the worker', version))}"
-        yield from futures[at].result() if at in futures else ()
+    futures = {
+        at: client.submit(
+            if_same_version(__name__, on_worker.__name__, devices, "GPU" in facts["resources"]),
+            workers=[at],
+            pure=False,
+        )
+        for at, facts in workers.items()
+    }
+    for at, future in futures.items():
+        found = future.result()
+        yield "worker", f"{at}: {_FAILED} ({mismatch(at, found)})" if isinstance(found, str) else at
+        yield from () if isinstance(found, str) else found
 
 
-def _on_worker(devices: str) -> Rows:
-    from distributed import get_worker
+def on_worker(devices: str, is_tagged: bool) -> Rows:
+    from hybir_rapids.runtime.workers import own_gpu
 
-    from hybir_rapids.runtime.workers import gpu_of
-
-    return list(_here(devices, lambda: list(filter(None, [gpu_of(get_worker())]))))
+    return list(_here(devices, lambda: list(filter(None, [own_gpu(is_tagged)]))))

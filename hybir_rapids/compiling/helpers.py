@@ -11,7 +11,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from contextvars import ContextVar
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,6 @@ from hybir_rapids.overrides import chosen
 
 # A helper takes a second to start, and a job's kernels are too few for more than this many.
 _MOST_FOR_A_JOB = 4
-_in_a_job = ContextVar("in_a_job", default=False)
 
 
 class Helpers:
@@ -128,25 +127,38 @@ class _Foresight:
             other.compile()
 
 
+class _Jobs:
+    """The jobs that run in this process. They share their helpers."""
+
+    def __init__(self) -> None:
+        self.lock, self.workers = threading.Lock(), list[int | None]()
+        self.foresight: _Foresight | None = None
+
+    def on_miss(self, cache: caching.KernelCache, signature: Any) -> None:
+        with self.lock:
+            cores = min(max((count or host_cores() for count in self.workers), default=1), host_cores())
+            if cores > 1 and sys.executable:
+                self.foresight = self.foresight or _Foresight(cores)
+            foresight = self.foresight
+        if foresight:
+            foresight(cache, signature)
+
+
+_jobs = _Jobs()
+caching.ON_MISS.append(_jobs.on_miss)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=partial(_Jobs.__init__, _jobs))
+
+
 @contextmanager
 def compiling_side_by_side(workers: int | None) -> Iterator[None]:
-    """No helper starts unless something must be compiled, and none outlives this."""
-    foresight: list[_Foresight] = []
-
-    def on_miss(cache: caching.KernelCache, signature: Any) -> None:
-        if (cores := min(workers or host_cores(), host_cores())) > 1 and sys.executable:
-            foresight[:] = foresight or [_Foresight(cores)]
-            foresight[0](cache, signature)
-
-    if _in_a_job.get():
-        yield
-        return
-    token = _in_a_job.set(True)
-    caching.ON_MISS.append(on_miss)
+    """No helper starts unless something must be compiled, and none outlives the last job."""
+    _jobs.workers.append(workers)
     try:
         yield
     finally:
-        caching.ON_MISS.remove(on_miss)
-        _in_a_job.reset(token)
-        for one in foresight:
-            one.helpers.close()
+        with _jobs.lock:
+            _jobs.workers.remove(workers)
+            if _jobs.foresight and not _jobs.workers:
+                _jobs.foresight.helpers.close()
+                _jobs.foresight = None

@@ -10,11 +10,12 @@ import numpy as np
 from hybir_rapids.algorithms.gpu_driver import Buffer, Driver, Program
 from hybir_rapids.algorithms.interface import Algorithm, Allowance, Layout, Solver
 from hybir_rapids.algorithms.registry import ALGORITHMS
+from hybir_rapids.devices.interface import Device
 from hybir_rapids.errors import DeviceError
-from hybir_rapids.graph.demand import Demand
+from hybir_rapids.graph.demand import Demand, Metric
 from hybir_rapids.graph.network import Network
 from hybir_rapids.graph.parts import uncut
-from hybir_rapids.graph.reference import Reference, brandes
+from hybir_rapids.graph.reference import Reference, brandes, distance_sums
 from hybir_rapids.numerics.arrays import INDEX, Array
 from hybir_rapids.numerics.counts import NARROW, WIDE
 from hybir_rapids.numerics.labels import no_cutoff
@@ -44,7 +45,9 @@ class Trial(NamedTuple):
 TRIALS = [
     Trial(algorithm, long, wide)
     for algorithm, long, wide in product(ALGORITHMS, (False, True), (False, True))
-    if algorithm.gpu_solver and (algorithm.takes_lengths or not long)
+    if algorithm.gpu_solver
+    and (algorithm.takes_lengths or not long)
+    and not (wide and algorithm.sums_distances)
 ]
 
 
@@ -59,10 +62,24 @@ def run(trial: Trial, solver_for: Callable[[type[Algorithm], Layout, Demand, All
     network, demand, sources, expected = _case(trial.algorithm.takes_lengths, trial.long_distances)
     prepared = trial.algorithm.for_trial(uncut(network.arcs, True).parts[0])
     layout = prepared.layout(WIDE if trial.wide_counts else NARROW)
+    if trial.algorithm.sums_distances:
+        demand = demand._replace(
+            sources=np.sign(demand.sources), on_arcs=False, metric=Metric(reciprocal=False)
+        )
     dependencies = solver_for(trial.algorithm, layout, demand, Allowance(_MEMORY)).solve(sources)
-    found = np.r_[dependencies.vertices, network.by_row(dependencies.arcs, len(expected.rows))]
-    if wrong := np.count_nonzero(~np.isclose(found, np.r_[expected.vertices, expected.rows], _TOLERANCE, 0)):
+    if demand.metric:
+        found, right = dependencies.vertices.ravel(), distance_sums(network, demand).vertices.ravel()
+    else:
+        found = np.r_[dependencies.vertices, network.by_row(dependencies.arcs, len(expected.rows))]
+        right = np.r_[expected.vertices, expected.rows]
+    if wrong := np.count_nonzero(~np.isclose(found, right, _TOLERANCE, 0)):
         raise DeviceError(f"on a trial graph, the kernels ({trial}) got {wrong} of {len(found)} scores wrong")
+
+
+@cache
+def warm_up(algorithm: type[Algorithm], long_distances: bool) -> None:
+    """Compile, or load, an algorithm's CPU kernels in this process."""
+    run(Trial(algorithm, long_distances and algorithm.takes_lengths), Device().solver)
 
 
 @cache

@@ -1,5 +1,6 @@
 """What the user may say about a file."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 from hybir_rapids.errors import InputError
@@ -17,6 +18,8 @@ class Options:
     text_ids: bool = False
     member: str | None = None
     zones: bool = True
+    #: The columns that tell graphs apart.
+    by: list[Hashable] | None = None
 
     def __post_init__(self) -> None:
         delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(self.delimiter or "", self.delimiter)

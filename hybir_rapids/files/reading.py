@@ -1,10 +1,12 @@
 """`read_graph`: which format a file has, and who reads it."""
 
 import re
+from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -63,6 +65,19 @@ def read_graph(
     if directed not in (None, edges.directed):
         edges = _both_ways(edges) if directed else _undirected(edges)
     return Graph(replace(edges, multigraph=bool(multigraph)))
+
+
+def read_groups(
+    path: Path, by: list[Hashable], format: str | None, multigraph: bool, **options: Any
+) -> EdgeList:
+    """A table of many graphs."""
+    edges = _read(path, format, Options(**options, by=by))
+    if not edges.groups:
+        raise InputError(
+            f"{path} is {edges.reading.format}, but only delimited text, sheets, Parquet, Feather and ORC "
+            "have groups"
+        )
+    return replace(edges, multigraph=multigraph)
 
 
 def _read(path: Path, name: str | None, options: Options) -> EdgeList:

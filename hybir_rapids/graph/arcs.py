@@ -13,6 +13,7 @@ from hybir_rapids.numerics.arrays import (
     DType,
     is_ones,
     offsets_of,
+    ones,
     owners_of,
     positions_in,
     taken,
@@ -36,6 +37,14 @@ class Arcs(NamedTuple):
     @property
     def vertex_count(self) -> int:
         return len(self.offsets) - 1
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """NumPy would write the ones out."""
+        return _unpickled, (
+            self.offsets,
+            self.heads,
+            *(one.dtype if is_ones(one) else one for one in self[2:]),
+        )
 
     def tails(self) -> Array:
         return owners_of(self.offsets)
@@ -70,6 +79,10 @@ class Arcs(NamedTuple):
 
     def _from(self, offsets: Array, heads: Array, origin: Array) -> tuple["Arcs", Array]:
         return Arcs(offsets, heads, taken(self.lengths, origin), taken(self.counts, origin)), origin
+
+
+def _unpickled(*fields: Any) -> Arcs:
+    return Arcs(*(ones(len(fields[1]), one) if isinstance(one, np.dtype) else one for one in fields))
 
 
 @step

@@ -1,6 +1,6 @@
 """What a job asks for, and what it sums up."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,31 @@ class Pairs(NamedTuple):
         return Pairs.of(sources, targets, self.weights * ((sources >= 0) & (targets >= 0)))
 
 
+class Metric(NamedTuple):
+    """For closeness: what is summed of each distance, and how ticks become true distances. See `Tick`."""
+
+    reciprocal: bool
+    slots: int = 1
+    #: With huge lengths: the ticks that stand for their unit, and the ticks that it truly has.
+    tier_ticks: int = 0
+    tier_length: float = 0.0
+
+    @classmethod
+    def of(cls, tick: Any, reciprocal: bool) -> "Metric":
+        tier = (tick.tier.ticks, float(tick.tier.unit * (tick.per_unit or 1))) if tick.tier else (0, 0.0)
+        return cls(reciprocal, tick.slots, *tier)
+
+    @property
+    def is_linear(self) -> bool:
+        return self.slots == 1 and not self.tier_ticks
+
+    def term(self, ticks: int) -> float:
+        """What a path of so many ticks adds."""
+        huge, rest = divmod(ticks, self.tier_ticks) if self.tier_ticks else (0, ticks)
+        distance = rest // self.slots + huge * self.tier_length
+        return 1 / distance if self.reciprocal and distance else distance
+
+
 class Demand(NamedTuple):
     """The pair (s, t) sends sources[s] * targets[t], shared equally among its shortest paths."""
 
@@ -47,10 +72,18 @@ class Demand(NamedTuple):
     with_squares: bool = False
     #: If given, only these send anything, and `sources` just marks where they start.
     pairs: Pairs | None = None
+    #: If given, distances are summed at their targets, and no dependencies.
+    metric: Metric | None = None
 
     def zeros(self, vertices: int, arcs: int) -> "Dependencies":
         """Sums for a graph of this size, with room for what is wanted."""
+        if self.metric:
+            return Dependencies(np.zeros((vertices, 2)), np.zeros(0), np.zeros(0), np.zeros(1))
         return Dependencies(*map(np.zeros, (vertices, arcs * self.on_arcs, vertices * self.with_squares, 1)))
+
+    def optional_bytes(self, arcs: Any) -> int:
+        """What the sums on arcs and the squares take, if they are wanted. A footprint leaves them out."""
+        return int(8 * (len(arcs.heads) * self.on_arcs + arcs.vertex_count * self.with_squares))
 
     def only(self, pairs: Pairs) -> "Demand":
         sources = np.zeros(len(self.sources))
@@ -68,6 +101,7 @@ class Dependencies(NamedTuple):
     Of an undirected edge's two arcs, only the sum has a meaning. Unwanted arc dependencies are empty.
     """
 
+    #: With a `Metric`, two columns: the weight of the sources that reach a vertex, and their summed terms.
     vertices: Array
     arcs: Array
     #: By vertex: the sum over sources of weight x (dependency for one unit of weight)^2.

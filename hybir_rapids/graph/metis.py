@@ -3,9 +3,7 @@
 import pickle
 import subprocess
 import sys
-import tempfile
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
@@ -41,15 +39,12 @@ def partition(graph: Neighbours, shares: Sequence[float]) -> Array:
 def _call(graph: Neighbours, shares: list[float] | None, arcs_for_a_process: int) -> Array:
     if len(graph.heads) < chosen("arcs_for_a_process", arcs_for_a_process) or not sys.executable:
         return np.asarray(metis_call.call(*graph, shares))
-    with tempfile.TemporaryDirectory() as folder:
-        answer = Path(folder, "answer.npy")
-        request = pickle.dumps((*graph, shares, str(answer)))
-        ended = subprocess.run(
-            [sys.executable, "-P", metis_call.__file__], input=request, capture_output=True, check=False
+    request = pickle.dumps((*graph, shares))
+    ended = subprocess.run(
+        [sys.executable, "-P", metis_call.__file__], input=request, capture_output=True, check=False
+    )
+    if ended.returncode:
+        raise DeviceError(
+            f"METIS ended with status {ended.returncode}, perhaps for lack of memory: {ended.stderr[-300:]!r}"
         )
-        if ended.returncode:
-            raise DeviceError(
-                f"METIS ended with status {ended.returncode}, perhaps for lack of memory: "
-                f"{ended.stderr[-300:]!r}"
-            )
-        return np.asarray(np.load(answer))
+    return np.frombuffer(ended.stdout, np.int32).copy()

@@ -1,5 +1,6 @@
 """The calls into pymetis. It also runs as a script, and so imports nothing of this package."""
 
+import os
 import pickle
 import sys
 from typing import Any
@@ -19,5 +20,6 @@ def call(offsets: Any, heads: Any, shares: list[float] | None) -> Any:
 
 
 if __name__ == "__main__":
-    offsets, heads, shares, answer_path = pickle.load(sys.stdin.buffer)
-    np.save(answer_path, call(offsets, heads, shares))
+    with os.fdopen(os.dup(1), "wb") as answer:
+        os.dup2(2, 1)  # METIS prints its complaints.
+        answer.write(call(*pickle.load(sys.stdin.buffer)).tobytes())

@@ -1,9 +1,10 @@
 """A graph under one choice of lengths: the arcs that the solvers see, and the way back to edges."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
+import pandas as pd
 
 from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.graph.building import arcs_between, arcs_from_rows
@@ -63,6 +64,34 @@ class Network:
                 lengths=ones(len(arcs.heads), _SHORT) if alike else arcs.lengths.astype(_SHORT)
             )
         return cls(arcs, directed, multigraph, tick, proper, (tails, heads), ticks, closed, unit)
+
+    def with_ticks(self, ticks: Array) -> "Network":
+        """The same rows with other lengths, which have no common unit."""
+        arcs = arcs_from_rows(*self.row_ends, ticks, self.arcs.vertex_count, self.directed, self.multigraph)
+        return replace(self, arcs=arcs, row_lengths=ticks, tick=Tick())
+
+    def edge_rows(self, tails: Array, heads: Array) -> Array:
+        """For each distinct edge, in the order of first appearance: a row that has its score."""
+        if self.multigraph:
+            return np.arange(len(tails))
+        edge_of_row = tails.astype(np.int64) + len(self.arcs.heads)  # For self-loops.
+        edge_of_row[self.rows] = self.row_to_arcs.min(axis=0)
+        if self.closed:  # Those rows have no arcs.
+            ends = np.stack([tails, heads]).astype(np.int64)
+            low, high = ends if self.directed else np.sort(ends, axis=0)
+            edge_of_row = pd.factorize(low << 32 | high)[0]
+        first = np.full(edge_of_row.max(initial=0) + 1, len(edge_of_row))
+        np.minimum.at(first, edge_of_row, np.arange(len(edge_of_row)))
+        rows, shortest = np.flatnonzero(first[edge_of_row] == np.arange(len(edge_of_row))), first.copy()
+        carrying = self.rows[self.row_lengths == taken(self.arcs.lengths, self.row_to_arcs[0])]
+        shortest[edge_of_row[carrying]] = carrying
+        return np.asarray(shortest[edge_of_row[rows]])
+
+    @property
+    def unit_of_distance(self) -> float:
+        """The length of a tick; in seconds, if lengths are durations."""
+        seconds = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9}.get(self.time_unit, 1.0)
+        return (self.tick.length or 1.0) * seconds
 
     @property
     def edge_count(self) -> int:

@@ -102,6 +102,24 @@ def brandes(network: Network, row_count: int, demand: Demand, lengths: list[int]
     return Reference(np.array(through), np.array(on_rows)[twins], most_paths, np.array(squares), unrouted)
 
 
+def distance_sums(network: Network, demand: Demand) -> Dependencies:
+    """For a demand with a metric."""
+    assert demand.metric
+    outgoing = defaultdict[int, list[tuple[int, int, int]]](list)
+    for tail, head, length in zip(
+        *(field.tolist() for field in (*network.row_ends, network.row_lengths)), strict=True
+    ):
+        outgoing[tail].append((head, length, 0))
+        if not network.directed:
+            outgoing[head].append((tail, length, 0))
+    sums = demand.zeros(network.arcs.vertex_count, 0)
+    for source in np.flatnonzero(demand.sources).tolist():
+        distance = _search(outgoing, source, demand.cutoff)[1]
+        terms = [(1, demand.metric.term(ticks)) for ticks in distance.values()]
+        sums.vertices[list(distance)] += demand.sources[source] * np.array(terms)
+    return sums
+
+
 def _search(
     outgoing: dict[int, list[tuple[int, int, int]]], source: int, cutoff: int
 ) -> tuple[list[int], dict[int, int], dict[int, int]]:

@@ -49,10 +49,24 @@ def _less(whole: Array, part: Array) -> Array:
     return np.where(whole - part > 1e-12 * part, whole - part, 0.0)
 
 
-def _accumulate_pair(
-    arcs: Arcs, source: int, target: int, weight: float, cutoff: int, dependencies: Dependencies
-) -> None:
-    """A round trip is mostly two arcs long, so plain Python is fast enough."""
+def distances_without_exits(sums: Array, arcs: Arcs, demand: Demand, zones: int) -> Array:
+    """A zone's sums are those of its exit, without the way from the zone itself."""
+    assert demand.metric
+    size, listed = arcs.vertex_count - zones, Arcs(*(field.tolist() for field in arcs))
+    merged, entered = sums[:size].copy(), np.bincount(arcs.heads, minlength=arcs.vertex_count)[size:]
+    merged[:zones] = sums[size:] + np.outer(demand.sources[:zones], [1, 0])
+    for zone in np.flatnonzero(demand.sources[:zones] * entered).tolist():
+        if (ticks := _search(listed, zone, size + zone, demand.cutoff)[0].get(size + zone)) is not None:
+            merged[zone] = _less(
+                merged[zone], demand.sources[zone] * np.array([1, demand.metric.term(ticks)])
+            )
+    return merged
+
+
+def _search(
+    arcs: Arcs, source: int, target: int, cutoff: int
+) -> tuple[dict[int, int], dict[int, int], list[tuple[int, int, int]]]:
+    """Distances, counts and followed arcs. A round trip is mostly two arcs long, so plain Python will do."""
     distance, count, heap = {source: 0}, {source: 1}, [(0, source)]
     links: list[tuple[int, int, int]] = []
     while heap and heap[0][1] != target:
@@ -65,7 +79,13 @@ def _accumulate_pair(
             if via == distance.get(head):
                 count[head] += count[tail] * int(arcs.counts[arc])
                 links.append((tail, arc, via))
-    onward = {target: weight}
+    return distance, count, links
+
+
+def _accumulate_pair(
+    arcs: Arcs, source: int, target: int, weight: float, cutoff: int, dependencies: Dependencies
+) -> None:
+    (distance, count, links), onward = _search(arcs, source, target, cutoff), {target: weight}
     for tail, arc, via in reversed(links):
         if (head := arcs.heads[arc]) in onward and via == distance[head]:
             dependency = count[tail] * int(arcs.counts[arc]) / count[head] * onward[head]

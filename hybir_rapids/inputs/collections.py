@@ -1,12 +1,16 @@
 """Other libraries' collections, brought to the host. None of those libraries is imported for it."""
 
 import sys
+from contextvars import ContextVar
 from operator import methodcaller
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+
+#: The client that computes Dask collections, if not the one that Dask would choose.
+DASK_CLIENT = ContextVar[Any]("dask_client", default=None)
 
 
 def library_of(value: object) -> set[str]:
@@ -21,7 +25,7 @@ def to_host(value: Any) -> Any:
     if library_of(value) & {"dask", "dask_cudf"}:
         if "cudf" in library_of(getattr(value, "_meta", None)):  # The whole need not fit one GPU.
             value = value.map_partitions(methodcaller("to_pandas"), meta=value._meta.to_pandas())
-        value = value.compute()
+        value = value.compute(scheduler=DASK_CLIENT.get())
     if library_of(value) & {"duckdb", "_duckdb"} and hasattr(value, "df"):
         return value.df()
     if "polars" in library_of(value) and hasattr(value, "collect"):

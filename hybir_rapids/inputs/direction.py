@@ -1,7 +1,6 @@
 """Which way edges go, for frames and files alike: as a column or a comment says."""
 
 import re
-import warnings
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hybir_rapids.advice import option
+from hybir_rapids.advice import option, warn
 from hybir_rapids.errors import InputError
 from hybir_rapids.inputs.columns import squashed
 from hybir_rapids.numerics.arrays import Array
@@ -63,24 +62,24 @@ def by_evidence(
     comments: Sequence[str] = (),
 ) -> Direction:
     for name in (name for name in names if _LIKE_A_REVERSE_COST.search(_words(name))):
-        warnings.warn(
+        warn(
             f"column {name!r} seems to give the length of each edge's reverse, and is not used. To use it, "
-            f"add a row for each reverse that exists, drop the column, and say {option('directed', True)}",
-            stacklevel=2,
+            f"add a row for each reverse that exists, drop the column, and say {option('directed', True)}"
         )
     if asked is not None:
-        with suppress(InputError), warnings.catch_warnings(action="ignore"):
-            if asked and (told := _by_column(names, values_of)):
+        with suppress(InputError):
+            if asked and (
+                told := _by_column([name for name in names if squashed(name) != "dirflag"], values_of)
+            ):
                 return Direction(True, "as asked", overruled=told.ways)
         return Direction(bool(asked), "as asked")
     if found := _by_column(names, values_of) or _by_comments(comments):
         return found
     for name in (name for name in names if _LIKE_A_DIRECTION.search(_words(name))):
-        warnings.warn(
+        warn(
             f"column {name!r} may give each edge's direction, but is not understood, so all edges go both "
             f"ways: {_settle()}; or give a column 'oneway' with 1 for forward, -1 for backward and 0 for "
-            "both ways",
-            stacklevel=2,
+            "both ways"
         )
     return Direction(False, "nothing in the input says otherwise")
 
@@ -142,11 +141,10 @@ def _in_doubtful_codes(name: Hashable, meanings: dict[str, int], codes: set[str]
     if folded & {"ft", "tf"}:  # In ArcGIS, N then closes a street.
         return {word: way for word, way in meanings.items() if word != "n"}
     if kind == "dirflag" and folded & {"0", "0.0", "-1", "-1.0"}:
-        warnings.warn(
+        warn(
             f"in GMNS, {name!r} gives the order of a shape's points. For lack of a column 'directed', links "
             "with 0 were taken to go both ways, and all others from their first node to their second; or "
-            f"{_settle()}",
-            stacklevel=2,
+            f"{_settle()}"
         )
     return meanings
 

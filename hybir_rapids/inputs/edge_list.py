@@ -1,14 +1,13 @@
 """The user's rows with their vertices numbered, and what was understood of them."""
 
-import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hybir_rapids.advice import option
+from hybir_rapids.advice import option, warn
 from hybir_rapids.errors import InputError
 from hybir_rapids.graph.network import Network
 from hybir_rapids.graph.ticks import RangeError
@@ -33,6 +32,22 @@ class Reading:
     ends: str = ""
     why_direction: str = ""
     notes: tuple[str, ...] = ()
+
+
+class Groups(NamedTuple):
+    """Several graphs in one. Each has its own vertices, and they are numbered group by group."""
+
+    #: A row for each group, and the number of each one's first vertex; then the total.
+    keys: pd.DataFrame
+    offsets: Array
+
+    def of(self, vertices: Array) -> Array:
+        return np.asarray(np.searchsorted(self.offsets, vertices, "right") - 1)
+
+    def name(self, group: int) -> str:
+        return "group " + ", ".join(
+            f"{name}={self.keys[name].iloc[[group]].tolist()[0]!r}" for name in self.keys
+        )
 
 
 @dataclass(eq=False)
@@ -65,7 +80,8 @@ class EdgeList:
     id_dtype: Any = None
     #: Whether a column made the graph undirected, though its rows may be listed once each way.
     says_two_way: bool = False
-    _networks: dict[Hashable, Network] = field(default_factory=dict, init=False, repr=False)
+    groups: Groups | None = None
+    networks: dict[Hashable, Network] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
         check_size(len(self.ids), len(self.tails), "the graph has")
@@ -90,7 +106,9 @@ class EdgeList:
         return self.ids[vertex : vertex + 1].tolist()[0]
 
     def name_row(self, row: int) -> str:
-        return f"edge {(self.id_of(self.tails[row]), self.id_of(self.heads[row]))!r}, row {row}"
+        words = f"edge {(self.id_of(self.tails[row]), self.id_of(self.heads[row]))!r}"
+        words += f" of {self.groups.name(int(self.groups.of(self.tails[row])))}" if self.groups else ""
+        return words if self.groups and self.row_order == "changing" else f"{words}, row {row}"
 
     def understood(self, *notes: str, **words: str) -> "EdgeList":
         return replace(self, reading=replace(self.reading, notes=self.reading.notes + notes, **words))
@@ -102,10 +120,9 @@ class EdgeList:
         if direction.overruled is not None and len(
             self.going(Direction(True, "", direction.overruled)).two_way
         ):
-            warnings.warn(
+            warn(
                 f"a column says that some rows go both ways, but with {option('directed', True)} each goes "
-                "from its source to its destination only. To follow the column, leave that out",
-                stacklevel=2,
+                "from its source to its destination only. To follow the column, leave that out"
             )
         if (ways := direction.ways) is None:
             return edges
@@ -122,6 +139,24 @@ class EdgeList:
             edges = edges.understood(f"{len(rows):,} of the {len(tails):,} rows go both ways")
         return replace(edges, tails=np.r_[tails, heads[rows]], heads=np.r_[heads, tails[rows]], two_way=rows)
 
+    def sorted(self) -> "EdgeList":
+        """The same graph, with its rows in the order of their ends."""
+        given = self.given_rows
+        order = np.lexsort((self.heads[:given], self.tails[:given]))
+        tails, heads, two_way = (
+            self.tails[order],
+            self.heads[order],
+            np.flatnonzero(np.isin(order, self.two_way)),
+        )
+        columns = {name: pd.Series(values).take(order) for name, values in self.columns.items()}
+        return replace(
+            self,
+            tails=np.r_[tails, heads[two_way]],
+            heads=np.r_[heads, tails[two_way]],
+            columns=columns,
+            two_way=two_way,
+        )
+
     def column_for(self, weight: Hashable) -> Hashable:
         if isinstance(weight, Strength):
             return Strength(self.column_for(weight.column))
@@ -134,18 +169,16 @@ class EdgeList:
 
     def network(self, weight: Hashable) -> Network:
         name = None if weight is None else self.column_for(weight)
-        if name not in self._networks:
+        if name not in self.networks:
             lengths = None if name is None else self.lengths(name)
             kind = self.directed, self.multigraph, self.zones, isinstance(name, Strength)
             try:
-                self._networks[name] = Network.from_rows(
-                    self.tails, self.heads, lengths, len(self.ids), *kind
-                )
+                self.networks[name] = Network.from_rows(self.tails, self.heads, lengths, len(self.ids), *kind)
             except RangeError as error:
                 assert lengths is not None
                 row = int(np.argmax(lengths == error.longest))
                 raise InputError(f"{self.name_row(row)}, has {name!r} = {error.longest}: {error}") from None
-        return self._networks[name]
+        return self.networks[name]
 
     def summary(self, weight: Hashable, notes: tuple[str, ...]) -> dict[str, Any]:
         """What was understood, for the report."""
@@ -184,11 +217,10 @@ class EdgeList:
             not pd.isna(back).any()
             and (differ := shortest[_keys(self.tails, self.heads)].to_numpy() != back).any()
         ):
-            warnings.warn(
+            warn(
                 f"every edge is listed once each way, and {self.name_row(int(np.argmax(differ)))} differs "
                 f"from its reverse in {name!r}. The shorter stands for both; to keep each, say "
-                f"{option('directed', True)}",
-                stacklevel=2,
+                f"{option('directed', True)}"
             )
 
     def _numbers(self, name: Hashable, role: str) -> Array:

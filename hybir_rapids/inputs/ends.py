@@ -5,12 +5,11 @@ pair. If another is far better supported, the input is refused. If ours is merel
 warning.
 """
 
-import warnings
 from collections.abc import Callable, Hashable, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
-from hybir_rapids.advice import OF_PAIRS, option
+from hybir_rapids.advice import OF_PAIRS, option, warn
 from hybir_rapids.errors import InputError
 from hybir_rapids.inputs.columns import (
     Columns,
@@ -96,7 +95,7 @@ def _infer(header: Header) -> Ends:
     pair, why = comparison.proposal(named, filled[0] if filled else 0)
     doubt = comparison.judge(pair)
     if doubt:
-        warnings.warn(doubt, stacklevel=2)
+        warn(doubt)
     tail, head = (find_column(names[at], names, "the ends") for at in pair[:2])
     return Ends([tail], [head], why, (doubt,) if doubt else ())
 

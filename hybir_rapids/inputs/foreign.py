@@ -31,7 +31,12 @@ def edge_list_of(
         raise InputError("source and destination name the columns of a table; did you mean sources?")
     if directed not in (None, True, False):
         raise InputError(f"directed must be True, False or None, not {directed!r}")
-    if not isinstance(weight, Hashable) or isinstance(weight, bool) or callable(weight):
+    if (
+        not isinstance(weight, Hashable)
+        or isinstance(weight, bool)
+        or callable(weight)
+        or "dask" in library_of(weight)
+    ):
         raise InputError(f"weight must name a column or an attribute, not be {type(weight).__name__}")
     keep: list[Hashable] = [] if weight is None else [weight]
     if isinstance(graph, Graph):

@@ -3,18 +3,21 @@
 from collections.abc import Hashable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hybir_rapids.errors import InputError
 from hybir_rapids.inputs.collections import to_index
 from hybir_rapids.inputs.columns import Columns, find_column
 from hybir_rapids.inputs.device_ids import numbered_on_device
-from hybir_rapids.inputs.direction import by_evidence, direction_columns
+from hybir_rapids.inputs.direction import BOTH, by_evidence, direction_columns
 from hybir_rapids.inputs.edge_list import EdgeList, Reading, by_position
 from hybir_rapids.inputs.ends import Ends, Header, find_ends
+from hybir_rapids.inputs.groups import group_columns, in_groups
 from hybir_rapids.inputs.ids import ids_in, like, number_columns
 from hybir_rapids.inputs.row_order import row_order
 from hybir_rapids.inputs.tables import Table, is_matrix, table_of
+from hybir_rapids.numerics.arrays import Array
 
 
 def from_frame(
@@ -26,10 +29,12 @@ def from_frame(
     multigraph: bool = False,
     vertices: Any = None,
     keep: list[Hashable] | None = None,
+    by: Any = None,
 ) -> EdgeList:
     """Only the columns in `keep` are read beside the ends. By default all are, as copies."""
     table = table_of(frame)
-    ends = ends_of(frame, table, source, destination)
+    keys = [] if by is None else group_columns(by, table.names)
+    ends = ends_of(frame, table.without(keys) if keys and source is None else table, source, destination)
     others = [name for name in table.names if name not in ends.tails + ends.heads]
     others = [name for name in others if table.names.count(name) == 1]
     kept = others if keep is None else [find_column(name, table.names, "weight") for name in keep]
@@ -39,12 +44,13 @@ def from_frame(
     on_device = None
     if (
         table.kind == "cuDF frame"
+        and not keys
         and len(ends.tails) == 1
         and {*ends.tails, *ends.heads} <= set(frame.columns)
     ):
         columns = [frame[ends.tails[0]], frame[ends.heads[0]]]
         on_device = numbered_on_device(columns if vertices is None else [*columns, vertices])
-    wanted = list(dict.fromkeys(([] if on_device else ends.tails + ends.heads) + kept + telling))
+    wanted = list(dict.fromkeys(([] if on_device else ends.tails + ends.heads) + kept + telling + keys))
     host = table.take(wanted) if wanted else pd.DataFrame()
     if on_device:
         ids, numbers, doubts = pd.RangeIndex(len(on_device[0].values)), on_device[1], list[str]()
@@ -68,7 +74,19 @@ def from_frame(
         aliases=by_position(table.names),
         device_ids=on_device[0] if on_device else None,
     )
-    return edges.going(by_evidence(directed, others, host.__getitem__))
+    direction = by_evidence(directed, [name for name in others if name not in keys], host.__getitem__)
+    return (grouped(edges, host[keys], direction.ways) if keys else edges).going(direction)
+
+
+def grouped(edges: EdgeList, keys: pd.DataFrame, ways: Array | None) -> EdgeList:
+    edges = in_groups(edges, keys)
+    assert edges.groups
+    if ways is not None and not (one_way := np.bincount(edges.groups.of(edges.tails), ways != BOTH)).all():
+        raise InputError(
+            f"{edges.groups.name(int(np.argmin(one_way)))} is undirected, as all its rows go both ways, but "
+            "others are directed, and so have another scale: score the two kinds in separate calls"
+        )
+    return edges
 
 
 def ends_of(frame: Any, table: Table, source: Columns, destination: Columns) -> Ends:

@@ -1,6 +1,5 @@
 """Columns of vertex ids, in a form in which no two merge and none splits."""
 
-import warnings
 from collections.abc import Hashable
 from datetime import date
 from numbers import Number
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from hybir_rapids.advice import warn
 from hybir_rapids.errors import InputError
 from hybir_rapids.inputs.collections import plain_arrow
 from hybir_rapids.inputs.numbering import number_ids
@@ -61,7 +61,7 @@ def number_columns(columns: dict[str, pd.Index]) -> tuple[pd.Index, list[Array],
         raise InputError(f"{where} cannot serve as vertex ids ({error}); cast them to text") from None
     doubts = [doubt for at in range(ids.nlevels) if (doubt := _doubt(ids.get_level_values(at), where))]
     for doubt in doubts:
-        warnings.warn(doubt, stacklevel=2)
+        warn(doubt)
     return ids, numbers, doubts
 
 

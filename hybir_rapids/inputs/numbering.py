@@ -2,12 +2,12 @@
 
 import re
 import unicodedata
-import warnings
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from hybir_rapids.advice import warn
 from hybir_rapids.numerics.arrays import INDEX, Array, mark
 from hybir_rapids.numerics.threads import side_by_side, threads_for
 
@@ -63,11 +63,10 @@ def _warn_of_two_spellings(ids: pd.Index) -> None:
     first: dict[str, str] = {}
     for one in texts:
         if (other := first.setdefault(unicodedata.normalize("NFC", one), one)) != one:
-            warnings.warn(
+            warn(
                 f"the ids {other!a:.80} and {one!a:.80} are two Unicode spellings of the same text, and "
                 "count "
-                'as two vertices; to join them, normalize the ids, as with str.normalize("NFC") in pandas',
-                stacklevel=2,
+                'as two vertices; to join them, normalize the ids, as with str.normalize("NFC") in pandas'
             )
             return
 

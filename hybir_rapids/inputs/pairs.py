@@ -1,14 +1,13 @@
 """A table of chosen pairs, in the graph's numbering."""
 
 import re
-import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hybir_rapids.advice import OF_PAIRS, advising, option
+from hybir_rapids.advice import OF_PAIRS, advising, option, warn
 from hybir_rapids.errors import InputError
 from hybir_rapids.graph.demand import Pairs
 from hybir_rapids.inputs.columns import find_column, names_lengths, squashed, unnamed_columns
@@ -90,7 +89,7 @@ def weight_among(columns: dict[Hashable, Any], tail: Hashable, head: Hashable) -
         option("columns", (tail, head, (likely or numeric)[0])),
         option("columns", (tail, head)),
     )
-    warnings.warn(f"pairs: {taken}. Say {with_it} for weights, or {without} for none", stacklevel=2)
+    warn(f"pairs: {taken}. Say {with_it} for weights, or {without} for none")
     return weight
 
 

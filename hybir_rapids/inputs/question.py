@@ -2,20 +2,19 @@
 
 import math
 import random
-import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from hybir_rapids.advice import IN_COMMAND
+from hybir_rapids.advice import IN_COMMAND, warn
 from hybir_rapids.errors import InputError
-from hybir_rapids.graph.demand import Demand
+from hybir_rapids.graph.demand import Demand, Metric
 from hybir_rapids.graph.network import Network
 from hybir_rapids.graph.zones import with_exits
 from hybir_rapids.inputs.collections import library_of, to_host, to_index
@@ -56,6 +55,11 @@ class Question:
     source: Any = None
     destination: Any = None
     pairs_columns: Any = None
+    by: Any = None
+    measure: Literal["betweenness", "closeness", "harmonic"] = "betweenness"
+    wf_improved: bool = True
+    #: Whether the sums are wanted as they are, to be scaled by the caller.
+    is_raw: bool = False
 
     def __post_init__(self) -> None:
         if self.strength is not None and self.weight is not None:
@@ -90,6 +94,11 @@ class Question:
         sources = _weights(edges, self.sources, "sources") if self.k is None else self._sample(edges)
         targets = _weights(edges, self.targets, "targets")
         symmetric = not network.directed and np.array_equal(sources, targets)
+        if self.measure != "betweenness":
+            metric = Metric.of(network.tick, reciprocal=self.measure == "harmonic")
+            return with_exits(
+                Demand(sources, targets, self.reach(network), False, False, metric=metric), edges.zones
+            )
         on_arcs = self.edge_scores or bool(self.endpoints)
         return with_exits(Demand(sources, targets, self.reach(network), symmetric, on_arcs), edges.zones)
 
@@ -167,7 +176,7 @@ def _question_series(ids: pd.Index, given: pd.Series, role: str) -> None:
         return
     if (positions_of(ids, pd.Index(given), role) < 0).any():
         raise InputError(hint)
-    warnings.warn(f"{hint}; if they are ids, pass its tolist()", stacklevel=2)
+    warn(f"{hint}; if they are ids, pass its tolist()")
 
 
 def _weights(edges: EdgeList, given: Any, role: str) -> Array:

@@ -1,6 +1,5 @@
 """Any library's table, as named columns that come to pandas when asked for. None is imported for it."""
 
-import warnings
 from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from hybir_rapids.advice import warn
 from hybir_rapids.inputs.collections import library_of, plain_arrow, to_host
 from hybir_rapids.inputs.ends import SAMPLE_ROWS, Sample
 
@@ -24,6 +24,17 @@ class Table(NamedTuple):
     take: Callable[[list[Hashable]], pd.DataFrame]
     #: Rows from all over the table, with a column for each name; and whether they are all of its rows.
     spread: Callable[[], tuple[pd.DataFrame, bool]]
+
+    def without(self, hidden: list[Hashable]) -> "Table":
+        """Some columns are hidden from whatever looks for the ends."""
+        shown = [at for at, name in enumerate(self.names) if name not in hidden]
+
+        def spread() -> tuple[pd.DataFrame, bool]:
+            rows, is_whole = self.spread()
+            return rows.iloc[:, shown], is_whole
+
+        levels = sum(at >= len(self.names) - self.levels for at in shown)
+        return self._replace(names=[self.names[at] for at in shown], levels=levels, spread=spread)
 
     def sample(self) -> Sample:
         rows, is_whole = self.spread()
@@ -65,7 +76,7 @@ def table_of(value: Any) -> Table:
         return _of_polars(value.lazy())
     table = value if isinstance(value, pa.Table) else pa.table(value)
     if isinstance(value, pa.RecordBatchReader) and not len(table):
-        warnings.warn("this Arrow stream gave no rows: a stream can be read only once", stacklevel=2)
+        warn("this Arrow stream gave no rows: a stream can be read only once")
     return Table(
         "DuckDB relation" if "duckdb" in type(value).__module__ else "Arrow table",
         "pandas",

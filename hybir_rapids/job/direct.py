@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hybir_rapids.algorithms.brandes.algorithm import Brandes, search_seconds
+from hybir_rapids.algorithms.distances.algorithm import SingleSearches
 from hybir_rapids.algorithms.interface import Allowance
 from hybir_rapids.algorithms.steps import CPU, Place
 from hybir_rapids.algorithms.strategy import Replicated, Traffic
@@ -16,7 +17,7 @@ from hybir_rapids.graph.demand import Demand, Dependencies
 from hybir_rapids.graph.network import Network
 from hybir_rapids.graph.parts import uncut
 from hybir_rapids.graph.reach import Reach, count_reach, sample_of
-from hybir_rapids.graph.reference import brandes
+from hybir_rapids.graph.reference import brandes, distance_sums
 from hybir_rapids.job.preparing import Job
 from hybir_rapids.numerics.arrays import DType, ones
 from hybir_rapids.numerics.counts import WIDE, widening
@@ -76,16 +77,17 @@ def plan_directly(job: Job) -> Plan | None:
         seconds > _WORTH_A_GPU and job.execution.devices != "cpu" and discovery.find_gpus()[0]
     ):
         return None
-    return whole_network(job.network, seconds)
+    return whole_network(job, seconds)
 
 
-def whole_network(network: Network, seconds: float = 0.0) -> Plan:
-    """Brandes's algorithm on the network as it stands, in one batch."""
+def whole_network(job: Job, seconds: float = 0.0) -> Plan:
+    """A search from each source, on the network as it stands, in one batch."""
+    network, kind = job.network, SingleSearches if job.demand.metric else Brandes
     cut = uncut(network.arcs, network.directed)
     return Plan(
         strategy=Replicated,
         cut=cut,
-        algorithms=(algorithm := Brandes(cut.parts[0]),),
+        algorithms=(algorithm := kind(cut.parts[0]),),
         places=(Place(),),
         batch_size=max(network.arcs.vertex_count, 1),
         reasons=(_REASON,),
@@ -126,11 +128,14 @@ def interpreted_seconds(job: Job) -> float:
 
 def run_interpreted(job: Job, demand: Demand) -> Outcome:
     network = job.network
-    found = brandes(network, len(job.edges.tails), demand, network.row_lengths.tolist()).on_arcs(
-        network, demand
-    )
+    if demand.metric:
+        found = distance_sums(network, demand)
+    else:
+        found = brandes(network, len(job.edges.tails), demand, network.row_lengths.tolist()).on_arcs(
+            network, demand
+        )
     plan, sources = (
-        replace(whole_network(network), reasons=(_INTERPRETED,)),
+        replace(whole_network(job), reasons=(_INTERPRETED,)),
         int(np.count_nonzero(demand.sources)),
     )
     return Outcome(plan, found, sources, 1.0, Traffic(), {CPU: np.inf}, {CPU: 1})

@@ -1,16 +1,18 @@
 """The last step: from summed dependencies to scaled scores, and the report of what ran."""
 
-import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
 from dask.utils import format_bytes, format_time
 
+from hybir_rapids.advice import warn
 from hybir_rapids.algorithms.steps import CPU
 from hybir_rapids.graph.demand import Demand, Dependencies
-from hybir_rapids.graph.zones import without_exits, without_round_trips
+from hybir_rapids.graph.zones import distances_without_exits, without_exits, without_round_trips
 from hybir_rapids.job.direct import Outcome
 from hybir_rapids.job.preparing import Job
+from hybir_rapids.job.scaling import Sizes, edge_scores, factor, vertex_scores
 from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.outputs import report
 from hybir_rapids.outputs.result import Result
@@ -30,7 +32,8 @@ def finish(
 ) -> Result:
     plan, network, traffic, seconds = outcome.plan, job.network, outcome.traffic, job.clock.seconds
     with job.clock.phase("scale"):
-        by_vertex, by_row = _scores(job, outcome.dependencies)
+        columns, by_row = _scores(job, outcome.dependencies)
+        by_vertex = next(iter(columns.values()))
         has_squares = len(outcome.dependencies.squares)
         standard_error = _standard_error(job, outcome.dependencies, by_vertex) if has_squares else None
     notes = [*plan.reasons, *outcome.notes]
@@ -38,7 +41,11 @@ def finish(
         notes.append(
             f"{traffic.wide_sources:,} sources ran on wide path counts, as float64 could not hold them"
         )
-    if job.question.draws_sources and not has_squares and job.question.k < len(job.edges.ids):
+    if (
+        job.question.draws_sources
+        and not (has_squares or job.demand.metric)
+        and job.question.k < len(job.edges.ids)
+    ):
         notes.append(_NO_ERROR)
     method = sampling["method"] if sampling else "exact"
     if method != "exact":
@@ -69,7 +76,9 @@ def finish(
         sampling=sampling,
         standard_error=standard_error,
     )
-    return Result(job.edges, network, by_vertex, by_row, found)
+    return Result(
+        job.edges, columns, by_row, partial(network.edge_rows, job.edges.tails, job.edges.heads), found
+    )
 
 
 def explanation(job: Job, plan: Plan, demand: Demand, slots: dict[str, int], notes: list[str]) -> str:
@@ -99,7 +108,10 @@ def explanation(job: Job, plan: Plan, demand: Demand, slots: dict[str, int], not
 def has_standard_error(job: Job, plan: Plan) -> bool:
     """It needs one kernel to see all that a source gives a vertex."""
     sampled = job.question.draws_sources and _FEWEST_FOR_AN_ERROR <= job.question.k < len(job.edges.ids)
-    return bool(sampled and not (plan.strategy.cuts or plan.algorithms[0].halves_pairs or job.checkpoint))
+    return bool(
+        sampled
+        and not (plan.strategy.cuts or plan.algorithms[0].halves_pairs or job.checkpoint or job.demand.metric)
+    )
 
 
 def _parts(plan: Plan, slots: dict[str, int]) -> list[dict[str, Any]]:
@@ -114,30 +126,32 @@ def _parts(plan: Plan, slots: dict[str, int]) -> list[dict[str, Any]]:
     ]
 
 
-def _scores(job: Job, sums: Dependencies) -> tuple[Array, Array]:
+def _scores(job: Job, sums: Dependencies) -> tuple[dict[str, Array], Array]:
     """By vertex and by input row."""
-    question, network, zones = job.question, job.network, job.edges.zones
-    sums = without_round_trips(sums, network.arcs, job.demand, zones) if zones else sums
-    by_vertex = sums.with_endpoints(network.arcs) if question.endpoints else sums.vertices
-    by_vertex = without_exits(by_vertex, zones) if zones else by_vertex
-    by_row = network.by_row(sums.arcs, len(job.edges.tails)) if question.edge_scores else np.zeros(0)
-    return _scaled(job, by_vertex, bool(question.endpoints)), _scaled(job, by_row, True)
+    question, network, zones, by_row = job.question, job.network, job.edges.zones, np.zeros(0)
+    if metric := job.demand.metric:
+        by_vertex = (
+            distances_without_exits(sums.vertices, network.arcs, job.demand, zones)
+            if zones
+            else sums.vertices
+        )
+        unit = network.unit_of_distance
+        reach = np.maximum(by_vertex[:, 0] - _sizes(job).own, 0)  # Each search finds its own source too.
+        by_vertex = np.stack([reach, by_vertex[:, 1] * (1 / unit if metric.reciprocal else unit)], axis=1)
+    else:
+        sums = without_round_trips(sums, network.arcs, job.demand, zones) if zones else sums
+        by_vertex = sums.with_endpoints(network.arcs) if question.endpoints else sums.vertices
+        by_vertex = without_exits(by_vertex, zones) if zones else by_vertex
+    if question.edge_scores:
+        by_row = edge_scores(
+            network.by_row(sums.arcs, len(job.edges.tails)), _sizes(job), question, network.directed
+        )
+    return vertex_scores(by_vertex, _sizes(job), question, network.directed), by_row
 
 
-def _scaled(job: Job, sums: Array, ends_count: bool) -> Array:
-    """To the scale of cuGraph and NetworkX: the mean over the pairs summed, times all pairs unless
-    normalized.
-
-    Where a path's ends do not count, a vertex can be neither its own source nor its own target. So a source
-    that is the only one sampled has no estimate, and gets NaN.
-    """
-    size = len(job.edges.ids)
-    if (ends := size if ends_count else size - 1) < 2:
-        return sums
-    sampled = job.demand.sources[:size]
-    sources = ends if job.question.k is None else sampled.sum() - (0 if ends_count else sampled)
-    divisor = sources * (ends - 1) if job.question.normalized else sources * (2 - job.network.directed) / ends
-    return np.asarray(sums / np.where(divisor > 0, divisor, np.nan))
+def _sizes(job: Job) -> Sizes:
+    sources = job.demand.sources[: len(job.edges.ids)]
+    return Sizes(len(sources), sources.sum(), sources)
 
 
 def _as_endpoint(job: Job, sums: Dependencies) -> tuple[Array, Array]:
@@ -156,10 +170,9 @@ def _question_epsilon(job: Job, by_vertex: Array, by_row: Array) -> None:
     scores = np.concatenate([by_vertex[: size * question.vertex_scores], by_row])
     pairs = 1 if question.normalized else size * (size - 1) / (2 - job.network.directed)
     if (top := scores.max(initial=0) / pairs) < question.epsilon:
-        warnings.warn(
+        warn(
             f"every normalized score is below epsilon (the largest is {top:.2g}), so the ranking means "
-            "little: give a smaller epsilon",
-            stacklevel=2,
+            "little: give a smaller epsilon"
         )
 
 
@@ -176,8 +189,9 @@ def _standard_error(job: Job, sums: Dependencies, scores: Array) -> dict[str, An
         squares = squares + job.demand.targets[top] * (2 * total + as_target) + own**2
         total = total + as_target + own
     variance = np.maximum(squares - total**2 / k, 0) / (k - 1)
-    errors = _scaled(job, np.ones(size), bool(job.question.endpoints))[top] * np.sqrt(
-        k * variance * (1 - k / size)
+    scale = np.ones(size) * factor(
+        _sizes(job), job.question, job.network.directed, bool(job.question.endpoints)
     )
+    errors = scale[top] * np.sqrt(k * variance * (1 - k / size))
     vertices = [job.edges.id_of(vertex) for vertex in top]
     return {"vertices": vertices, "scores": scores[top].tolist(), "estimates": errors.tolist()}

@@ -1,8 +1,9 @@
 """The first step: from the user's graph and question to a numbered network and a demand on it."""
 
+import os
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,7 @@ from hybir_rapids.execution import Execution
 from hybir_rapids.graph.core import Core, core_of
 from hybir_rapids.graph.demand import Demand
 from hybir_rapids.graph.network import Network
+from hybir_rapids.inputs.collections import DASK_CLIENT
 from hybir_rapids.inputs.edge_list import EdgeList
 from hybir_rapids.inputs.foreign import edge_list_of
 from hybir_rapids.inputs.pairs import pairs_in
@@ -67,7 +69,9 @@ class Job:
         # Within a cutoff, and among chosen pairs, the vertices of a tree differ in whom they reach.
         alike = self.demand.cutoff == no_cutoff(self.network.arcs.lengths.dtype) and not self.demand.pairs
         with self.clock.phase("graph"):
-            return core_of(self.network, fold_trees=alike, small_apart=self.may_run_directly)
+            return core_of(
+                self.network, fold_trees=alike and not self.demand.metric, small_apart=self.may_run_directly
+            )
 
     @cached_property
     def core_demand(self) -> Demand:
@@ -78,26 +82,59 @@ class Job:
         if (path := self.execution.checkpoint) is None:
             return None
         pinned = self.demand._replace(cutoff=self.question.reach(self.network, with_slack=False))
-        flags = bool(self.question.normalized), bool(self.question.endpoints)
+        flags: tuple[bool, ...] = bool(self.question.normalized), bool(self.question.endpoints)
+        if metric := self.demand.metric:
+            flags = True, True, metric.reciprocal
         return Checkpoint(path, self.network, self.core, pinned, flags)
 
 
-def prepare(graph: Any, directed: bool | None, question: Question, execution: Execution | None) -> Job:
+def checked(execution: Execution | None) -> Execution:
     if not isinstance(execution, Execution | None):
         raise TypeError(f"execution must be an Execution, not {type(execution).__name__}")
-    execution, clock, notes = execution or Execution(), Stopwatch(), list[str]()
+    return execution or Execution()
+
+
+def prepare(graph: Any, directed: bool | None, question: Question, execution: Execution | None) -> Job:
+    execution, clock = checked(execution), Stopwatch()
     if execution.checkpoint is not None:
         if question.epsilon is not None:
             raise InputError(
                 "give epsilon or a checkpoint, not both: a sample that is cut short proves nothing"
             )
         # A resumed job must draw the same sample, and one checkpoint serves all three functions.
-        question = replace(question, random_state=question.random_state or 0, edge_scores=True)
-    with clock.phase("graph"), set_up_threads(execution.workers), compiling_side_by_side(execution.workers):
+        on_edges = question.measure == "betweenness"
+        question = replace(question, random_state=question.random_state or 0, edge_scores=on_edges)
+    with setting_up(execution, clock):
         edges = edge_list_of(graph, question.lengths, directed, (question.source, question.destination))
-        network = edges.network(question.lengths)
-        demand = question.demand(edges, network)
-        if question.pairs is not None:
-            pairs, *notes = pairs_in(question.pairs, question.pairs_columns, edges)
-            demand = demand.only(pairs)
+        job = _job(edges, question, execution, clock)
+        if execution.checkpoint is not None and edges.row_order != "fixed":
+            with suppress(InputError):  # A checkpoint that was made in this very order still resumes.
+                if os.path.exists(execution.checkpoint) and job.checkpoint:
+                    return job
+            return _job(replace(edges.sorted(), row_order="changing"), question, execution, clock)
+    return job
+
+
+@contextmanager
+def setting_up(execution: Execution, clock: Stopwatch) -> Iterator[None]:
+    token = DASK_CLIENT.set(
+        DASK_CLIENT.get() if isinstance(execution.client, bool | None) else execution.client
+    )
+    try:
+        with (
+            clock.phase("graph"),
+            set_up_threads(execution.workers),
+            compiling_side_by_side(execution.workers),
+        ):
+            yield
+    finally:
+        DASK_CLIENT.reset(token)
+
+
+def _job(edges: EdgeList, question: Question, execution: Execution, clock: Stopwatch) -> Job:
+    network, notes = edges.network(question.lengths), list[str]()
+    demand = question.demand(edges, network)
+    if question.pairs is not None:
+        pairs, *notes = pairs_in(question.pairs, question.pairs_columns, edges)
+        demand = demand.only(pairs)
     return Job(edges, question, execution, network, demand, tuple(notes), clock)

@@ -1,7 +1,7 @@
 """A job from start to end: `prepare` it, `plan` it, `run` the plan, and `finish` the scores."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from functools import partial
 from typing import Any
 
@@ -10,6 +10,8 @@ import numpy as np
 from hybir_rapids.algorithms.interface import Allowance, OverBudgetError
 from hybir_rapids.algorithms.steps import CPU
 from hybir_rapids.compiling.helpers import compiling_side_by_side
+from hybir_rapids.devices import trials
+from hybir_rapids.execution import Execution
 from hybir_rapids.graph.demand import Demand, Dependencies, Pairs
 from hybir_rapids.job import verification
 from hybir_rapids.job.direct import (
@@ -25,18 +27,22 @@ from hybir_rapids.job.finishing import explanation, finish, has_standard_error
 from hybir_rapids.job.preparing import Job
 from hybir_rapids.job.sampling import Sampler, unsampled
 from hybir_rapids.numerics.interpreting import compiled_only, unless_compiled
-from hybir_rapids.numerics.threads import set_up_threads
+from hybir_rapids.numerics.threads import in_a_task, set_up_threads
 from hybir_rapids.outputs.result import Result
+from hybir_rapids.overrides import chosen
 from hybir_rapids.planning.planner import Planner, bytes_laid_out
 from hybir_rapids.runtime.accumulator import Accumulator
 from hybir_rapids.runtime.batches import Batches
 from hybir_rapids.runtime.interface import Runtime
-from hybir_rapids.runtime.opening import open_runtime
+from hybir_rapids.runtime.local import LocalRuntime
+from hybir_rapids.runtime.opening import client_for, open_runtime
 from hybir_rapids.runtime.plan import Plan
 from hybir_rapids.runtime.progress import progress_bar
 
 # A local job of one batch and up to so many seconds needs no threads, and Ctrl-C can wait for it.
 _BRIEF_SECONDS = 0.1
+# A cluster that was not asked for gets the jobs of at least so many seconds of one core.
+_WORTH_A_CLUSTER, _WORTH_A_CLUSTER_IN_A_TASK = 0.5, 60.0
 # About what it takes to compile the kernels of a small job.
 _COMPILING = 4.0
 
@@ -93,6 +99,10 @@ def plan(job: Job, demand: Demand, runtime: Runtime) -> Plan:
     """For a demand on the core."""
     with job.clock.phase("plan"):
         saved, planner = job.checkpoint and job.checkpoint.saved_plan(), _planner(job, demand, runtime)
+        if runtime.remote and not demand.pairs:  # Its workers compile meanwhile.
+            runtime.ahead(
+                partial(trials.warm_up, planner.likely_algorithm(), job.core.arcs.lengths.itemsize == 8)
+            )
         return planner.resume(*saved) if saved else planner.plan()
 
 
@@ -133,12 +143,25 @@ def run(job: Job, plan: Plan, demand: Demand, runtime: Runtime, is_main: bool = 
 
 @contextmanager
 def _started(job: Job) -> Iterator[Runtime]:
-    with (
-        set_up_threads(job.execution.workers),
-        compiling_side_by_side(job.execution.workers),
-        open_runtime(job.execution, bytes_laid_out(job.core)) as runtime,
-    ):
-        yield runtime
+    execution = job.execution
+    with set_up_threads(execution.workers), compiling_side_by_side(execution.workers):
+        client = client_for(execution)
+        if client and execution.client is None and _is_too_brief_for_a_cluster(job):
+            client = None
+        with open_runtime(execution, client, bytes_laid_out(job.core)) as runtime:
+            yield runtime
+
+
+def _is_too_brief_for_a_cluster(job: Job) -> bool:
+    """Within a task, the user has divided the work already, and only a long job divides it further."""
+    asked = job.execution
+    if asked.devices == "gpu" or asked.gpu_share or asked.memory_limit or asked.parts:
+        return False
+    with closing(LocalRuntime(Execution(devices="cpu", workers=1), 0)) as one_core:
+        seconds = _planner(job, job.core_demand, one_core).seconds_for()
+    return seconds < chosen(
+        "worth_a_cluster", _WORTH_A_CLUSTER_IN_A_TASK if in_a_task() else _WORTH_A_CLUSTER
+    )
 
 
 def _planner(job: Job, demand: Demand, runtime: Runtime) -> Planner:
@@ -163,7 +186,7 @@ def _score_directly(job: Job, verified: bool) -> Result | None:
 
 def _score_interpreted(job: Job) -> Result:
     with job.clock.phase("batches"):
-        squares = has_standard_error(job, whole_network(job.network))
+        squares = has_standard_error(job, whole_network(job))
         outcome = run_interpreted(job, job.demand._replace(with_squares=squares))
     return finish(job, outcome, None, None if job.question.epsilon is None else unsampled(job.question))
 
@@ -200,7 +223,7 @@ def _unfolded(job: Job, demand: Demand, outcome: Outcome) -> Outcome:
         whole, apart = job.core.unfold(job.network, demand, outcome.dependencies), job.core.apart
     if len(apart):
         demand = demand._replace(sources=np.bincount(apart, demand.sources[apart], len(demand.sources)))
-        whole.add(_run_here(job, whole_network(job.network), demand, Allowance(), False).dependencies)
+        whole.add(_run_here(job, whole_network(job), demand, Allowance(), False).dependencies)
         note = f"{len(apart):,} vertices in small components were searched directly"
         outcome = outcome._replace(notes=(*outcome.notes, note))
     return outcome._replace(dependencies=whole)

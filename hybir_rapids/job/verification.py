@@ -11,7 +11,7 @@ from hybir_rapids.devices.interface import cause_of
 from hybir_rapids.errors import VerificationError
 from hybir_rapids.graph.demand import Demand, Dependencies, Pairs
 from hybir_rapids.graph.network import Network
-from hybir_rapids.graph.reference import brandes, unrounded
+from hybir_rapids.graph.reference import brandes, distance_sums, unrounded
 from hybir_rapids.job.preparing import Job
 from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.numerics.labels import no_cutoff
@@ -34,7 +34,7 @@ def verify(job: Job, demand: Demand, run: Callable[[Demand], Dependencies]) -> d
     )
     chosen = np.random.default_rng(0).choice(candidates, size, replace=False)
     sources = demand.sources * np.isin(np.arange(len(demand.sources)), chosen)
-    sample = demand._replace(sources=sources, symmetric=False, on_arcs=True, with_squares=False)
+    sample = demand._replace(sources=sources, symmetric=False, on_arcs=not demand.metric, with_squares=False)
     if pairs := demand.pairs:
         sample = sample.only(Pairs.of(pairs.sources, pairs.targets, pairs.weights * sources[pairs.sources]))
     given = None if weight is None else edges.lengths(edges.column_for(weight))
@@ -47,6 +47,23 @@ def verify(job: Job, demand: Demand, run: Callable[[Demand], Dependencies]) -> d
 
     def edge_name(row: int) -> str:
         return f"edge ({edges.id_of(edges.tails[row])!r}, {edges.id_of(edges.heads[row])!r})"
+
+    if demand.metric:
+        found, expected = (
+            sums.vertices - np.outer(sources, [1, 0])
+            for sums in (run(sample), distance_sums(network, sample))
+        )
+        error = max(
+            _compare(
+                np.maximum(found[:, at], 0),
+                np.maximum(expected[:, at], 0),
+                _REFERENCE_TOLERANCE,
+                judge,
+                vertex_name,
+            )
+            for at in (0, 1)
+        )
+        return {"judge": judge, "reason": "cuGraph has no such measure", "sources": size, "error": error}
 
     def judged(some: Demand) -> tuple[Dependencies, int, float]:
         ours, reference = run(some), brandes(network, len(edges.tails), some._replace(cutoff=cutoff), lengths)

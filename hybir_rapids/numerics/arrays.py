@@ -85,4 +85,4 @@ def _arrays_in(value: object) -> list[Array]:
         value = [getattr(value, field.name) for field in fields(value)]
     if isinstance(value, tuple | list):
         return [array for item in value for array in _arrays_in(item)]
-    return [value] if isinstance(value, np.ndarray) else []
+    return [value] if isinstance(value, np.ndarray) and not is_ones(value) else []

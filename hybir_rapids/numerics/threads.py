@@ -1,8 +1,10 @@
 """Set-up that has no device, side by side on Dask's threads. The kernels release the GIL."""
 
+import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -19,8 +21,17 @@ _threads = ContextVar("threads", default=1)
 _ELEMENTS_PER_THREAD = 400_000
 
 
+def in_a_task() -> bool:
+    """Whether this thread is one of a Dask worker's."""
+    if "distributed" in sys.modules and threading.current_thread() is not threading.main_thread():
+        with suppress(ValueError):
+            return bool(sys.modules["distributed"].get_worker())
+    return False
+
+
 def host_cores() -> int:
-    return chosen("host_cores", int(dask.system.CPU_COUNT))
+    """A task has one: its worker's other threads have theirs."""
+    return 1 if in_a_task() else chosen("host_cores", int(dask.system.CPU_COUNT))
 
 
 @contextmanager

@@ -29,7 +29,12 @@ def check_drawable(path: str | PathLike[str]) -> str:
 
 
 def draw(
-    path: str | PathLike[str], edges: EdgeList, by_vertex: Array, by_row: Array, coordinates: Any
+    path: str | PathLike[str],
+    edges: EdgeList,
+    measure: str,
+    by_vertex: Array,
+    by_row: Array,
+    coordinates: Any,
 ) -> None:
     ending = check_drawable(path)
     from matplotlib.figure import Figure
@@ -37,9 +42,9 @@ def draw(
     figure = Figure(figsize=(8, 6.5), layout="constrained")
     points = edges.coordinates if coordinates is None else _points(edges, to_host(coordinates))
     if points is None or not len(by_row):
-        _draw_ranks(figure.subplots(), edges, by_vertex)
+        _draw_ranks(figure.subplots(), measure, edges, by_vertex)
     else:
-        _draw_map(figure, edges, points, by_row)
+        _draw_map(figure, measure, edges, points, by_row)
     with replacing(path) as file:
         figure.savefig(file, format=ending, dpi=130)
 
@@ -52,14 +57,15 @@ def _points(edges: EdgeList, frame: Any) -> Array:
     return np.asarray(frame.reindex(edges.host_ids)[[x, y]], float)
 
 
-def _draw_map(figure: Any, edges: EdgeList, points: Array, scores: Array) -> None:
+def _draw_map(figure: Any, measure: str, edges: EdgeList, points: Array, scores: Array) -> None:
     from matplotlib import collections, colormaps, colors
 
     order = np.argsort(scores)  # The busiest edges go on top.
     shapes = edges.columns.get("geometry", [None] * len(scores))
     straight = np.stack([points[edges.tails[: len(scores)]], points[edges.heads[: len(scores)]]], axis=1)
     lines = [_line(shape, ends) for shape, ends in zip(shapes, straight, strict=True)]
-    scale = colors.PowerNorm(0.5, 0, scores.max() or 1)
+    skewed = measure == "betweenness"  # The other measures vary little, and smoothly.
+    scale = colors.PowerNorm(0.5 if skewed else 2, 0 if skewed else np.nanmin(scores), np.nanmax(scores) or 1)
     widths = min(60 / len(scores) ** 0.5, 1.2) * (0.6 + 3 * scale(scores[order]))
     palette = colors.ListedColormap(colormaps["magma_r"](np.linspace(0.12, 1, 256)))
     drawn = collections.LineCollection(
@@ -83,7 +89,7 @@ def _draw_map(figure: Any, edges: EdgeList, points: Array, scores: Array) -> Non
     )
     axes.set_aspect(1 / np.cos(np.radians((south + north) / 2)) if in_degrees else 1)
     axes.set_axis_off()
-    figure.colorbar(drawn, ax=axes, label="edge betweenness", shrink=0.6)
+    figure.colorbar(drawn, ax=axes, label=measure, shrink=0.6)
 
 
 def _line(shape: Any, ends: Array) -> Array:
@@ -96,7 +102,7 @@ def _line(shape: Any, ends: Array) -> Array:
         return ends
 
 
-def _draw_ranks(axes: Any, edges: EdgeList, scores: Array) -> None:
+def _draw_ranks(axes: Any, measure: str, edges: EdgeList, scores: Array) -> None:
     order = np.argsort(-scores)
     axes.plot(np.arange(1, len(scores) + 1), scores[order], marker="." if len(scores) < 2000 else "")
     for rank, vertex in enumerate(order[:_NAMED_VERTICES], 1):
@@ -107,5 +113,5 @@ def _draw_ranks(axes: Any, edges: EdgeList, scores: Array) -> None:
             textcoords="offset points",
             parse_math=False,
         )
-    axes.set(xscale="log" if len(scores) else "linear", xlabel="rank", ylabel="vertex betweenness")
+    axes.set(xscale="log" if len(scores) else "linear", xlabel="rank", ylabel=f"vertex {measure}")
     axes.set_ylim(bottom=0)

@@ -46,6 +46,8 @@ class Report:
     sampling: dict[str, Any] | None = None
     #: With a number as `k`: the top vertices, their scores, and estimates of their standard errors.
     standard_error: dict[str, Any] | None = None
+    #: With `by`: the count of groups, and of those that were scored exactly for being smaller than `k`.
+    groups: dict[str, int] | None = None
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=2, default=str)
@@ -67,6 +69,11 @@ class Report:
             *input_rows(self.input),
             graph_row(self.vertices, self.edges, self.directed, self.sources),
         ]
+        if self.groups:
+            exact = "; {smaller_than_k:,} have fewer than k vertices, and are exact" * bool(
+                self.groups["smaller_than_k"]
+            )
+            rows.append(("groups", ("{count:,}" + exact).format(**self.groups)))
         rows += plan_rows(self.strategy, self.solver, self.parts, self.notes)
         if self.exchanges:
             rounds = f"; up to {self.refinement_rounds} refinement rounds" if self.refinement_rounds else ""

@@ -1,8 +1,9 @@
 """Scores as frames of the kind that came in."""
 
-import warnings
+from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from importlib import import_module
 from os import PathLike
 from typing import Any
@@ -10,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hybir_rapids.advice import warn
 from hybir_rapids.errors import InputError
-from hybir_rapids.graph.network import Network
 from hybir_rapids.inputs.edge_list import EdgeList
 from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.outputs.report import Report
@@ -20,29 +21,35 @@ SCORE = "betweenness_centrality"
 
 
 class Result:
-    """Vertex and edge scores from one pass, and the report. Frames follow cuDF or Polars input."""
+    """The scores from one pass, and the report. Frames follow cuDF or Polars input."""
 
     def __init__(
-        self, _edges: EdgeList, _network: Network, _by_vertex: Array, _by_row: Array, _report: Report
+        self,
+        _edges: EdgeList,
+        _by_vertex: dict[str, Array],
+        _by_row: Array,
+        _edge_rows: Callable[[], Array],
+        _report: Report,
     ) -> None:
-        self._edges, self._network, self._by_vertex, self._by_row = _edges, _network, _by_vertex, _by_row
+        self._edges, self._by_vertex, self._by_row, self._edge_rows = _edges, _by_vertex, _by_row, _edge_rows
         self._dtype: Any = np.float64
         #: What ran, and why.
         self.report = _report
 
     @cached_property
     def vertices(self) -> Any:
-        """Columns: vertex, betweenness_centrality."""
+        """Columns: vertex, and betweenness_centrality or the measure that was asked for."""
         return self._frame({"vertex": slice(None)}, self._by_vertex)
 
     @cached_property
     def edges(self) -> Any:
         """Columns: src, dst, betweenness_centrality. An undirected edge has one row, with src <= dst."""
-        rows, scores = self._distinct_edges()
+        self._require_edge_scores()
+        rows = self._edge_rows()
         tails, heads = self._edges.tails[rows], self._edges.heads[rows]
         if not self._edges.directed:
             tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
-        return self._frame({"src": tails, "dst": heads}, scores)
+        return self._frame({"src": tails, "dst": heads}, {SCORE: self._by_row[rows]})
 
     @property
     def rows(self) -> Array:
@@ -54,6 +61,7 @@ class Result:
         A lazy table may give its rows in a new order each time. After a shuffle, join or grouping, this
         raises `InputError`: use `edges`, or compute the table first.
         """
+        self._require_edge_scores()
         remedy = "Join `edges` to your table by its ends, or compute the table first and score that"
         if self._edges.row_order == "changing":
             raise InputError(
@@ -62,7 +70,7 @@ class Result:
             )
         if self._edges.row_order == "unknown":
             doubt = "`rows` is right only if this lazy table gives its rows in the same order each time"
-            warnings.warn(f"{doubt}. {remedy}", stacklevel=2)
+            warn(f"{doubt}. {remedy}")
         return self._rows()
 
     def _rows(self) -> Array:
@@ -80,38 +88,40 @@ class Result:
         """
         from hybir_rapids.outputs.plot import draw
 
-        draw(path, self._edges, self._by_vertex, self._rows(), coordinates)
+        if self._edges.groups:
+            raise InputError("a picture shows one graph, so it cannot be combined with by")
+        name, scores = next(iter(self._by_vertex.items()))
+        ends = np.stack([self._edges.tails, self._edges.heads])[:, : self._edges.given_rows]
+        by_row = self._rows() if name == SCORE else scores[ends].mean(axis=0)
+        draw(path, self._edges, name.removesuffix("_centrality"), scores, by_row, coordinates)
 
     def __repr__(self) -> str:
-        return f"<Result: {len(self._by_vertex):,} vertices; see .vertices, .edges and .report>"
+        return f"<Result: {len(self._edges.ids):,} vertices; see .vertices, .edges and .report>"
 
-    def _distinct_edges(self) -> tuple[Array, Array]:
-        """Each edge's first row, and its score."""
-        edges, network = self._edges, self._network
-        if edges.multigraph:
-            return np.arange(len(edges.tails)), self._by_row
-        arc_count = len(network.arcs.heads)
-        edge_of_row = edges.tails.astype(np.int64) + arc_count  # for self-loops
-        edge_of_row[network.rows] = network.row_to_arcs.min(axis=0)
-        if network.closed:  # Those rows have no arcs.
-            ends = np.stack([edges.tails, edges.heads]).astype(np.int64)
-            tails, heads = ends if edges.directed else np.sort(ends, axis=0)
-            edge_of_row = pd.factorize(tails << 32 | heads)[0]
-        first = np.full(edge_of_row.max(initial=0) + 1, len(edge_of_row))
-        scores = np.zeros(len(first))
-        np.minimum.at(first, edge_of_row, np.arange(len(edge_of_row)))
-        np.maximum.at(scores, edge_of_row, self._by_row)
-        rows = np.flatnonzero(first[edge_of_row] == np.arange(len(edge_of_row)))
-        return rows, scores[edge_of_row[rows]]
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the graph's set-up, which is many times the size of the scores."""
+        rows = self._edge_rows().astype(np.uint32) if len(self._by_row) else np.arange(0)
+        return vars(self) | {"_edges": replace(self._edges), "_edge_rows": partial(np.asarray, rows)}
 
-    def _frame(self, ends: dict[str, Array | slice], scores: Array) -> Any:
-        edges, scored = self._edges, {SCORE: scores.astype(self._dtype)}
+    def _require_edge_scores(self) -> None:
+        if SCORE not in self._by_vertex:
+            raise InputError(f"{next(iter(self._by_vertex))} has scores for vertices only: use `vertices`")
+
+    def _frame(self, ends: dict[str, Array | slice], scores: dict[str, Array]) -> Any:
+        edges, scored = self._edges, {name: values.astype(self._dtype) for name, values in scores.items()}
         if on_device := edges.device_ids:
             every = np.arange(len(edges.ids))
             return import_module("cudf").DataFrame(
                 {name: on_device.take(every[at]) for name, at in ends.items()} | scored
             )
         columns = {}
+        if groups := edges.groups:
+            keys = groups.keys.take(groups.of(np.arange(len(edges.ids))[next(iter(ends.values()))]))
+            columns = dict(keys.reset_index(drop=True).items())
+            if clash := columns.keys() & {*ends, *scores}:
+                raise InputError(
+                    f"by: the result has a column {clash.pop()!r} of its own, so rename that one"
+                )
         for name, vertices in ends.items():
             if isinstance(edges.ids.dtype, np.dtype) and edges.ids.dtype.kind in "iuf":
                 columns[name] = np.array(edges.ids.to_numpy()[vertices])

@@ -21,6 +21,7 @@ from hybir_rapids.errors import InputError
 from hybir_rapids.outputs.atomic import replacing
 from hybir_rapids.outputs.result import SCORE
 
+_NUMBERS = (SCORE, "closeness_centrality", "harmonic_centrality", "reach", "farness")
 _MOST_SHEET_ROWS = 1_048_575
 
 
@@ -33,7 +34,8 @@ def check_fits(path: Path | None, rows: int) -> None:
 
 def write_scores(scores: pd.DataFrame, path: Path | None) -> None:
     """With no path, CSV on standard output."""
-    table = pa.table({name: _column(scores[name]) for name in scores})
+    check_fits(path, len(scores))
+    table = pa.table({str(name): _column(scores[name]) for name in scores})
     if path is None:
         _write_delimited(",", table, sys.stdout.buffer)
         sys.stdout.buffer.flush()
@@ -71,7 +73,11 @@ def _column(values: pd.Series) -> Any:
 
 def _write_delimited(delimiter: str, table: pa.Table, file: Any) -> None:
     """Text ids are always quoted, so that 007 comes back as text."""
-    file.write((delimiter.join(table.column_names) + "\n").encode())
+    names = (
+        name if re.fullmatch(r"\w+", name) else '"' + name.replace('"', '""') + '"'
+        for name in table.column_names
+    )
+    file.write((delimiter.join(names) + "\n").encode())
     csv.write_csv(table, file, csv.WriteOptions(include_header=False, delimiter=delimiter))
 
 
@@ -99,9 +105,9 @@ def _write_xlsx(table: pa.Table, file: Any) -> None:
         cell.data_type, cell.number_format = "s", "@"
         return cell
 
-    sheet.append(table.column_names)
+    sheet.append([as_text(name) for name in table.column_names])
     for row in table.to_pylist():
-        sheet.append([value if name == SCORE else as_text(value) for name, value in row.items()])
+        sheet.append([value if name in _NUMBERS else as_text(value) for name, value in row.items()])
     book.save(file)
 
 

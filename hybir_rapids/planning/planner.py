@@ -15,7 +15,7 @@ from hybir_rapids.algorithms.strategy import Replicated, Strategy
 from hybir_rapids.algorithms.synchronous import Synchronous
 from hybir_rapids.algorithms.workload import Workload, coverage_of
 from hybir_rapids.devices.discovery import host_memory, steady
-from hybir_rapids.errors import DeviceError
+from hybir_rapids.errors import DeviceError, InputError
 from hybir_rapids.execution import Execution
 from hybir_rapids.graph.core import Core
 from hybir_rapids.graph.demand import Demand
@@ -80,6 +80,8 @@ class Planner:
     def plan(self) -> Plan:
         if self.work.demand.pairs:
             return self._plan_of(self._for_pairs())
+        if self.work.demand.metric:
+            return self._plan_of(self._for_distances())
         if (name := self.execution.strategy) == "auto":
             return self._plan_of(self._best())
         choice = self._divided(STRATEGIES[name]) if STRATEGIES[name].cuts else self._replicated()
@@ -108,6 +110,9 @@ class Planner:
             )
         return replace(self, work=work)._likely(Replicated).seconds
 
+    def likely_algorithm(self) -> type[Algorithm]:
+        return self._likely(Replicated).algorithm
+
     def seconds_for_a_pair(self) -> float:
         """On the CPUs. It is infinite where the job was asked to run in some other way, or would not fit."""
         asked, cpus, (whole,) = self.execution, self.runtime.sites[-1], cut_in(self.core).parts
@@ -132,17 +137,38 @@ class Planner:
         candidates = self._candidates(Replicated, cut_in(self.core), [self.sites], "auto")
         return cheapest(candidates)._replace(reasons=tuple(reasons))
 
+    def _for_distances(self) -> Choice:
+        asked = self.execution
+        if (
+            asked.strategy not in ("auto", "replicated")
+            or (asked.parts or 1) > 1
+            or asked.gpu_share not in (None, 0, 1)
+        ):
+            raise InputError("closeness runs on the whole graph, so leave out strategy, parts and gpu_share")
+        if not self._candidates(Replicated, cut_in(self.core), [self.sites], asked.solver):
+            raise InputError('for closeness, solver="sweep" runs on CPUs only, and takes no huge lengths')
+        choice = self._replicated()
+        if not choice.best:
+            why = choice.refusals[-1].in_full
+            raise DeviceError(
+                f"{why}. Closeness does not cut a graph, so raise memory_limit or use a larger device"
+            )
+        idle = self.runtime.sites[:-1] and not choice.best.algorithm.gpu_solver
+        return choice.because(
+            *[f"the GPUs sit out, because {choice.best.algorithm.name} run on CPUs"] * bool(idle)
+        )
+
     def _candidates(
         self, strategy: type[Strategy], cut: Cut, sites: list[list[Site]], solver: str
     ) -> list[Candidate]:
-        plain = all(part.plain for part in cut.parts)
+        on_cpus = [[site for site in some if not site.device.runs_cuda] for some in sites]
         return [
-            Candidate(strategy, algorithm, cut, sites, self.work)
+            Candidate(strategy, algorithm, cut, sites if algorithm.gpu_solver else on_cpus, self.work)
             for algorithm in ALGORITHMS
             if solver in ("auto", algorithm.solver)
             and chosen("algorithm", algorithm) is algorithm
-            and algorithm.takes_pairs == bool(self.work.demand.pairs)
-            and (algorithm.takes_lengths or plain)
+            and algorithm.suits(cut.parts, self.work.demand)
+            and (algorithm.gpu_solver or all(on_cpus))
             and (algorithm.takes_borders or not strategy.cuts)
             and (algorithm.runs_in_lockstep or not strategy.in_lockstep)
         ]

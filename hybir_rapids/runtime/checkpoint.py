@@ -95,7 +95,7 @@ class Checkpoint:
 
     def saved_plan(self) -> tuple[str, Cut, tuple[Algorithm, ...]] | None:
         """The strategy, the cut, and the prepared contraction hierarchies, if it used those."""
-        if (saved := self._saved) is None:
+        if (saved := self._saved) is None or saved["vertex_loads"].ndim > 1:  # Distances hold under any plan.
             return None
         cut = cut_along(self._core, saved["part_of"][self._core.vertices], int(saved["parts"]))
         if str(saved["solver"]) != ContractionHierarchy.solver:
@@ -118,7 +118,7 @@ class Checkpoint:
         core = self._core
         sums.done[:] = saved["done"][core.vertices]
         sums.dependencies.vertices[:] = saved["vertex_loads"][core.vertices]
-        sums.dependencies.arcs[:] = saved["arc_loads"][core.arc_origin]
+        sums.dependencies.arcs[:] = saved["arc_loads"][core.arc_origin[: len(sums.dependencies.arcs)]]
         sums.dependencies.unrouted[:] = saved.get("unrouted", 0)
         for i, part in enumerate(sums.plan.cut.parts if any(map(np.size, sums.passing)) else ()):
             border = self._positions(part.vertices[part.interior :], saved[f"border_{i}"])
@@ -173,7 +173,9 @@ class Checkpoint:
 
 
 def _widened(values: Array, positions: Array, size: int) -> Array:
-    whole = np.zeros(size, values.dtype)
+    if len(values) != len(positions):  # Sums of distances have none on arcs.
+        return values
+    whole = np.zeros((size, *values.shape[1:]), values.dtype)
     whole[positions] = values
     return whole
 

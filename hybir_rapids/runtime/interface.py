@@ -1,7 +1,6 @@
 """What the local runtime and the cluster's share: devices, steps as they run, and all retries."""
 
 import time
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from hybir_rapids.advice import warn
 from hybir_rapids.algorithms.interface import Allowance, HaltedError, Solver
 from hybir_rapids.algorithms.steps import CPU, Place, ResidentPart, Runner
 from hybir_rapids.devices.interface import Device, cause_of
@@ -18,11 +18,22 @@ from hybir_rapids.numerics.counts import CountOverflowError, widening
 
 Value = TypeVar("Value")
 
-_ATTEMPTS = 10
+_MOST_ATTEMPTS = 100
 
 
 class WorkerLostError(Exception):
     """A worker that some steps relied on has gone. They are safe to ask for again."""
+
+
+class WorkerPassedOverError(WorkerLostError):
+    """A worker is silent, retired or unfit. Nothing suggests that the steps did it any harm."""
+
+
+def too_many_deaths() -> DeviceError:
+    return DeviceError(
+        "workers died over one batch more often than Dask's allowed-failures permits; "
+        "if they ran out of memory, set memory_limit"
+    )
 
 
 class GpuFailedError(Exception):
@@ -94,6 +105,8 @@ def perform(key: str, slot: Slot | None, function: Callable[..., Any], *argument
 class Runtime(Runner):
     #: Whether results cross a network, so that sums should stay where they are made.
     remote = False
+    #: How many workers may be lost in a row, with no result in between.
+    allowed_failures = 0
 
     def __init__(self, sites: list[Site], notes: list[str], only_gpus: bool) -> None:
         #: GPUs first. The last is the CPUs, which are always there.
@@ -104,11 +117,15 @@ class Runtime(Runner):
         self.lost: dict[str, str] = {}
         self._only_gpus = only_gpus
         self.halt = np.zeros(1, np.uint8)
+        self._results = 0
         self._times: dict[str, tuple[str, float]] = {}
 
     def slots(self) -> dict[str, int]:
         """How many tasks each site can run now."""
         return {site.name: site.slots for site in self.sites}
+
+    def ahead(self, function: Callable[[], object]) -> None:
+        """Have other processes call this, with no waiting, if there are any."""
 
     def close(self) -> None:
         """Stop what runs, and release all that is held."""
@@ -119,16 +136,19 @@ class Runtime(Runner):
         return widening(partial(self._despite_losses, work))
 
     def _despite_losses(self, work: Callable[[DType], Value], counts: DType) -> Value:
-        for _ in range(_ATTEMPTS + len(self.sites)):
+        deaths, results = 0, self._results
+        for _ in range(_MOST_ATTEMPTS):
             try:
                 return work(counts)
-            except WorkerLostError:
+            except WorkerLostError as error:
                 self.note("a worker was lost, and its batches ran again")
+                deaths = deaths * (results == self._results) + (not isinstance(error, WorkerPassedOverError))
+                if deaths > self.allowed_failures:
+                    break
+                results = self._results
             except GpuFailedError as error:
                 self.lose(*error.args)
-        raise DeviceError(
-            f"workers died {_ATTEMPTS} times over one batch; if they ran out of memory, set memory_limit"
-        )
+        raise too_many_deaths()
 
     def lose(self, site: str, cause: str) -> None:
         if site not in self.lost:
@@ -151,7 +171,7 @@ class Runtime(Runner):
     def warn(self, text: str) -> None:
         if text not in self.notes:
             self.note(text)
-            warnings.warn(f"hybir_rapids: {text}", RuntimeWarning, stacklevel=2)
+            warn(f"hybir_rapids: {text}", RuntimeWarning)
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -165,6 +185,7 @@ class Runtime(Runner):
         return busy
 
     def _values(self, results: list[Done]) -> list[Any]:
+        self._results += 1
         for done in results:
             self._times.update(done.times)
         return [done.value for done in results]

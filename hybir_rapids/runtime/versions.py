@@ -1,37 +1,48 @@
-"""Every process of a cluster must have the very code that the client has."""
+"""Every worker must have the very code that the client has."""
 
+import hashlib
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
+from typing import Any
 
-from hybir_rapids.errors import DeviceError
+import hybir_rapids
 
 
-def version_finder() -> Callable[[], str]:
-    """A nested function travels by value, and so runs where this package is missing or different."""
-
-    def version() -> str:
-        import hashlib
-        from pathlib import Path
-
-        try:
-            import hybir_rapids
-        except ImportError:
-            return "none"
-        paths = sorted(Path(hybir_rapids.__file__).parent.rglob("[!.]*.py"))
-        digest = hashlib.sha256("".join(path.read_text("utf-8") for path in paths).encode()).hexdigest()
-        return f"{hybir_rapids.__version__} ({digest[:8]})"
-
-    return version
+def own_version() -> str:
+    return f"{hybir_rapids.__version__} ({_digest()})"
 
 
 @cache
-def own_version() -> str:
-    return version_finder()()
+def _digest() -> str:
+    """Taken once, so that it stands for the code that is loaded, even after an upgrade on disk."""
+    paths = sorted(Path(hybir_rapids.__file__).parent.rglob("[!.]*.py"))
+    return hashlib.sha256("".join(path.read_text("utf-8") for path in paths).encode()).hexdigest()[:8]
 
 
-def require_own_version(who: str, found: str) -> None:
-    if found != own_version():
-        raise DeviceError(
-            f"the version of hybir_rapids is {own_version()} here, but {found} on {who}: "
-            "install the same one on the scheduler and on every worker"
-        )
+def if_same_version(module: str, function: str, *arguments: Any) -> Callable[[], Any]:
+    """A task that calls one of our functions; or, with another version of the package, returns that as text.
+
+    A nested function travels by value, so neither the scheduler nor the worker needs the package to read it.
+    """
+    wanted = own_version()
+
+    def hybir_check() -> Any:
+        from importlib import import_module
+
+        try:
+            found = import_module("hybir_rapids").__version__
+            found = (
+                import_module("hybir_rapids.runtime.versions").own_version()
+                if wanted.startswith(found)
+                else found
+            )
+        except ImportError:
+            return "none"
+        return getattr(import_module(module), function)(*arguments) if found == wanted else found
+
+    return hybir_check
+
+
+def mismatch(address: str, found: str) -> str:
+    return f"the version of hybir_rapids is {own_version()} here, but {found} on worker {address}"

@@ -1,95 +1,86 @@
-"""A cluster's workers, as sites."""
+"""A cluster's workers, as sites. It only asks and watches: no worker is ever removed or restarted."""
 
 import logging
+import statistics
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from dataclasses import dataclass
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
+
+import dask.system
+import distributed
 
 from hybir_rapids.algorithms.steps import CPU, Place
 from hybir_rapids.devices import discovery
-from hybir_rapids.devices.discovery import host_memory, steady
 from hybir_rapids.devices.gpu import Gpu
 from hybir_rapids.devices.interface import Device
+from hybir_rapids.errors import DeviceError
 from hybir_rapids.execution import Execution, within_limit
-from hybir_rapids.numerics.threads import host_cores
 from hybir_rapids.overrides import chosen
 from hybir_rapids.runtime.interface import Site
-from hybir_rapids.runtime.versions import require_own_version, version_finder
+from hybir_rapids.runtime.versions import if_same_version, mismatch
 
-#: A worker that holds this job's tasks is given up after so long without a heartbeat.
+# After so long without a heartbeat, a worker's batches run elsewhere.
 _SECONDS_OF_SILENCE = 30.0
-_SECONDS_BETWEEN_LOOKS, _MOST_ASKED_AT_ONCE = 0.5, 64
+_SECONDS_BETWEEN_LOOKS, _LEAST_WAIT_FOR_OTHERS, _URGENT = 0.5, 2.0, 10**6
 # Dask starts to spill at the first share of a worker's memory. A job counts on at least the second.
 _SPILLING, _LEAST_SHARE = 0.6, 0.1
 
 
 @dataclass(frozen=True)
 class Member:
-    """What a worker says of itself."""
+    """What a worker says of itself, and what the scheduler adds."""
 
-    threads: int
-    memory: int
-    host: str
     host_cores: int
+    memory: int
     gpu: Gpu | None
     #: Its GPU's free memory, or why it cannot be used.
     gpu_memory: int | str
+    threads: int = 1
+    host: str = ""
 
 
-def gpu_of(worker: Any) -> Gpu | None:
-    """Neither tags nor NVML tell a dask-cuda worker from a plain one."""
-    plugins = {type(plugin).__module__.partition(".")[0] for plugin in worker.plugins.values()}
-    for_gpu = "dask_cuda" in plugins or "GPU" in worker.state.total_resources
-    return next(iter(discovery.find_gpus()[0]), None) if for_gpu else None
+def own_gpu(is_tagged: bool) -> Gpu | None:
+    """Neither tags nor NVML tell a dask-cuda worker from a plain one, but its plugins do."""
+    plugins = {
+        type(plugin).__module__.partition(".")[0] for plugin in distributed.get_worker().plugins.values()
+    }
+    return next(iter(discovery.find_gpus()[0]), None) if is_tagged or "dask_cuda" in plugins else None
 
 
-def describe(with_gpu: bool, dask_worker: Any) -> Member:
+def describe(with_gpu: bool, is_tagged: bool) -> Member:
     """Runs on each worker."""
-    gpu, limit = gpu_of(dask_worker) if with_gpu else None, dask_worker.memory_manager.memory_limit
-    free = host_memory() * _SPILLING
-    if limit:
-        free = max(_SPILLING * limit - dask_worker.monitor.get_process_memory(), _LEAST_SHARE * limit)
-    host = dask_worker.ip, host_cores()
-    return Member(
-        dask_worker.state.nthreads, steady(int(free)), *host, gpu, discovery.probe(gpu) if gpu else 0
-    )
-
-
-async def remove_frozen(token: str, patience: float, dask_scheduler: Any) -> list[str]:
-    """Runs on the scheduler, which would wait five minutes. It removes those that sit silent on our tasks."""
-    now, workers = time.time(), dask_scheduler.workers
-    silent = {at: worker for at, worker in workers.items() if now - worker.last_seen > patience}
-    if len(silent) == len(workers) > 1:  # It may be the scheduler that was held up.
-        return []
-    frozen = [
-        at
-        for at, one in silent.items()
-        if any(token in str(task.key) for task in (*one.processing, *one.has_what))
-    ]
-    for address in frozen:
-        await dask_scheduler.remove_worker(address, stimulus_id=f"hybir-silent-{now}", close=False)
-    return frozen
+    gpu, free = own_gpu(is_tagged) if with_gpu else None, int(discovery.host_memory() * _SPILLING)
+    return Member(int(dask.system.CPU_COUNT), free, gpu, discovery.probe(gpu) if gpu else 0)
 
 
 class WorkerRegistry:
     """It follows workers as they come and go. One that joins later serves as a CPU worker."""
 
-    def __init__(self, client: Any, execution: Execution, token: str) -> None:
-        self._client, self._execution, self._token = client, execution, token
-        self._silence = chosen("silence", _SECONDS_OF_SILENCE)
-        #: Set by the runtime.
-        self.warn: Callable[[str], None] = logging.getLogger("hybir_rapids").warning
-        self._answers: dict[str, Future[Member | None]] = {}
-        self._members: dict[str, Member] = {}
-        self._looked, self._lock, self._waiting = 0.0, threading.RLock(), False
-        self._swept = time.monotonic()
-        self._askers = ThreadPoolExecutor(_MOST_ASKED_AT_ONCE, "hybir-workers")
-        require_own_version(
-            f"the scheduler {client.scheduler.address}", client.run_on_scheduler(version_finder())
+    def __init__(
+        self,
+        client: Any,
+        execution: Execution,
+        token: str,
+        annotations: dict[str, Any],
+        warn: Callable[[str], None],
+    ) -> None:
+        self._client, self._execution, self._token, self._warn = client, execution, token, warn
+        self._annotations, self._lock, self._looked, self._waiting = (
+            annotations,
+            threading.RLock(),
+            0.0,
+            False,
         )
+        #: By address: a question's future, then the answer. Text says why the worker is unfit.
+        self._answers: dict[str, Any] = {}
+        self._heartbeats: dict[str, tuple[float, float]] = {}
+        self._members: dict[str, Member] = {}
+        #: Whether some worker must get no task; and the keys of this job that are stuck on a silent one.
+        self.excludes, self.stuck = False, set[str]()
         self._first: dict[str, Member] = {}
         self._first = members = self._first_members()
         gpus = {at: member.gpu for at, member in members.items() if member.gpu}
@@ -101,52 +92,109 @@ class WorkerRegistry:
         self._gpu_addresses = {name: at for name, at in named.items() if name not in self.unfit}
 
     def close(self) -> None:
-        self._askers.shutdown(wait=False, cancel_futures=True)
+        for answer in self._answers.values():
+            if isinstance(answer, distributed.Future):
+                answer.release()
 
-    def _first_members(self) -> dict[str, Member]:
-        wake_up = None
-        while True:
-            self.members(fresh=True)
-            wait(self._answers.values(), self._silence)
-            if members := self.members(fresh=True):
-                return members
-            if wake_up is None or wake_up.done():  # An adaptive cluster grows only for tasks.
-                wake_up = self._client.submit(int, pure=False)
-            time.sleep(_SECONDS_BETWEEN_LOOKS / 5)
+    @property
+    def unanswered(self) -> int:
+        return sum(isinstance(answer, distributed.Future) for answer in self._answers.values())
 
     def members(self, fresh: bool = False) -> dict[str, Member]:
+        """The workers that have answered, have our version, and are not silent."""
         with self._lock:
-            if time.monotonic() - self._swept > self._silence / 3:
-                for address in self._client.run_on_scheduler(remove_frozen, self._token, self._silence):
-                    self.warn(f"worker {address} fell silent and was removed; its batches run elsewhere")
-                self._swept = time.monotonic()
             if fresh or time.monotonic() - self._looked > _SECONDS_BETWEEN_LOOKS:
-                alive = sorted(self._client.nthreads())
-                if not alive and not self._waiting:
-                    logging.getLogger("hybir_rapids").warning("hybir_rapids: waiting for a worker to join")
-                self._waiting = not alive
-                self._answers = {
-                    at: self._answers.get(at) or self._askers.submit(self._ask, at) for at in alive
-                }
-                answered = {at: answer.result() for at, answer in self._answers.items() if answer.done()}
-                self._answers = {at: answer for at, answer in self._answers.items() if answered.get(at, True)}
-                self._members = {at: member for at, member in answered.items() if member}
+                self._look()
                 self._looked = time.monotonic()
             return self._members
 
-    def _ask(self, address: str) -> Member | None:
-        """None if it has gone meanwhile."""
-        try:
-            require_own_version(
-                f"worker {address}", self._client.run(version_finder(), workers=[address])[address]
-            )
+    def _first_members(self) -> dict[str, Member]:
+        """One busy worker does not hold up the start: it joins when it answers."""
+        start, wake_up, first_answer = time.monotonic(), None, 0.0
+        while True:
+            if members := self.members(fresh=True):
+                first_answer = first_answer or time.monotonic()
+                if not self.unanswered or time.monotonic() - first_answer > max(
+                    first_answer - start, _LEAST_WAIT_FOR_OTHERS
+                ):
+                    return members
+            elif not self._answers and (
+                wake_up is None or wake_up.done()
+            ):  # An adaptive cluster grows only for tasks.
+                wake_up, start = self._client.submit(int, pure=False), time.monotonic()
+            time.sleep(_SECONDS_BETWEEN_LOOKS / (25 if self._answers else 5))
+
+    def _look(self) -> None:
+        everyone = self._client.scheduler_info(n_workers=-1).get("workers", {})
+        allowed = {at: everyone[at] for at in sorted(everyone) if self._is_allowed(at, everyone[at])}
+        if not allowed and not self._waiting:
+            logging.getLogger("hybir_rapids").warning("hybir_rapids: waiting for a worker to join")
+        self._waiting, before = not allowed, self._answers
+        self._answers = {at: self._answer(at, facts) for at, facts in allowed.items()}
+        unfit = {at: why for at, why in self._answers.items() if isinstance(why, str)}
+        if allowed and len(unfit) == len(allowed):
+            raise DeviceError(f"{min(unfit.values())}: install the same one on every worker")
+        for why in (why for at, why in unfit.items() if not isinstance(before.get(at), str)):
+            self._warn(f"{why}, which is left out")
+        members = {at: answer for at, answer in self._answers.items() if isinstance(answer, Member)}
+        silent = [at for at, facts in allowed.items() if self._is_silent(at, facts["last_seen"])]
+        silent = silent if members.keys() - set(silent) else []  # Nobody could take over.
+        self._members = {at: member for at, member in members.items() if at not in silent}
+        self.excludes = bool(silent or unfit or {"workers", "resources"} & self._annotations.keys())
+        self.stuck = self._keys_on(silent) if silent else set()
+
+    def _is_allowed(self, address: str, facts: dict[str, Any]) -> bool:
+        """By the user's annotations."""
+        wanted, resources = self._annotations.get("workers"), self._annotations.get("resources", {})
+        if wanted and not callable(wanted) and not self._annotations.get("allow_other_workers"):
+            names = {str(one) for one in ([wanted] if isinstance(wanted, str | int) else wanted)}
+            if not names & {address, address.partition("://")[2], facts["host"], str(facts["name"])}:
+                return False
+        return callable(resources) or all(
+            facts["resources"].get(name, 0) >= need for name, need in resources.items()
+        )
+
+    def _answer(self, address: str, facts: dict[str, Any]) -> Any:
+        answer = self._answers.get(address)
+        if answer is None or (
+            isinstance(answer, distributed.Future) and answer.status in ("cancelled", "lost")
+        ):
             with_gpu = self._execution.devices != "cpu" and not self._first
-            member: Member = self._client.run(describe, with_gpu, workers=[address])[address]
-        except OSError:
-            return None
-        return member
+            question = if_same_version(__name__, describe.__name__, with_gpu, "GPU" in facts["resources"])
+            return self._client.submit(question, workers=[address], priority=_URGENT, pure=False)
+        if isinstance(answer, distributed.Future) and answer.done():
+            with suppress(CancelledError, TimeoutError, distributed.KilledWorker):
+                if isinstance(told := answer.result(_SECONDS_BETWEEN_LOOKS), str):
+                    return mismatch(address, told)
+                limit = facts["memory_limit"]
+                free = (
+                    max(_SPILLING * limit - facts["metrics"]["memory"], _LEAST_SHARE * limit)
+                    if limit
+                    else told.memory
+                )
+                return replace(
+                    told, memory=discovery.steady(int(free)), threads=facts["nthreads"], host=facts["host"]
+                )
+        return answer
+
+    def _is_silent(self, address: str, last_seen: float) -> bool:
+        """By our own clock, since the scheduler's may differ."""
+        if self._heartbeats.get(address, (None,))[0] != last_seen:
+            self._heartbeats[address] = last_seen, time.monotonic()
+        return time.monotonic() - self._heartbeats[address][1] > chosen("silence", _SECONDS_OF_SILENCE)
+
+    def _keys_on(self, silent: list[str]) -> set[str]:
+        found = set[str]()
+        with suppress(KeyError):  # It has left meanwhile.
+            for by_worker in (self._client.processing(silent), self._client.has_what(silent)):
+                for address, keys in by_worker.items():
+                    if ours := {str(key) for key in keys if self._token in str(key)}:
+                        self._warn(f"worker {address} fell silent, so its batches run elsewhere")
+                        found |= ours
+        return found
 
     def sites(self) -> list[Site]:
+        """A worker's threads share its parts. Workers with less memory than most sit out if they must."""
         members, sites = self._first, []
         for name, address in self._gpu_addresses.items():
             if gpu := members[address].gpu:
@@ -154,14 +202,13 @@ class WorkerRegistry:
                     Site(name, gpu, 1, within_limit(self._execution, int(members[address].gpu_memory)))
                 )
         threads = self._cpu_threads(members)
-        memory = min(members[address].memory // count for address, count in threads.items())
+        memory = statistics.median_high(members[address].memory for address in threads)
         return [*sites, Site(CPU, Device(), sum(threads.values()), within_limit(self._execution, memory))]
 
     def takes_anyone(self, site: str, place: Place) -> bool:
         """Whether any worker may serve, present or yet to come."""
-        return site == CPU and not (
-            self._gpu_addresses or self._execution.workers or place.worker or place.groups > 1
-        )
+        narrowed = self._gpu_addresses or self._execution.workers or place.worker or place.groups > 1
+        return site == CPU and not (narrowed or self.excludes)
 
     def cpu_threads(self) -> dict[str, int]:
         return self._cpu_threads(self.members())
@@ -169,8 +216,9 @@ class WorkerRegistry:
     def _cpu_threads(self, members: dict[str, Member]) -> dict[str, int]:
         """By worker. With no CPU workers, the GPU workers share their hosts' spare cores."""
         threads = {at: member.threads for at, member in members.items() if not self.drives_gpu(at)}
-        if threads:
-            return dict(list(threads.items())[: self._execution.workers])
+        if threads:  # Each job takes other workers, and keeps those that it began with.
+            some = sorted(threads, key=lambda at: (at not in self._first, hash((self._token, at))))
+            return {at: threads[at] for at in sorted(some[: self._execution.workers])}
         hosts = [member.host for member in members.values()]
         most = max((self._execution.workers or 2**20) // max(len(members), 1), 1)
         return {at: min(max(m.host_cores // hosts.count(m.host) - 1, 1), most) for at, m in members.items()}

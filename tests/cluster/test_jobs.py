@@ -13,7 +13,6 @@ from distributed import Client
 from hybir_rapids import DeviceError, Execution, InputError, __version__, betweenness
 from hybir_rapids.command.main import main
 from hybir_rapids.overrides import overriding
-from hybir_rapids.runtime import versions
 from hybir_rapids.runtime.batches import Batches
 from hybir_rapids.runtime.opening import open_runtime
 from tests.cluster.helpers import (
@@ -99,15 +98,20 @@ def test_two_jobs_do_not_disturb_each_other(client, small_batches):
     assert_close(jobs[1].result().rows, betweenness(other).rows, 1e-12)
 
 
-def test_calls_from_inside_tasks_that_fill_the_cluster(client):
-    jobs = [client.submit(betweenness, FRAME, pure=False) for _ in range(3)]
+@pytest.mark.parametrize(("asked", "slots"), [(True, 2), (None, 1), (False, 1)])
+def test_calls_from_inside_tasks_that_fill_the_cluster(client, asked, slots):
+    """A short job stays on its task's thread, unless it is given the client."""
+    jobs = [
+        client.submit(betweenness, FRAME, execution=Execution(client=asked and client), pure=False)
+        for _ in range(3)
+    ]
     for job in jobs:
         assert_undisturbed(result := job.result(timeout=120))
-        assert result.report.parts[0]["devices"] == {"cpu": 2}
+        assert result.report.parts[0]["devices"] == {"cpu": slots}
 
 
 def test_the_current_client_and_dask_frames_from_parquet(cluster, client, tmp_path, choose):
-    choose(direct=False)
+    choose(direct=False, worth_a_cluster=0)
     dd.from_pandas(FRAME.reset_index(drop=True), npartitions=3).to_parquet(tmp_path / "edges")
     before = sum(tasks_run(client).values())
     with Client(cluster):
@@ -138,7 +142,9 @@ def test_a_worker_gets_only_its_own_parts(client, monkeypatch, choose):
 
 def test_sums_stay_on_the_workers_and_repeat_to_the_bit(client, monkeypatch, choose):
     fetched, gather = [], client.gather
-    monkeypatch.setattr(client, "gather", lambda futures: fetched.extend(futures) or gather(futures))
+    monkeypatch.setattr(
+        client, "gather", lambda futures, **how: fetched.extend(futures) or gather(futures, **how)
+    )
     choose(batch_size=4)
     first, second = (
         betweenness(FRAME, execution=Execution("replicated", "frontier", client=client)) for _ in range(2)
@@ -159,7 +165,7 @@ def test_dask_knows_the_sizes_of_parts_and_sums(client, monkeypatch, small_batch
     in_mid_job(monkeypatch, lambda: sizes.update(client.run_on_scheduler(nbytes)), after=1)
     betweenness(FRAME, execution=Execution("replicated", client=client))
     assert "hybir_part" in sizes and min(sizes.values()) > 8 * len(FRAME)
-    with open_runtime(Execution(client=client)) as pool:
+    with open_runtime(Execution(), client) as pool:
         assert 0.1 * 4e9 <= pool.sites[-1].memory < 0.6 * 4e9 - 50e6
 
 
@@ -179,21 +185,23 @@ def test_check(client, capsys):
     assert capsys.readouterr().out.count("hierarchy: passed") == 2
 
 
-@pytest.mark.parametrize("who", ["worker", "the scheduler"])
-def test_another_version_is_named_before_any_batch(client, who):
-    def pose_as(version):
-        import hybir_rapids
+def pose_as(version):
+    import hybir_rapids
 
-        hybir_rapids.__version__ = version
+    hybir_rapids.__version__ = version
 
-    run = client.run if who == "worker" else client.run_on_scheduler
-    versions.own_version()
-    run(pose_as, "0.0.9")
+
+def test_a_worker_of_another_version_is_left_out_and_named(client):
+    execution, first = Execution(client=client), min(client.nthreads())
     try:
-        with pytest.raises(DeviceError, match=rf"is {__version__} .* but 0.0.9 .* on {who} tcp://.*install"):
-            betweenness(FRAME, execution=Execution(client=client))
+        client.run(pose_as, "0.0.9", workers=[first])
+        with pytest.warns(RuntimeWarning, match=f"0.0.9 on worker {first}, which is left out"):
+            assert_undisturbed(betweenness(FRAME, execution=execution))
+        client.run(pose_as, "0.0.9")
+        with pytest.raises(DeviceError, match=rf"is {__version__} .* but 0.0.9 on worker tcp://.*install"):
+            betweenness(FRAME, execution=execution)
     finally:
-        run(pose_as, __version__)
+        client.run(pose_as, __version__)
 
 
 def test_an_asynchronous_client_is_refused(cluster):

@@ -11,7 +11,7 @@ ARCHITECTURES = ["sm_75", "sm_80", "sm_86", "sm_89", "sm_90", "sm_100", "sm_120"
 PROGRAMS = [
     Program(*variant, BLOCK)
     for variant in itertools.product(
-        ("brandes.cu", "multi_source.cu", "contraction.cu"), *[(False, True)] * 2
+        ("brandes.cu", "multi_source.cu", "contraction.cu", "distances.cu"), *[(False, True)] * 2
     )
 ] + [Program("probe.cu", False, False, BLOCK)]
 

@@ -1,10 +1,10 @@
 """What the contraction hierarchy costs, and how it is set up."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from dask.utils import format_bytes
@@ -13,7 +13,7 @@ from hybir_rapids.algorithms.contraction.cpu.solver import CpuHierarchy
 from hybir_rapids.algorithms.contraction.dissection import Dissection, Fill, dissect
 from hybir_rapids.algorithms.contraction.gpu import LANES, GpuHierarchy
 from hybir_rapids.algorithms.contraction.layout import MOST_IN_A_PASS, HierarchyLayout, lay_out
-from hybir_rapids.algorithms.interface import PREPARED, Algorithm
+from hybir_rapids.algorithms.interface import PREPARED, Algorithm, Solver
 from hybir_rapids.algorithms.workload import NANOSECOND, TASK_SECONDS, Estimate, Refusal, Workload
 from hybir_rapids.graph.neighbours import BALL
 from hybir_rapids.graph.parts import Part
@@ -42,7 +42,9 @@ _MOST_BATCHES = 144
 @dataclass(frozen=True, eq=False)
 class ContractionHierarchy(Algorithm):
     name, solver = "the contraction hierarchy", "sweep"
-    cpu_solver, gpu_solver, gpu_lanes = CpuHierarchy, GpuHierarchy, LANES
+    cpu_solver: ClassVar[Callable[..., Solver]] = CpuHierarchy
+    gpu_solver: ClassVar[Callable[..., Solver] | None] = GpuHierarchy
+    gpu_lanes = LANES
     takes_borders = halves_pairs = holds_batch = True
     at_home, gain_worth_trying = 1.3, 1.3
 
@@ -58,7 +60,9 @@ class ContractionHierarchy(Algorithm):
         ordering = vertices * (_ORDER_VERTEX + _ORDER_LEVEL * math.log2(work.shape.widest_level + 1))
         ordering += _ORDER_SHORTCUT * min(fill.shortcuts, _ORDERED_SHORTCUTS * vertices)
         ordering = ordering * NANOSECOND + TASK_SECONDS
-        return Estimate(ordering + _elimination(part, fill), _per_source(part, fill, work))
+        return Estimate(
+            ordering + _elimination(part, fill), cls.adjusted(part, work, _per_source(part, fill, work))
+        )
 
     @classmethod
     def prepare(
@@ -92,11 +96,16 @@ class ContractionHierarchy(Algorithm):
         assert found
         return cls(part, *found)
 
+    @classmethod
+    def adjusted(cls, part: Part, work: Workload, per_source: float) -> float:
+        """For other sweeps of the same hierarchy."""
+        return per_source
+
     def estimate(self, work: Workload) -> Estimate:
         fill = self.fill or _likely_fill(self.part, work)
         return Estimate(
             0 if self.layouts and not work.cold else _elimination(self.part, fill),
-            _per_source(self.part, fill, work),
+            self.adjusted(self.part, work, _per_source(self.part, fill, work)),
         )
 
     @property

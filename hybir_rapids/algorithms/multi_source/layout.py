@@ -16,10 +16,17 @@ from hybir_rapids.overrides import chosen
 
 #: The type of a group's distances on plain arcs.
 HOPS = np.dtype(np.int16)
-#: The most arcs that a GPU gives one warp: `STRETCH` in udfs/multi_source.cu.
-GPU_STRETCH = 256
+#: The most arcs that a GPU gives one warp: `STRETCH` in udfs/groups.cuh.
+GPU_STRETCH = 32
 # Room for the links of a group's DAG, for each arc. Lanes that arrive at fewer levels need fewer.
 _LINKS_IN_SMALL_WORLDS, _LINKS_ELSEWHERE = 3, 16
+
+
+def gpu_footprint(arcs: Arcs, fixed: int, row_bytes: int, marks: int) -> Footprint:
+    """A lane has rows, at worst an entry in the log for each vertex, and its share of the group's lists."""
+    of_group = 16 * arcs.vertex_count + marks * len(arcs.heads) + 8 * (len(arcs.heads) // GPU_STRETCH)
+    per_lane = arcs.vertex_count * (row_bytes + 8) + of_group // 32 + 16
+    return Footprint(fixed + GPU_SCRATCH, per_lane, 32, GPU_SCRATCH)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +54,9 @@ class MultiSourceLayout(BrandesLayout):
     def footprint(self, on_gpu: bool) -> Footprint:
         vertices, arcs, distance = self.arcs.vertex_count, len(self.arcs.heads), self.distances.itemsize
         fixed = bytes_in(self.arcs) + 8 * (arcs + 2 * vertices)
-        if on_gpu:  # For a lane: rows, a share of the masks, and at worst an entry in the log.
-            with_lengths = (vertices * distance + arcs // 8 + 1) * (not self.plain)
-            per_lane = vertices * 29 + with_lengths + 12 * (arcs // GPU_STRETCH) + 16
-            return Footprint(fixed + 8 * vertices + GPU_SCRATCH, per_lane, 32, GPU_SCRATCH)
+        if on_gpu:
+            uploaded = bytes_in(self.arcs) + 16 * vertices
+            return gpu_footprint(self.arcs, uploaded, 16 + distance * (not self.plain), 4 * (not self.plain))
         directed = self.inward_origin is not None
         fixed += arcs * (16 * directed + 12 * (not self.by_levels)) + 12 * self.most_links
         return Footprint(fixed, vertices * (28 + distance * (not self.by_levels)), self.width)

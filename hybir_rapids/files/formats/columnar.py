@@ -34,7 +34,7 @@ def _read(load: Callable[[File], pa.Table], file: File) -> EdgeList:
     with located(file.path):
         source, destination = file.options.source, file.options.destination
         frame = frame.set_index(levels) if len(levels) > 1 else frame
-        return from_frame(frame, source, destination, directed=file.options.directed)
+        return from_frame(frame, source, destination, directed=file.options.directed, by=file.options.by)
 
 
 def _joined(file: File, batches: Iterable[Any], schema: pa.Schema) -> pa.Table:

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,8 +20,9 @@ from hybir_rapids.files.scanning import as_array, has_odd_numerals, tidy
 from hybir_rapids.inputs.columns import named_pairs, unnamed_columns
 from hybir_rapids.inputs.direction import by_evidence, direction_columns
 from hybir_rapids.inputs.edge_list import EdgeList, Reading, by_position
-from hybir_rapids.inputs.ends import Header, find_ends
-from hybir_rapids.inputs.frames import describe_ends
+from hybir_rapids.inputs.ends import Header, Sample, find_ends
+from hybir_rapids.inputs.frames import describe_ends, grouped
+from hybir_rapids.inputs.groups import group_columns
 from hybir_rapids.inputs.numbering import number_ids
 
 # Text among whole-number ids is taken for damage if at most this share of the rows have it.
@@ -39,7 +39,14 @@ def read_delimited(file: File) -> EdgeList:
     if not named and not given and is_konect(dialect.remarks):  # Its ends always come first.
         asked = [1, 2]
     with located(text.path, line + (not given) or 1):
-        header = Header(names, partial(sample_of, text, dialect), given)
+        keys = [names.index(name) for name in group_columns(options.by, names)] if options.by else []
+        shown = [at for at in range(len(names)) if named or at not in keys]
+
+        def sample() -> Sample:
+            whole = sample_of(text, dialect)
+            return whole._replace(columns=[whole.columns[at] for at in shown])
+
+        header = Header([names[at] for at in shown], sample, given)
         chosen = find_ends(
             header, *(name if name is None else aliases.get(str(name), str(name)) for name in asked)
         )
@@ -72,7 +79,18 @@ def read_delimited(file: File) -> EdgeList:
     edges = EdgeList(ids, numbers[0], numbers[1], columns, False, reading=reading, aliases=aliases)
     edges.end_names = tuple(names[at] if given else at + 1 for at in ends)
     with located(text.path):
-        return edges.going(by_evidence(options.directed, list(columns), columns.__getitem__, dialect.remarks))
+        direction = by_evidence(options.directed, list(columns), columns.__getitem__, dialect.remarks)
+        if keys:
+            cells = rows.cells()
+            edges = grouped(edges, pd.DataFrame({names[at]: _keys(cells[at]) for at in keys}), direction.ways)
+        return edges.going(direction)
+
+
+def _keys(cells: Any) -> pd.Series:
+    """As they are written, so that 07 and 7 stay two groups."""
+    cells = pc.if_else(pc.equal(cells, ""), None, cells)
+    whole = not cells.null_count and pc.all(pc.match_substring_regex(cells, WHOLE), min_count=0).as_py()
+    return (cells.cast(pa.int64()) if whole else cells).to_pandas()
 
 
 def _names(

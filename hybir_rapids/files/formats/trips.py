@@ -2,11 +2,11 @@
 
 import math
 import re
-import warnings
 from contextlib import suppress
 
 import pandas as pd
 
+from hybir_rapids.advice import warn
 from hybir_rapids.files.text import Text
 
 _ENTRY = re.compile(r"\s*([0-9]{1,18})\s*:\s*([^\s;:]+)\s*;?")
@@ -32,10 +32,7 @@ def read_trips(text: Text) -> pd.DataFrame:
     if (
         abs((total := sum(row[2] for row in rows)) - promised) > 1e-3 * promised + 1
     ):  # Totals are often rounded.
-        warnings.warn(
-            str(text.error(None, f"its trips sum to {total:,g}, not {promised:,g}: is it cut off?")),
-            stacklevel=2,
-        )
+        warn(str(text.error(None, f"its trips sum to {total:,g}, not {promised:,g}: is it cut off?")))
     return pd.DataFrame(rows, columns=["source", "target", "weight"])
 
 

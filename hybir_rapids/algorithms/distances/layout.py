@@ -1,0 +1,56 @@
+"""The arrays that the searches for distances run on, and what their solvers share on every device."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+from hybir_rapids.algorithms.interface import Footprint, Layout, Solver
+from hybir_rapids.algorithms.multi_source.layout import gpu_footprint
+from hybir_rapids.algorithms.multi_source.pruning import Renumbering
+from hybir_rapids.graph.arcs import Arcs
+from hybir_rapids.graph.demand import Dependencies, Metric
+from hybir_rapids.numerics.arrays import Array, bytes_in, distinct_bytes_in
+
+
+@dataclass(frozen=True, eq=False)
+class DistanceLayout(Layout):
+    arcs: Arcs
+    #: The bytes that one thread needs for each vertex.
+    vertex_bytes: int
+    #: For masks, the reversed arcs. For rows, their width and the vertices by falling distance to the hub.
+    inward: Arcs | None = None
+    width: int = 1
+    inbound: Array | None = None
+    renumbering: Renumbering | None = None
+
+    def footprint(self, on_gpu: bool) -> Footprint:
+        if on_gpu:
+            return gpu_footprint(
+                self.arcs, bytes_in(self.arcs[:3]) + 16 * self.interior, self.distances.itemsize, 0
+            )
+        heap = (self.distances.itemsize + 4) * len(self.arcs.heads)
+        return Footprint(
+            distinct_bytes_in((self.arcs, self.inward)) + 32 * self.interior,
+            self.vertex_bytes * self.interior + heap,
+            1,
+        )
+
+
+class DistanceSolver(Solver):
+    layout: DistanceLayout
+
+    @cached_property
+    def metric(self) -> Metric:
+        assert self.demand.metric
+        return self.demand.metric
+
+    def solve(self, sources: Array) -> Dependencies:
+        numbers, sums = self.layout.renumbering, self.demand.zeros(self.layout.interior, 0)
+        weights = self.demand.sources[sources]
+        self.add((numbers.rank[sources] if numbers else sources).astype("int64"), weights, sums.vertices)
+        self.allowance.check()
+        return sums._replace(vertices=sums.vertices[numbers.rank]) if numbers else sums
+
+    @abstractmethod
+    def add(self, sources: Array, weights: Array, sums: Array) -> None:
+        """In the layout's own numbering."""

@@ -1,0 +1,221 @@
+"""A job does a shared cluster no harm, and obeys the user's settings for Dask."""
+
+import multiprocessing
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import dask
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, Event, SchedulerPlugin, get_task_stream
+
+from hybir_rapids import (
+    DeviceError,
+    Execution,
+    Graph,
+    InputError,
+    betweenness,
+    hybrid_betweenness_centrality,
+    hybrid_closeness_centrality,
+)
+from hybir_rapids.command.main import main
+from hybir_rapids.numerics.arrays import is_ones
+from hybir_rapids.runtime.calls import opaque_task
+from tests.cluster.helpers import (
+    FRAME,
+    assert_undisturbed,
+    start_cluster,
+    tasks_run,
+    undisturbed,
+    wait_until,
+)
+from tests.support.batches import in_mid_job
+from tests.support.graphs import SCORE, assert_close, grid
+from tests.test_groups import many_graphs
+
+pytestmark = pytest.mark.xdist_group("cluster")
+IN_THREADS = {"processes": False, "protocol": "tcp://"}
+
+
+def test_annotations_reach_every_task(client, small_batches):
+    chosen = max(client.nthreads())
+    with get_task_stream(client) as stream, dask.annotate(workers=[chosen]):
+        assert_undisturbed(betweenness(FRAME, execution=Execution(client=client)))
+    assert {task["worker"] for task in stream.data} == {chosen}
+
+
+def test_ways_to_keep_a_job_off_the_current_client(cluster, client, choose):
+    with Client(cluster):
+        before = tasks_run(client)
+        assert_undisturbed(betweenness(FRAME))  # It is brief.
+        choose(direct=False, worth_a_cluster=0)
+        assert_undisturbed(betweenness(FRAME, execution=Execution(client=False)))
+        with dask.config.set(scheduler="threads"):
+            assert_undisturbed(betweenness(FRAME))
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            assert_undisturbed(pool.apply_async(betweenness, [FRAME]).get(60))
+        assert tasks_run(client) == before
+
+
+def test_the_given_client_computes_a_dask_frame(client):
+    persisted = client.persist(dd.from_pandas(FRAME.reset_index(drop=True), npartitions=4))
+    assert_undisturbed(betweenness(persisted, execution=Execution(client=client)))
+
+
+def test_set_up_runs_on_a_worker_and_its_warnings_and_errors_come_back(client, tmp_path, monkeypatch):
+    expected = hybrid_closeness_centrality(FRAME)
+    dd.from_pandas(FRAME.assign(reverse_cost=-1.0), npartitions=3).to_parquet(tmp_path / "edges")
+    monkeypatch.setattr("hybir_rapids.job.answering.prepare", None)
+    lazy, execution = dd.read_parquet(tmp_path / "edges"), Execution(client=client, progress=True)
+    with pytest.warns(UserWarning, match="reverse_cost"):
+        pd.testing.assert_frame_equal(hybrid_closeness_centrality(lazy, execution=execution), expected)
+    with pytest.raises(InputError, match="not negative"):
+        betweenness(lazy, weight="reverse_cost", execution=execution)
+
+
+def test_a_busy_worker_does_not_hold_up_the_start(client):
+    release = Event(client=client)
+    busy = client.submit(lambda name: Event(name).wait(120), release.name, workers=[min(client.nthreads())])
+    wait_until(lambda: any(client.processing().values()))
+    result = betweenness(FRAME, execution=Execution(client=client))
+    assert "too busy to answer" in str(result.report)
+    assert_undisturbed(result)
+    assert not busy.done()
+    release.set()
+    busy.result()
+
+
+def test_the_scheduler_runs_none_of_our_code_and_holds_no_part(monkeypatch, small_batches):
+    assert b"hybir_rapids" not in pickle.dumps(opaque_task("key", int))
+    blocked = {"distributed.scheduler.blocked-handlers": ["run_function"]}
+    with (
+        dask.config.set(blocked),
+        start_cluster(n_workers=1, **IN_THREADS) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        parts = []
+        in_mid_job(
+            monkeypatch,
+            lambda: parts.extend(
+                t.run_spec for k, t in list(cluster.scheduler.tasks.items()) if "part" in str(k)
+            ),
+            1,
+        )
+        assert_undisturbed(betweenness(FRAME, execution=Execution("replicated", client=client)))
+    assert parts == [None]
+
+
+def test_a_deadly_batch_keeps_to_allowed_failures():
+    class Deadly(SchedulerPlugin):
+        def start(self, scheduler):
+            self.scheduler = scheduler
+
+        def transition(self, key, start, finish, *_, **__):
+            if finish == "processing" and (task := self.scheduler.tasks[key]).dependencies:
+                self.scheduler.loop.add_callback(
+                    self.scheduler.remove_worker, task.processing_on.address, stimulus_id="died"
+                )
+
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        start_cluster(n_workers=5, **IN_THREADS) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        client.register_plugin(Deadly())
+        with pytest.raises(DeviceError, match="allowed-failures"):
+            betweenness(FRAME, k=4, execution=Execution(client=client))
+        assert len(client.nthreads()) == 4
+
+
+def test_threads_share_a_workers_memory():
+    frame = pd.DataFrame(np.random.default_rng(0).integers(10_000, size=(200_000, 2)), columns=["src", "dst"])
+    with (
+        start_cluster(n_workers=1, threads_per_worker=256, **IN_THREADS) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        assert betweenness(frame, k=2, execution=Execution(client=client)).report.strategy == "replicated"
+
+
+def test_a_job_that_waits_for_workers_blocks_no_other(choose):
+    choose(direct=False)
+    with (
+        start_cluster(n_workers=0, **IN_THREADS) as cluster,
+        Client(cluster, set_as_default=False) as client,
+        ThreadPoolExecutor() as threads,
+    ):
+        waiting = threads.submit(betweenness, FRAME, execution=Execution(client=client))
+        wait_until(lambda: cluster.scheduler.tasks)
+        assert_undisturbed(betweenness(FRAME))
+        cluster.scale(1)
+        assert_undisturbed(waiting.result(60))
+    with pytest.raises(DeviceError, match="client is closed"):
+        betweenness(FRAME, execution=Execution(client=client))
+
+
+def test_a_worker_can_retire_in_lockstep(monkeypatch, choose):
+    choose(batch_size=12)
+    with start_cluster(n_workers=3, **IN_THREADS) as cluster, Client(cluster, set_as_default=False) as client:
+        retired = []
+        in_mid_job(
+            monkeypatch, lambda: retired.extend(client.retire_workers([min(client.nthreads())])), after=1
+        )
+        result = betweenness(grid(6), execution=Execution("synchronous", parts=2, client=client))
+    assert retired
+    assert_close(result.rows, betweenness(grid(6)).rows)
+
+
+def test_a_child_that_is_forked_in_mid_job_can_run(monkeypatch, choose):
+    choose(direct=False, batch_size=50)
+    results = []
+
+    def fork():
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            results.append(pool.apply_async(betweenness, [FRAME]).get(60))
+
+    undisturbed()
+    in_mid_job(monkeypatch, fork)
+    betweenness(FRAME)
+    assert_undisturbed(*results)
+
+
+def test_ones_travel_without_being_written_out():
+    arcs = pickle.loads(pickle.dumps(Graph.from_edgelist(FRAME)._edges.network(None).arcs))
+    assert is_ones(arcs.lengths) and is_ones(arcs.counts) and len(arcs.lengths) == len(arcs.heads)
+
+
+def test_lazy_arguments(tmp_path, choose):
+    choose(direct=False)
+    lazy = dd.from_pandas(FRAME, npartitions=4)
+    hubs = lazy.repartition(npartitions=1).map_partitions(
+        lambda rows: betweenness(rows).vertices.nlargest(5, SCORE)["vertex"], meta=("vertex", "i8")
+    )
+    assert_close(betweenness(FRAME, sources=hubs).rows, betweenness(FRAME, sources=hubs.compute()).rows)
+    with pytest.raises(InputError, match="must name a column"):
+        betweenness(lazy, weight=lazy.src / 2)
+    for seed in range(2):  # Its rows come in a new order each time.
+        shuffled = dd.from_pandas(
+            FRAME.sample(frac=1, random_state=seed, ignore_index=True), npartitions=4
+        ).shuffle("dst")
+        result = betweenness(shuffled, execution=Execution(checkpoint=tmp_path / "sums"))
+        assert_close(result.vertices[SCORE], undisturbed().vertices[SCORE])
+    assert "resumed" in str(result.report)
+
+
+def test_the_command_scores_a_folder_of_graphs_on_a_cluster(client, tmp_path):
+    frame = many_graphs()
+    dd.from_pandas(frame, npartitions=3).to_parquet(tmp_path / "edges", write_index=False)
+    client.write_scheduler_file(tmp_path / "scheduler.json")
+    words = [
+        tmp_path / "edges",
+        "--by",
+        "day",
+        "--scheduler-file",
+        tmp_path / "scheduler.json",
+        "-o",
+        tmp_path / "scores.parquet",
+    ]
+    assert main(["run", *map(str, words)]) == 0
+    found = pd.read_parquet(tmp_path / "scores.parquet").sort_values(["day", "vertex"], ignore_index=True)
+    pd.testing.assert_frame_equal(found, hybrid_betweenness_centrality(frame, by="day"))
