@@ -1,27 +1,36 @@
 """What the GPU code would ask of a GPU, counted on the host device. None of it is a GPU's time."""
 
 import ctypes
+import shutil
+import sys
 import weakref
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from unittest import mock
 
 import networkx as nx
+import numpy as np
 
 from benchmarks import graphs, peers
 from benchmarks.hybrid import as_the_gpu
 from benchmarks.measuring import Table, check
-from hybir_rapids import Execution
+from hybir_rapids import Execution, hybrid_betweenness_centrality
 from hybir_rapids.algorithms.brandes.algorithm import Brandes
 from hybir_rapids.algorithms.contraction.algorithm import ContractionHierarchy
+from hybir_rapids.algorithms.gpu_driver import UDFS, Program
 from hybir_rapids.algorithms.interface import Allowance
-from hybir_rapids.algorithms.multi_source.algorithm import MultiSourceBellmanFord
+from hybir_rapids.algorithms.multi_source.algorithm import MultiSourceBellmanFord, MultiSourceBfs
+from hybir_rapids.algorithms.registry import ALGORITHMS
 from hybir_rapids.devices.cuda import CudaGpu
 from hybir_rapids.devices.interface import Device
 from hybir_rapids.inputs.question import Question
 from hybir_rapids.job.preparing import prepare
-from hybir_rapids.job.steps import plan
+from hybir_rapids.job.steps import plan, run
 from hybir_rapids.numerics.counts import NARROW
 from hybir_rapids.overrides import overriding
 from hybir_rapids.runtime.opening import open_runtime
+from tests.support import cupy, rapids
+from tests.support.graphs import grid, karate, kronecker
 from tests.support.host_device import HostDevice, library
 
 _BEFORE = """
@@ -84,6 +93,72 @@ def on_the_host(_):
             label = sample.name + ", decimal lengths" * bool(sample.weight)
             table.add(label, name, device.widest, device.sectors / (2 * len(frame) * _SOURCES))
     _sweep_batches()
+    _copies()
+    _footprints()
+    _longest_chain()
+
+
+def _copies():
+    table = Table(
+        "Kronecker 16 as a cuDF frame, k = 10", "set-up", "bytes between host and device, for each edge"
+    )
+    frame, decimals = kronecker(16), np.random.default_rng(0).integers(1, 10**5, 16 << 16) / 100
+    for name, asked in (
+        ("vertex scores", {}),
+        ("directed, decimal lengths", {"directed": True, "weight": "w"}),
+    ):
+        expected = hybrid_betweenness_centrality(frame.assign(w=decimals), 10, seed=0, **asked)[graphs.SCORE]
+        for where, rows in (("on the GPU", 0), ("on the host", 2**40)):
+            with (
+                mock.patch.dict(sys.modules, rapids.modules()),
+                overriding(rows_for_a_gpu=rows),
+                as_the_gpu(device := HostDevice()),
+            ):
+                cupy.COPIED[0] = 0
+                found = hybrid_betweenness_centrality(
+                    rapids.Frame(frame.assign(w=decimals)), 10, seed=0, **asked
+                )
+                table.add(name, where, (cupy.COPIED[0] + device.written + device.fetched) / len(frame))
+            check(found.to_pandas()[graphs.SCORE], expected)
+
+
+def _footprints():
+    table = Table("algorithm, k = 10", "graph", "the planner's footprint over the peak")
+    world, streets = ("Kronecker 14", kronecker(14)), ("a grid of 10,000", grid(100))
+    for algorithm in (one for one in ALGORITHMS if one.gpu_solver):
+        (name, frame), measure = streets if algorithm.solver == "sweep" else world, algorithm.sums_distances
+        weight = "w" if algorithm.takes_lengths else None
+        question = Question(
+            10, weight=weight, edge_scores=False, measure="closeness" if measure else "betweenness"
+        )
+        with overriding(algorithm=algorithm), as_the_gpu(device := HostDevice()):
+            job = prepare(frame.assign(w=1 + frame.index % 9), False, question, Execution(devices="gpu"))
+            with open_runtime(job.execution) as runtime:
+                run(job, found := plan(job, job.core_demand, runtime), job.core_demand, runtime)
+        table.add(algorithm.name, name, found.memory / device.peak)
+    table = Table("the karate club", "most bytes on a device of 16 GiB, trials included")
+    for devices in ("auto", "gpu"):
+        with as_the_gpu(device := HostDevice(memory=2**34, trusted=False)):
+            hybrid_betweenness_centrality(karate(), execution=Execution(devices=devices))
+        table.add(f'devices="{devices}"', device.peak)
+
+
+def _longest_chain():
+    """A copy of the kernels notes how many arcs each warp takes."""
+    with TemporaryDirectory() as scratch:
+        header = shutil.copytree(UDFS, Path(scratch, "udfs")) / "groups.cuh"
+        line = "mine = entry.lanes >> own_lane() & 1;"
+        noting = header.read_text().replace(line, f"{line} atomicMax(&most_arcs, end - first);")
+        header.write_text(noting.replace("struct Graph {", 'extern "C" { Index most_arcs; }\nstruct Graph {'))
+        with overriding(algorithm=MultiSourceBfs), as_the_gpu(device := HostDevice(folder=header.parent)):
+            hybrid_betweenness_centrality(frame := kronecker(14), 10, execution=Execution(devices="gpu"))
+        kernels = device.library(Program("multi_source.cu", False, False, device.block))
+    table = Table("graph", "rows at its largest hub", "most arcs that a warp takes in a row")
+    table.add(
+        "Kronecker 14",
+        int(frame.stack().value_counts().max()),
+        ctypes.c_uint.in_dll(kernels, "most_arcs").value,
+    )
 
 
 def _sweep_batches():

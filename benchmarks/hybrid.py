@@ -40,7 +40,7 @@ class Sleeper(Device):
     def try_out(self, _):
         pass
 
-    def free_memory(self):
+    def free_memory(self, _):
         return 2**34
 
     def solver(self, _, layout, *__):

@@ -42,7 +42,7 @@ class SlowedCore(Device):
     def try_out(self, _):
         pass
 
-    def free_memory(self):
+    def free_memory(self, _):
         return 2**32
 
     def solver(self, *given):

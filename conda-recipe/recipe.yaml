@@ -25,26 +25,26 @@ requirements:
     - pip
   run:
     - python >=3.11
-    - dask-core >=2026.7.1
-    - distributed >=2026.7.1
+    - dask-core >=2026.1.1
+    - distributed >=2026.1.1
     - networkx >=3.6
-    - numba >=0.64
+    - numba >=0.61.2
     - numpy >=2.0
     - openpyxl >=3.1
-    - pandas >=2.2
-    - psutil >=5.9
-    - pyarrow >=19
+    - pandas >=2.2.2
+    - psutil >=5.9.4
+    - pyarrow >=18.1
     - pymetis >=2025.2.2
     - scipy >=1.13
     - tqdm >=4.66
   # The GPU side is optional; where it is installed, it must be this new.
   run_constraints:
-    - cudf >=26.10
-    - cugraph >=26.10
-    - cupy >=14.0.1
-    - dask-cuda >=26.10
-    - dask-cudf >=26.10
-    - rmm >=26.10
+    - cudf >=26.2
+    - cugraph >=26.2
+    - cupy >=13.6
+    - dask-cuda >=26.2
+    - dask-cudf >=26.2
+    - rmm >=26.2
 
 tests:
   - python:

@@ -43,6 +43,7 @@ Size = Literal[
     "most_links",
     "most_passes",
     "per_launch",
+    "rows_for_a_gpu",
 ]
 Name = Literal[Choice, Machine, Seconds, Size]
 

@@ -1,4 +1,5 @@
 import shutil
+import sys
 from contextlib import ExitStack
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from hybir_rapids.devices import discovery
 from hybir_rapids.graph import metis
 from hybir_rapids.overrides import overriding
+from tests.support import rapids
 from tests.support.host_device import HostDevice
 
 REAL_GPUS, WHY_NO_GPU = discovery.find_gpus()
@@ -65,3 +67,12 @@ def arbitrary_cuts(monkeypatch):
         return (np.sort(chosen) if rng.random() < 0.6 else chosen).astype(np.int32)
 
     monkeypatch.setattr(metis, "partition", partition)
+
+
+@pytest.fixture
+def stand_ins(monkeypatch):
+    """In place of RAPIDS and CuPy."""
+    for name, module in rapids.modules().items():
+        monkeypatch.setitem(sys.modules, name, module)
+    rapids.FETCHED.clear()
+    rapids.cupy.COPIED[0] = 0

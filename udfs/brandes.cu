@@ -1,8 +1,8 @@
-// The frontier solver with one block for each lane: for deep graphs, whose steps are too small to share
-// out, and for parts with a border. A launch stops after a bounded number of vertices, and the next goes on.
+// Brandes's algorithm with a block for each source: for deep graphs, whose steps are too small to share
+// out, and for parts with a border. A launch stops after a bounded number of vertices and arcs, and the next goes on.
 //
 // A step settles every waiting vertex that no other can still reach sooner. On plain arcs that is a
-// level of a breadth_first-first search, and on weighted ones a wave of Dijkstra's.
+// level of a breadth-first search, and on weighted ones a wave of Dijkstra's.
 #include "teamwork.cuh"
 
 struct SearchGraph {
@@ -17,9 +17,9 @@ struct Status {
   int overflowed, unfinished;
 };
 
-// Whether this is a call's first launch, and how many vertices a block may take in it.
+// Whether this is a call's first launch, and how many vertices and arcs a block may take in it.
 struct Turn {
-  Int is_first, vertices;
+  Int is_first, work;
   Status* status;
 };
 
@@ -131,11 +131,11 @@ KERNEL advance(const Advance job) {
   }
   __syncthreads();
 
-  for (const Index settled_before = counters.settled;;) {
+  for (Int work = 0;;) {
     const Index *waiting = waiting_at(counters.steps), first = counters.settled;
     Index* still_waiting = waiting_at(counters.steps + 1);
     counters.waiting = progress.waiting;
-    if (counters.settled - settled_before >= job.turn.vertices) {
+    if (work >= job.turn.work) {
       if (threadIdx.x == 0) atomicOr(&job.turn.status->unfinished, 1);
       break;
     }
@@ -158,7 +158,7 @@ KERNEL advance(const Advance job) {
     count_paths(graph, labels, counters.settled - first, progress.shares, settled_at);
     for (Index i = first + threadIdx.x; i < counters.settled; i += BLOCK)
       if (too_many(labels.count[search.order[i]])) atomicOr(&job.turn.status->overflowed, 1);
-    for_each_arc(graph.outward, counters.settled - first, progress.shares, settled_at, [&](Index vertex, Index arc) {
+    work += counters.settled - first + for_each_arc(graph.outward, counters.settled - first, progress.shares, settled_at, [&](Index vertex, Index arc) {
       const Index head = graph.outward.heads[arc];
       const Distance via = labels.distance[vertex] + graph.outward.lengths[arc];
       if (via > graph.cutoff || via >= __ldcg(&labels.distance[head])) return;
@@ -218,10 +218,10 @@ KERNEL retreat(const Retreat job) {
   __syncthreads();
   for_each_arc(graph.inward, exits, shares, [&](Index i) { return Index(first_exit + i); }, push_back);
 
-  for (const Index settled_before = counters.settled; counters.steps; --counters.steps) {
+  for (Int work = 0; counters.steps; --counters.steps) {
     const Index first = search.step_starts[counters.steps - 1];
     if (labels.distance[search.order[first]] < job.floors[blockIdx.x]) break;
-    if (settled_before - counters.settled >= job.turn.vertices) {
+    if (work >= job.turn.work) {
       if (threadIdx.x == 0) atomicOr(&job.turn.status->unfinished, 1);
       break;
     }
@@ -235,7 +235,7 @@ KERNEL retreat(const Retreat job) {
         if (job.squares) atomicAdd(&job.squares[vertex], dependency * dependency / weight);
       }
     }
-    for_each_arc(graph.inward, counters.settled - first, shares, [&](Index i) { return search.order[first + i]; }, push_back);
+    work += counters.settled - first + for_each_arc(graph.inward, counters.settled - first, shares, [&](Index i) { return search.order[first + i]; }, push_back);
     counters.settled = first;
   }
   if (threadIdx.x == 0) *search.counters = counters;

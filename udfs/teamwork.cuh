@@ -54,9 +54,11 @@ struct ArcShares {
 
 // Calls visit(vertex, arc) for each arc of `count` vertices, a thread to an arc, so that one vertex
 // of high degree holds no warp up. Unless count is zero, the block is in step when it returns.
+// It returns the number of arcs.
 template <class VertexAt, class Visit>
-__device__ inline void for_each_arc(const Arcs& arcs, Index count, ArcShares& shares, VertexAt vertex_at, Visit visit) {
+__device__ inline Index for_each_arc(const Arcs& arcs, Index count, ArcShares& shares, VertexAt vertex_at, Visit visit) {
   const Index thread = threadIdx.x;
+  Index visited = 0;
   for (Index done = 0; done < count; done += BLOCK) {
     Index degree = 0;
     if (done + thread < count) {
@@ -80,6 +82,8 @@ __device__ inline void for_each_arc(const Arcs& arcs, Index count, ArcShares& sh
       Int owner = last_at_most(BLOCK, nth, [&](Int i) { return shares.starts[i]; });
       visit(shares.vertices[owner], shares.first_arcs[owner] + nth - shares.starts[owner]);
     }
+    visited += total;
     __syncthreads();
   }
+  return visited;
 }

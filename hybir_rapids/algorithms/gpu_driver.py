@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from hybir_rapids.numerics.arrays import Array, DType
+from hybir_rapids.numerics.arrays import Array, DType, is_on_device
 
 Value = TypeVar("Value")
 
@@ -75,6 +75,14 @@ class Driver(ABC):
     def read(self, memory: Any, offset: int, size: int) -> Array: ...
 
     @abstractmethod
+    def adopt(self, array: Any) -> tuple[Any, int]:
+        """The memory and address of a flat CuPy array that is on this device."""
+
+    @abstractmethod
+    def as_array(self, memory: Any) -> Any:
+        """The memory as a CuPy array of bytes."""
+
+    @abstractmethod
     def launch(self, program: Program, kernel: str, blocks: int, argument: Array) -> None:
         """`argument` is the kernel's one struct, as 64-bit words."""
 
@@ -94,6 +102,13 @@ class Buffer:
     def allocate(cls, driver: Driver, size: int, dtype: Any) -> "Buffer":
         dtype = np.dtype(dtype)
         return cls(driver, *driver.allocate(max(int(size) * dtype.itemsize, 1)), 0, int(size), dtype)
+
+    @classmethod
+    def of(cls, driver: Driver, values: Array) -> "Buffer":
+        """A host array is copied, and a CuPy array is used where it is."""
+        if is_on_device(values):
+            return cls(driver, *driver.adopt(values), 0, values.size, values.dtype)
+        return cls.allocate(driver, values.size, values.dtype).write(values)
 
     @property
     def address(self) -> int:
@@ -119,6 +134,11 @@ class Buffer:
             data = np.ascontiguousarray(values, self.dtype).reshape(-1).view(np.uint8)
             self.driver.write(self.memory, self.offset, data)
         return self
+
+    def as_array(self) -> Array:
+        """As a CuPy array, with no copy."""
+        array: Array = self.driver.as_array(self.memory)[self.offset :][: self.size * self.dtype.itemsize]
+        return array.view(self.dtype)
 
     def read(self) -> Array:
         if not self.size:

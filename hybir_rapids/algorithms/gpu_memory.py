@@ -3,22 +3,28 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import pairwise
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 from weakref import WeakSet
 
 import numpy as np
 
 from hybir_rapids.algorithms.gpu_driver import WARP, Arena, ArenaFullError, Buffer, Driver, Program
-from hybir_rapids.algorithms.interface import Allowance, Layout
+from hybir_rapids.algorithms.interface import OverBudgetError, Solver
 from hybir_rapids.errors import DeviceError
-from hybir_rapids.numerics.arrays import Array
+from hybir_rapids.numerics.arrays import Array, is_on_device
 from hybir_rapids.numerics.counts import WIDE
 from hybir_rapids.overrides import chosen
 
 Value = TypeVar("Value")
 
-# An arena takes no more than this, unless a warp's lanes need it.
-_LARGEST_ARENA = 2**32
+# Where lanes merge, an arena takes no more than this, unless they would need it all the same.
+_ARENA_OF_MERGING_LANES = 2**32
+
+
+class Zeros(NamedTuple):
+    """Among a part's arrays: so many float64 zeros, which need no copy."""
+
+    size: int
 
 
 class DeviceMemory:
@@ -26,23 +32,19 @@ class DeviceMemory:
 
     _holding: ClassVar["WeakSet[DeviceMemory]"] = WeakSet()
 
-    def __init__(
-        self, driver: Driver, file: str, layout: Layout, allowance: Allowance, lanes: int, more: int = 0
-    ) -> None:
+    def __init__(self, solver: Solver, driver: Driver, file: str, lanes: int, optimism: int = 1) -> None:
         """A pass has at most `lanes`, which bounds its launches.
 
-        The sums take `more` bytes than the layout's.
+        If lanes merge, a pass starts with `optimism` times as many as are sure to fit.
         """
-        self.driver, self.allowance, self.footprint = (
-            driver,
-            allowance,
-            layout.footprint(on_gpu=True).plus(more),
-        )
+        layout, self.driver, self.allowance = solver.layout, driver, solver.allowance
+        self.footprint, self.steps = layout.footprint_for(solver.demand, on_gpu=True), 0
         self._program = Program(file, layout.distances.itemsize == 8, layout.counts == WIDE, driver.block)
         self._part: Any = None
         self._arena: Arena | None = None
-        self._most_lanes = chosen("gpu_lanes", lanes)
-        self._largest = max(_LARGEST_ARENA, WARP * self.footprint.per_lane)
+        self._most_lanes, self._optimism = chosen("gpu_lanes", lanes), optimism
+        needed = self.footprint.scratch + max(lanes // optimism, WARP) * self.footprint.per_lane
+        self._largest = max(_ARENA_OF_MERGING_LANES, needed)
 
     def launch(self, kernel: str, threads: int, *fields: Any) -> None:
         """The fields of the kernel's struct: buffers, integers, and tuples of them for inner structs."""
@@ -50,6 +52,12 @@ class DeviceMemory:
         if threads:
             argument = np.array(list(_words(fields)), np.int64)
             self.driver.launch(self._program, kernel, -(-int(threads) // self.driver.block), argument)
+
+    def take_step(self) -> None:
+        """Count a step for which the host waits."""
+        self.steps += 1
+        if self.steps > self.allowance.work:
+            raise OverBudgetError
 
     def launch_for(self, kernel: str, warps: int, *fields: Any) -> None:
         """For a kernel that deals its work out to however many warps it gets."""
@@ -68,9 +76,7 @@ class DeviceMemory:
         size = self.footprint.scratch + lanes * self.footprint.per_lane
         return self._making_room(partial(Arena, self.driver, size))
 
-    def in_passes(
-        self, lanes: int, expected: int, run: Callable[[slice, Arena], None], optimism: int = 1
-    ) -> None:
+    def in_passes(self, lanes: int, expected: int, run: Callable[[slice, Arena], None]) -> None:
         """Run as many lanes at once as fit; later calls may bring `expected` lanes.
 
         A pass that outgrows the arena must do so before it adds to any sum. It is then run in halves.
@@ -78,7 +84,7 @@ class DeviceMemory:
         start = 0
         while start < lanes:
             arena = self._arena_for(min(max(lanes, expected), self._most_lanes))
-            size = min(lanes - start, self.lanes_in(arena, optimism))
+            size = min(lanes - start, self.lanes_in(arena))
             try:
                 run(slice(start, start + size), arena.emptied())
                 start += size
@@ -88,10 +94,10 @@ class DeviceMemory:
                     raise
                 self._most_lanes = size // 2
 
-    def lanes_in(self, arena: Arena, optimism: int = 1) -> int:
+    def lanes_in(self, arena: Arena) -> int:
         """The most that a pass has."""
         footprint = self.footprint
-        fitting = (arena.size - footprint.scratch) // max(footprint.per_lane, 1) * optimism
+        fitting = (arena.size - footprint.scratch) // max(footprint.per_lane, 1) * self._optimism
         return min(fitting // footprint.fewest_lanes * footprint.fewest_lanes, self._most_lanes)
 
     def _arena_for(self, lanes: int) -> Arena:
@@ -101,10 +107,13 @@ class DeviceMemory:
             footprint.scratch
             + footprint.per_lane * -(-lanes // footprint.fewest_lanes) * footprint.fewest_lanes
         )
-        for other in self._others():
-            other._arena = None
         while True:
             room = self.allowance.memory - self._held_by_others() - footprint.fixed + footprint.scratch
+            if min(wanted, self._largest) > room - sum(
+                one._arena.size for one in self._others() if one._arena
+            ):
+                for other in self._others():
+                    other._arena = None
             size, arena = max(min(wanted, room, self._largest), least), self._arena
             if arena and size <= arena.size <= max(room, least):
                 return arena
@@ -128,11 +137,13 @@ class DeviceMemory:
 
     def _upload(self, value: Any) -> Any:
         """An array as a buffer; a tuple as a tuple of such."""
+        if isinstance(value, Zeros):
+            return Buffer.allocate(self.driver, value.size, float)
         if isinstance(value, tuple):
             return tuple(map(self._upload, value))
-        if isinstance(value, np.ndarray):
-            return Buffer.allocate(self.driver, value.size, value.dtype).write(value)
-        return value
+        return (
+            Buffer.of(self.driver, value) if isinstance(value, np.ndarray) or is_on_device(value) else value
+        )
 
     def _others(self) -> list["DeviceMemory"]:
         return [
@@ -164,8 +175,8 @@ class Sums:
     def __init__(self, *sizes: int) -> None:
         self._bounds = np.cumsum([0, *sizes]).tolist()
 
-    def blank(self) -> Array:
-        return np.zeros(self._bounds[-1])
+    def blank(self) -> Zeros:
+        return Zeros(self._bounds[-1])
 
     def pieces(self, whole: Buffer) -> tuple[Buffer | int, ...]:
         """A null pointer for those that are not wanted."""
@@ -173,5 +184,6 @@ class Sums:
             whole.view(start, end - start) if end > start else 0 for start, end in pairwise(self._bounds)
         )
 
-    def read(self, whole: Buffer) -> list[Array]:
-        return np.split(whole.read(), self._bounds[1:-1])
+    def read(self, whole: Buffer, stays: bool = False) -> list[Array]:
+        """With `stays`, as CuPy arrays that hold until the next call."""
+        return np.split(whole.as_array() if stays else whole.read(), self._bounds[1:-1])

@@ -44,7 +44,7 @@ class Allowance:
     memory: int = sys.maxsize
     #: Kernels return early once its one element is set.
     halt: Array = field(default_factory=lambda: np.zeros(1, np.uint8))
-    #: The vertices and arcs that the searches of a direct run may touch.
+    #: The vertices and arcs that the searches of a direct run may touch; on a GPU, the steps they may take.
     work: int = sys.maxsize
 
     def check(self) -> None:
@@ -103,6 +103,10 @@ class Layout(ABC):
 
     @abstractmethod
     def footprint(self, on_gpu: bool) -> Footprint: ...
+
+    def footprint_for(self, demand: Demand, on_gpu: bool) -> Footprint:
+        """With the sums that only some demands have."""
+        return self.footprint(on_gpu)
 
     def no_labels(self, lanes: int) -> Label:
         """A row for each lane, and a column for each border vertex."""
@@ -257,6 +261,9 @@ class Algorithm(ABC):
 
     def footprint(self, on_gpu: bool) -> Footprint:
         return widening(self.layout).footprint(on_gpu)
+
+    def footprint_for(self, demand: Demand, on_gpu: bool) -> Footprint:
+        return widening(self.layout).footprint_for(demand, on_gpu)
 
     @abstractmethod
     def _lay_out(self, counts: DType) -> Layout: ...

@@ -9,7 +9,7 @@ from typing import Any
 
 from dask.utils import format_bytes
 
-from hybir_rapids.command.racing import generated_graphs, race
+from hybir_rapids.command.racing import Contest, generated_contests, race
 from hybir_rapids.devices import discovery, trials
 from hybir_rapids.devices.discovery import host_memory
 from hybir_rapids.devices.gpu import Gpu
@@ -20,7 +20,6 @@ from hybir_rapids.runtime.versions import if_same_version, mismatch, own_version
 
 _PACKAGES = ("numba", "numpy", "pandas", "pyarrow", "dask", "distributed", "cupy", "rmm", "cudf", "cugraph")
 _FAILED = "FAILED"
-_RACED_SOURCES = 100
 
 Rows = list[tuple[str, str]]
 
@@ -55,8 +54,8 @@ def _here(devices: str, own: Callable[[], list[Gpu]] | None = None) -> Iterator[
         for number, gpu in enumerate(gpus):
             yield from _on_gpu(f"{gpu.kind} {number}", gpu)
         if gpus and find_spec("cugraph"):
-            for name, frame in generated_graphs():
-                yield "race", f"{name}, k = {_RACED_SOURCES}: {_outcome(partial(_timings, frame))}"
+            for contest in generated_contests():
+                yield "race", f"{contest}: {_outcome(partial(_timings, contest))}"
 
 
 def _on_gpu(name: str, gpu: Gpu) -> Iterator[tuple[str, str]]:
@@ -68,10 +67,13 @@ def _on_gpu(name: str, gpu: Gpu) -> Iterator[tuple[str, str]]:
         with gpu.active():
             outcome = _outcome(partial(gpu.try_out, trial))
         yield "", f"{trial}: {outcome}"
+    with gpu.active():
+        outcome = _outcome(gpu.try_set_up)
+    yield "", f"set-up on the GPU: {outcome}"
 
 
-def _timings(frame: Any) -> str:
-    theirs, alone, hybrid, agree = race(frame, _RACED_SOURCES)
+def _timings(contest: Contest) -> str:
+    theirs, alone, hybrid, agree = race(contest)
     scores = "the scores agree" if agree else "the scores differ, as they do where cuGraph's counts wrap"
     return f"cuGraph {theirs:.3g} s, ours on GPUs {alone:.3g} s, with CPUs too {hybrid:.3g} s; {scores}"
 

@@ -3,8 +3,9 @@
 A `CudaGpu` is only a description until it is used, so clients and schedulers need neither library.
 """
 
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache
 from typing import Any
 
@@ -14,8 +15,8 @@ from hybir_rapids.algorithms.gpu_driver import BLOCK, COMPILER_OPTIONS, Program
 from hybir_rapids.devices.gpu import Gpu
 from hybir_rapids.numerics.arrays import Array
 
-# Each trial allocation is this share of the last, and a job counts on this share of the first that succeeds.
-_SMALLER, _COUNTED_ON, _LEAST_BYTES = 0.85, 0.9, 2**20
+# A job counts on this share of the free memory.
+_COUNTED_ON = 0.9
 
 
 class CudaGpu(Gpu):
@@ -27,11 +28,18 @@ class CudaGpu(Gpu):
 
     @contextmanager
     def active(self) -> Iterator[None]:
-        """Both settings belong to the thread, so the user's pool and global allocator stay theirs."""
+        """Both settings belong to the thread, so the user's pool and global allocator stay theirs.
+
+        Our own threads never go back to GPU 0, since that would make a context there, and it may be unusable.
+        """
         import cupy
         from rmm.allocators.cupy import rmm_cupy_allocator
 
-        with cupy.cuda.Device(self.index), cupy.cuda.using_allocator(rmm_cupy_allocator):
+        device = cupy.cuda.Device(self.index)
+        if threading.current_thread().name.startswith("hybir"):
+            device.use()
+            device = nullcontext()
+        with device, cupy.cuda.using_allocator(rmm_cupy_allocator):
             yield
 
     def describe(self) -> str:
@@ -43,27 +51,26 @@ class CudaGpu(Gpu):
         )
         return f"{found['name'].decode()}, sm_{found['major']}{found['minor']}, driver {driver}"
 
-    def free_memory(self) -> int:
-        """By trial, since neither the driver nor RMM can say what a resource would still give.
+    def free_memory(self, needed: int) -> int:
+        """What the driver has free, within any cap.
 
-        Managed memory would give more than the device has, so trials start below that.
+        A pool may hold more, and cannot say how much. So if that is too little, what is needed is tried.
         """
         import cupy
         import rmm
 
         with self.active():
-            size = int(_SMALLER * cupy.cuda.runtime.memGetInfo()[1])
-            resource = rmm.mr.get_current_device_resource()
+            (free, most), resource = cupy.cuda.runtime.memGetInfo(), rmm.mr.get_current_device_resource()
             while resource is not None:
                 if hasattr(resource, "get_allocation_limit"):
-                    size = min(size, resource.get_allocation_limit() - resource.get_allocated_bytes())
+                    most = min(most, resource.get_allocation_limit() - resource.get_allocated_bytes())
                 resource = resource.get_upstream() if hasattr(resource, "get_upstream") else None
-            while size >= _LEAST_BYTES:
+            room, most = int(_COUNTED_ON * min(free, most)), _COUNTED_ON * most
+            if room < needed <= most:
                 with suppress(MemoryError):
-                    rmm.DeviceBuffer(size=size)
-                    return int(_COUNTED_ON * size)
-                size = int(_SMALLER * size)
-        raise MemoryError("the GPU is full")
+                    rmm.DeviceBuffer(size=needed)
+                    return needed
+        return room
 
     def allocate(self, size: int) -> tuple[Any, int]:
         import cupy
@@ -80,6 +87,12 @@ class CudaGpu(Gpu):
 
     def read(self, memory: Any, offset: int, size: int) -> Array:
         return np.asarray(memory[offset : offset + size].get())
+
+    def adopt(self, array: Any) -> tuple[Any, int]:
+        return array.view(np.uint8), int(array.data.ptr)
+
+    def as_array(self, memory: Any) -> Any:
+        return memory
 
     def launch(self, program: Program, kernel: str, blocks: int, argument: Array) -> None:
         _kernel(self.index, program, kernel)((blocks,), (self.block,), (as_struct(argument),))

@@ -1,6 +1,7 @@
 """What this machine has: its GPUs, and the memory that this process may still take."""
 
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
@@ -24,12 +25,20 @@ def find_gpus() -> tuple[list[Gpu], str]:
         return [], f"CUDA does not start ({error})"
 
 
-def probe(gpu: Gpu) -> int | str:
-    """Its free memory, if it can make a context, allocate, compile and launch; else why it cannot."""
-    try:
+def probe(gpu: Gpu, needed: int = 0) -> int | str:
+    """Its free memory, if it can make a context, allocate, compile and launch; else why it cannot.
+
+    That happens in a thread of our own, so that the caller's current device stays as it is.
+    """
+
+    def attempt() -> int:
         with gpu.active():
             gpu.try_out(None)
-            return gpu.free_memory()
+            return gpu.free_memory(needed)
+
+    try:
+        with ThreadPoolExecutor(1, "hybir-probe") as thread:
+            return thread.submit(attempt).result()
     except Exception as error:
         return cause_of(error)
 

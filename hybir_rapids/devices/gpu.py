@@ -5,18 +5,20 @@ from typing import ClassVar
 
 from hybir_rapids.algorithms.gpu_driver import Driver
 from hybir_rapids.algorithms.interface import Algorithm, Allowance, Layout, Solver
-from hybir_rapids.devices import trials
+from hybir_rapids.devices import set_up_trial, trials
 from hybir_rapids.devices.interface import Device
 from hybir_rapids.graph.demand import Demand
 
 
 class Gpu(Device, Driver):
     runs_cuda = True
-    _passed: ClassVar[set[tuple[object, trials.Trial | None]]] = set()
+    #: CUDA's number for it.
+    index: int
+    _passed: ClassVar[set[tuple[object, object]]] = set()
 
     @abstractmethod
-    def free_memory(self) -> int:
-        """The bytes that a job may count on."""
+    def free_memory(self, needed: int) -> int:
+        """The bytes that a job may count on, if it needs at least so many."""
 
     def describe(self) -> str:
         return self.kind
@@ -32,6 +34,12 @@ class Gpu(Device, Driver):
         if (self.identity, trial) not in self._passed:
             trials.run(trial, self._untried_solver) if trial else trials.probe(self)
             self._passed.add((self.identity, trial))
+
+    def try_set_up(self) -> None:
+        """Likewise, for the set-up of a network on the device."""
+        if (self.identity, "set-up") not in self._passed:
+            set_up_trial.run()
+            self._passed.add((self.identity, "set-up"))
 
     def _untried_solver(self, algorithm: type[Algorithm], *given: Layout | Demand | Allowance) -> Solver:
         assert algorithm.gpu_solver

@@ -1,6 +1,7 @@
 """Kernels on a tiny graph, beside the reference on the CPU. No GPU is trusted before that."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from itertools import product
 from typing import NamedTuple
@@ -8,19 +9,28 @@ from typing import NamedTuple
 import numpy as np
 
 from hybir_rapids.algorithms.gpu_driver import Buffer, Driver, Program
-from hybir_rapids.algorithms.interface import Algorithm, Allowance, Layout, Solver
+from hybir_rapids.algorithms.interface import (
+    NO_SOURCE,
+    Algorithm,
+    Allowance,
+    BorderSolver,
+    Lanes,
+    Layout,
+    Solver,
+)
 from hybir_rapids.algorithms.registry import ALGORITHMS
 from hybir_rapids.devices.interface import Device
 from hybir_rapids.errors import DeviceError
-from hybir_rapids.graph.demand import Demand, Metric
+from hybir_rapids.graph.demand import Demand, Dependencies, Metric
 from hybir_rapids.graph.network import Network
 from hybir_rapids.graph.parts import uncut
-from hybir_rapids.graph.reference import Reference, brandes, distance_sums
+from hybir_rapids.graph.reference import brandes, distance_sums
 from hybir_rapids.numerics.arrays import INDEX, Array
-from hybir_rapids.numerics.counts import NARROW, WIDE
+from hybir_rapids.numerics.counts import NARROW, WIDE, as_counts
 from hybir_rapids.numerics.labels import no_cutoff
 
-_SIDE, _SOURCES, _MEMORY, _TOLERANCE = 12, 36, 2**24, 1e-9
+_SIDE, _SPOKES, _SOURCES, _BORDER, _NEAR = 12, 300, 36, 3, 4
+_MEMORY, _TOLERANCE = 2**24, 1e-9
 
 
 class Trial(NamedTuple):
@@ -59,21 +69,66 @@ def probe(driver: Driver) -> None:
 
 
 def run(trial: Trial, solver_for: Callable[[type[Algorithm], Layout, Demand, Allowance], Solver]) -> None:
-    network, demand, sources, expected = _case(trial.algorithm.takes_lengths, trial.long_distances)
-    prepared = trial.algorithm.for_trial(uncut(network.arcs, True).parts[0])
-    layout = prepared.layout(WIDE if trial.wide_counts else NARROW)
-    if trial.algorithm.sums_distances:
-        demand = demand._replace(
-            sources=np.sign(demand.sources), on_arcs=False, metric=Metric(reciprocal=False)
+    """With a cutoff and without; and on a part with a border, if the algorithm takes one."""
+    algorithm, counts = trial.algorithm, WIDE if trial.wide_counts else NARROW
+    network, whole, sources = _case(algorithm.takes_lengths, trial.long_distances)
+    (part,) = uncut(network.arcs, True).parts
+    layout, found, right = algorithm.for_trial(part).layout(counts), list[Array](), list[Array]()
+    if algorithm.sums_distances:
+        whole = whole._replace(sources=np.sign(whole.sources), on_arcs=False, metric=Metric(reciprocal=False))
+    near = whole._replace(
+        cutoff=_NEAR * int(network.row_lengths.max()), with_squares=not algorithm.halves_pairs
+    )
+    for demand in (whole, near):
+        sums = solver_for(algorithm, layout, demand, Allowance(_MEMORY)).solve(sources)
+        expected = distance_sums(network, demand) if demand.metric else _by_reference(network, demand)
+        found, right = [*found, *sums[:2]], [*right, *expected[:2]]
+        if len(expected.squares):
+            found, right = [*found, sums.squares], [*right, expected.squares]
+    if algorithm.takes_borders:
+        bordered = replace(part, interior=part.interior - _BORDER, border=np.arange(_BORDER))
+        solver = solver_for(
+            algorithm, algorithm.for_trial(bordered).layout(counts), whole, Allowance(_MEMORY)
         )
-    dependencies = solver_for(trial.algorithm, layout, demand, Allowance(_MEMORY)).solve(sources)
-    if demand.metric:
-        found, right = dependencies.vertices.ravel(), distance_sums(network, demand).vertices.ravel()
-    else:
-        found = np.r_[dependencies.vertices, network.by_row(dependencies.arcs, len(expected.rows))]
-        right = np.r_[expected.vertices, expected.rows]
-    if wrong := np.count_nonzero(~np.isclose(found, right, _TOLERANCE, 0)):
-        raise DeviceError(f"on a trial graph, the kernels ({trial}) got {wrong} of {len(found)} scores wrong")
+        assert isinstance(solver, BorderSolver)
+        leaving, inside = np.ones((len(sources), _BORDER)) * whole.sources[sources, None], bordered.interior
+        found += [solver.route(sources, leaving).vertices[:inside], _from_seeds(solver, inside)]
+        right += [sums[:inside] for sums in _over_the_border(network, whole, inside)]
+    matches = np.concatenate(
+        [np.isclose(a, b, _TOLERANCE, 0).ravel() for a, b in zip(found, right, strict=True)]
+    )
+    if wrong := np.count_nonzero(~matches):
+        raise DeviceError(
+            f"on a trial graph, the kernels ({trial}) got {wrong} of {len(matches)} scores wrong"
+        )
+
+
+def _from_seeds(solver: BorderSolver, inside: int) -> Array:
+    """Each lane enters at one border vertex, as if from a source one tick away."""
+    seeds = solver.layout.no_labels(_BORDER)
+    np.fill_diagonal(seeds.distance, 1)
+    np.fill_diagonal(seeds.count, as_counts(np.ones(1), solver.layout.counts))
+    lanes = Lanes(np.full(_BORDER, NO_SOURCE, np.int32), np.ones(_BORDER), seeds)
+    return solver.search(lanes)[0].vertices[:inside]
+
+
+def _over_the_border(network: Network, demand: Demand, inside: int) -> list[Array]:
+    """The dependencies of the paths that leave a part, and of those that enter it."""
+    (tails, heads), size = network.row_ends, inside + 2 * _BORDER
+    exits = np.where(heads < inside, heads, heads + INDEX(_BORDER))
+    split = Network.from_rows(tails, exits, network.row_lengths, size, True, False, zones=0)
+    vertices = np.arange(size)
+    leaving = np.pad(demand.sources, (0, _BORDER)), 1.0 * (vertices >= size - _BORDER)
+    entering = 1.0 * (vertices >= inside), np.pad(demand.targets[:inside], (0, 2 * _BORDER))
+    return [
+        _by_reference(split, demand._replace(sources=sources, targets=targets)).vertices
+        for sources, targets in (leaving, entering)
+    ]
+
+
+def _by_reference(network: Network, demand: Demand) -> Dependencies:
+    lengths = network.row_lengths.tolist()
+    return brandes(network, len(lengths), demand, lengths).on_arcs(network, demand)
 
 
 @cache
@@ -83,19 +138,23 @@ def warm_up(algorithm: type[Algorithm], long_distances: bool) -> None:
 
 
 @cache
-def _case(with_lengths: bool, long: bool) -> tuple[Network, Demand, Array, Reference]:
-    """Streets, some of them one-way: many ties, several cells, and more sources than a warp holds."""
-    random, grid = np.random.default_rng(0), np.arange(_SIDE**2, dtype=INDEX).reshape(_SIDE, _SIDE)
+def _case(with_lengths: bool, long: bool) -> tuple[Network, Demand, Array]:
+    """Streets, some of them one-way, with many ties; and a hub, whose step is wider than a block.
+
+    There are more sources than a warp holds. The last vertices are dead ends, which can serve as a border.
+    """
+    random, size = np.random.default_rng(0), _SPOKES + _SIDE**2 + _BORDER
+    grid, spokes = np.arange(_SPOKES, size - _BORDER).reshape(_SIDE, _SIDE), np.arange(_SPOKES)
     ends = np.c_[[grid[:-1].ravel(), grid[1:].ravel()], [grid[:, :-1].ravel(), grid[:, 1:].ravel()]]
-    tails, heads = np.c_[ends, ends[::-1, random.random(ends.shape[1]) < 0.8]]
-    lengths = (
-        random.choice([2**40, 2**40 + 1, 2**41] if long else [1, 2], len(tails)) if with_lengths else None
-    )
-    network = Network.from_rows(tails, heads, lengths, grid.size, directed=True, multigraph=False, zones=0)
-    sources, weights = (
-        np.sort(random.choice(grid.size, _SOURCES, replace=False)).astype(np.int32),
-        np.zeros(grid.size),
-    )
-    weights[sources] = random.integers(1, 4, _SOURCES)
-    demand = Demand(weights, 1 + random.random(grid.size), no_cutoff(network.arcs.lengths.dtype), False, True)
-    return network, demand, sources, brandes(network, len(tails), demand, network.row_lengths.tolist())
+    wheel = np.c_[[np.full(_SPOKES, grid[0, 0]), spokes], [spokes, spokes + 1]]
+    dead_ends = np.stack([grid[-1, :_BORDER], np.arange(size - _BORDER, size)])
+    tails, heads = np.c_[
+        wheel, dead_ends, dead_ends[::-1], ends, ends[::-1, random.random(ends.shape[1]) < 0.8]
+    ].astype(INDEX)
+    choices = [2**40, 2**40 + 1, 2**41] if long else [1, 2]
+    lengths = random.choice(choices, len(tails)) if with_lengths else None
+    network = Network.from_rows(tails, heads, lengths, size, directed=True, multigraph=False, zones=0)
+    sources = np.sort(random.choice(grid.ravel(), _SOURCES, replace=False)).astype(np.int32)
+    weights = np.bincount(sources, random.integers(1, 4, _SOURCES), size)
+    demand = Demand(weights, 1 + random.random(size), no_cutoff(network.arcs.lengths.dtype), False, True)
+    return network, demand, sources

@@ -52,7 +52,9 @@ class Arcs(NamedTuple):
     @property
     def plain(self) -> bool:
         """Whether every arc is a single path of one tick."""
-        return all(is_ones(field) or field.max(initial=1) == 1 for field in (self.lengths, self.counts))
+        return all(
+            is_ones(field) or not len(field) or field.max() == 1 for field in (self.lengths, self.counts)
+        )
 
     def counted_in(self, dtype: DType) -> "Arcs":
         """With every label written out."""

@@ -81,10 +81,6 @@ class Demand(NamedTuple):
             return Dependencies(np.zeros((vertices, 2)), np.zeros(0), np.zeros(0), np.zeros(1))
         return Dependencies(*map(np.zeros, (vertices, arcs * self.on_arcs, vertices * self.with_squares, 1)))
 
-    def optional_bytes(self, arcs: Any) -> int:
-        """What the sums on arcs and the squares take, if they are wanted. A footprint leaves them out."""
-        return int(8 * (len(arcs.heads) * self.on_arcs + arcs.vertex_count * self.with_squares))
-
     def only(self, pairs: Pairs) -> "Demand":
         sources = np.zeros(len(self.sources))
         sources[pairs.sources] = 1
@@ -125,4 +121,5 @@ class Dependencies(NamedTuple):
         """
         size = arcs.vertex_count
         on_arcs = np.bincount(arcs.tails(), self.arcs, size) + np.bincount(arcs.heads, self.arcs, size)
-        return np.asarray(on_arcs - self.vertices)
+        with_ends: Array = on_arcs - self.vertices
+        return with_ends

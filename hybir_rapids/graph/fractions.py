@@ -1,12 +1,13 @@
 """The decimal or simple fraction that a float stands for."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from hybir_rapids.numerics.arrays import Array, DType
+from hybir_rapids.numerics.arrays import Array, DType, array_module, is_on_device
 from hybir_rapids.numerics.interpreting import interpretable
-from hybir_rapids.numerics.jit import kernel
+from hybir_rapids.numerics.jit import kernel, step
 
 # A number counts as a fraction only if fewer than this share of all numbers lie so close to one.
 _CHANCE = 1 / 64
@@ -14,18 +15,18 @@ _LARGEST_DENOMINATOR = 2.0**61
 # Denominators up to this are meant, even where a long decimal fits too.
 _PLAIN_DENOMINATOR = 16
 _POWERS = np.array([float(10**digits) for digits in range(19)])
-# Blocks of numbers stay in the cache.
-_BLOCK, _GLANCE = 8192, 16
+# Blocks of numbers stay in a CPU's cache, and keep a GPU busy.
+_BLOCK, _BLOCK_ON_A_GPU, _GLANCE = 8192, 2**19, 16
 _SIDE_BY_SIDE = 32
 
 
 def denominators_of(numbers: Array, dtype: DType) -> Array:
     """For numbers that had the precision of `dtype`; 0 for those that are no fraction."""
     precision = np.finfo(dtype)
-    tolerance = 2 * float(precision.eps)
+    tolerance, block = 2 * float(precision.eps), _BLOCK_ON_A_GPU if is_on_device(numbers) else _BLOCK
 
     def by_block(find: Callable[..., Array], some: Array, *limits: float) -> Array:
-        return np.concatenate([find(some[at : at + _BLOCK], *limits) for at in range(0, len(some), _BLOCK)])
+        return np.concatenate([find(some[at : at + block], *limits) for at in range(0, len(some), block)])
 
     found = by_block(_sure_denominators, numbers, tolerance)
     if found.all():
@@ -38,16 +39,17 @@ def denominators_of(numbers: Array, dtype: DType) -> Array:
         return decimals
     if dtype.itemsize < 8:  # float32 has so few digits that everyday decimals are long ones.
         decimals = by_block(_decimal_denominators, numbers, tolerance / 4, 10.0**precision.precision)
-        if 2 * np.count_nonzero(decimals) > len(numbers):
+        if 2 * int(np.count_nonzero(decimals)) > len(numbers):
             return np.where((decimals == 0) | ((found > 0) & (found <= _PLAIN_DENOMINATOR)), found, decimals)
     return found
 
 
 def _sure_denominators(numbers: Array, tolerance: float) -> Array:
     """A short decimal is also one of the longest allowed, so one test rules out most other numbers."""
-    largest, found = _CHANCE / tolerance, np.zeros(len(numbers), np.int64)
-    allowed = np.searchsorted(-largest / _POWERS, -numbers)
-    power = _POWERS[np.maximum(allowed - 1, 0)]
+    largest, found = _CHANCE / tolerance, np.zeros_like(numbers, np.int64)
+    powers = array_module(numbers).asarray(_POWERS)
+    allowed = np.searchsorted(-largest / powers, -numbers)
+    power = powers[np.maximum(allowed - 1, 0)]
     likely = (allowed == 0) | _near(numbers, np.rint(numbers * power) / power, tolerance, np.inf)
     found[likely] = _decimal_denominators(numbers[likely], tolerance, largest)
     found[found == 0] = _simple_denominators(numbers[found == 0], tolerance)
@@ -56,21 +58,30 @@ def _sure_denominators(numbers: Array, tolerance: float) -> Array:
 
 def _decimal_denominators(numbers: Array, tolerance: float, largest_numerator: float) -> Array:
     """The first power of ten that makes each number whole, or 0."""
-    numerators = np.rint(numbers[:, None] * _POWERS)
-    found = _near(numbers[:, None], numerators / _POWERS, tolerance, largest_numerator / _POWERS)
+    powers = array_module(numbers).asarray(_POWERS)
+    numerators = np.rint(numbers[:, None] * powers)
+    found = _near(numbers[:, None], numerators / powers, tolerance, largest_numerator / powers)
     found[:, 0] |= numerators[:, 0] == numbers  # A whole number is never taken for its neighbour.
     found[:, 1:] &= numerators[:, :-1] < largest_numerator
-    return np.asarray(found.any(axis=1) * _POWERS[found.argmax(axis=1)], np.int64)
+    denominators: Array = found.any(axis=1) * powers[found.argmax(axis=1)]
+    return denominators.astype(np.int64)
 
 
 def _near(given: Array, candidates: Array, tolerance: float, below: float | Array) -> Array:
-    return np.asarray((np.abs(given - candidates) <= tolerance * given) & (given < below))
+    near: Array = (np.abs(given - candidates) <= tolerance * given) & (given < below)
+    return near
 
 
 def _simple_denominators(numbers: Array, tolerance: float) -> Array:
     """The denominator of a simple fraction that equals each number, or 0: by continued fractions."""
-    found = np.zeros(len(numbers))
-    if len(numbers):
+    found = np.zeros_like(numbers)
+    if is_on_device(numbers):
+        state, going = (numbers - np.floor(numbers), np.zeros_like(numbers), np.ones_like(numbers)), True
+        while going:
+            *state, simple, near = _next_convergent.py_func(numbers, tolerance, *state)  # type: ignore
+            found = np.where(simple & near & (found == 0), state[2], found)
+            going = bool((simple & (found == 0)).any())
+    elif len(numbers):
         _continue_fractions(numbers, tolerance, found, *np.empty((3, _SIDE_BY_SIDE)))
     return found.astype(np.int64)
 
@@ -88,10 +99,18 @@ def _continue_fractions(
         while going:
             going = 0
             for i in range(len(given)):
-                term = np.floor(1 / rest[i])
-                rest[i], below = 1 / rest[i] - term, term * current[i] + previous[i]
-                previous[i], current[i] = current[i], below
-                simple = (below * below * given[i] * tolerance < _CHANCE) & (below < _LARGEST_DENOMINATOR)
-                near = abs(given[i] - np.rint(given[i] * below) / below) <= tolerance * given[i]
-                denominators[i] = below if simple & near & (denominators[i] == 0) else denominators[i]
+                rest[i], previous[i], current[i], simple, near = _next_convergent(
+                    given[i], tolerance, rest[i], previous[i], current[i]
+                )
+                denominators[i] = current[i] if simple & near & (denominators[i] == 0) else denominators[i]
                 going += simple & (denominators[i] == 0)
+
+
+@step
+def _next_convergent(given: Any, tolerance: float, rest: Any, previous: Any, current: Any) -> tuple[Any, ...]:
+    """The new state; and whether its denominator is still a simple one, and whether it fits."""
+    term = np.floor(1 / rest)
+    below = term * current + previous
+    simple = (below * below * given * tolerance < _CHANCE) & (below < _LARGEST_DENOMINATOR)
+    near = abs(given - np.rint(given * below) / below) <= tolerance * given
+    return 1 / rest - term, current, below, simple, near

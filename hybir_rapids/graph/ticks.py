@@ -1,4 +1,7 @@
-"""Lengths as whole numbers of ticks, so that ties depend on neither order, device nor cut."""
+"""Lengths as whole numbers of ticks, so that ties depend on neither order, device nor cut.
+
+The lengths may be a CuPy array, and then stay on its GPU.
+"""
 
 import math
 from collections import defaultdict
@@ -10,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from hybir_rapids.graph.fractions import denominators_of
-from hybir_rapids.numerics.arrays import Array
+from hybir_rapids.numerics.arrays import Array, array_module, fetched, is_on_device
 
 # No shortest path may have more ticks than this: it is below the infinity of 64-bit distances.
 _MOST_TICKS = 2**61
@@ -92,7 +95,7 @@ def to_ticks(lengths: Array, vertex_count: int) -> tuple[Array, Tick]:
     if tiered and (tiered[1].exact or harmed) and tiered[1].worst_rounding <= _COARSE:
         return tiered
     if harmed:
-        raise RangeError(lengths.max(), erased.max())
+        raise RangeError(fetched(lengths.max())[()], fetched(erased.max())[()])
     return ticks, tick
 
 
@@ -127,12 +130,12 @@ def _in_tiers(lengths: Array, vertex_count: int) -> tuple[Array, Tick] | None:
     values = np.unique(lengths[lengths > 0])
     if len(values) < 2 or not (values[1:] / 2 > values[:-1]).any():
         return None
-    huge_values = values[np.argmax(np.diff(np.log(values.astype(np.float64)))) + 1 :]
+    huge_values = values[int(np.argmax(np.diff(np.log(values.astype(np.float64))))) + 1 :]
     small = lengths < huge_values[0]
     path = min(float(lengths[small].sum(dtype=np.float64)), vertex_count * float(lengths[small].max()))
     if not float(huge_values[0]) > 2 * path:
         return None
-    exact = [Fraction(str(value)) for value in huge_values]
+    exact = [Fraction(str(value)) for value in fetched(huge_values)]
     unit = Fraction(
         math.gcd(*(one.numerator for one in exact)), math.lcm(*(one.denominator for one in exact))
     )
@@ -140,11 +143,12 @@ def _in_tiers(lengths: Array, vertex_count: int) -> tuple[Array, Tick] | None:
     if unit <= 2 * path or most_units >= _MOST_TICKS >> 8:
         return None
     some, tick = _on_one_scale(lengths[small], vertex_count, _MOST_TICKS // (most_units + 1) // 2)
-    tier = Tier(unit, min(int(some.sum(dtype=object)), vertex_count * int(some.max())) + 1)
+    total = (int((some >> 31).sum()) << 31) + int((some & (2**31 - 1)).sum())  # It may pass 64 bits.
+    tier = Tier(unit, min(total, vertex_count * int(some.max())) + 1)
     if tier.ticks * (most_units + 1) > _MOST_TICKS:
         return None
-    ticks = np.empty(len(lengths), np.int64)
-    units = np.array([int(one / unit) for one in exact])
+    ticks = np.empty_like(lengths, np.int64)
+    units = array_module(lengths).asarray([int(one / unit) for one in exact])
     ticks[small], ticks[~small] = some, units[np.searchsorted(huge_values, lengths[~small])] * tier.ticks
     worst = 0.0 if tick.exact else float(1 / tick.per_unit) / 2 / tick.shortest
     return ticks, replace(tick, tier=tier, worst_rounding=worst)
@@ -152,7 +156,7 @@ def _in_tiers(lengths: Array, vertex_count: int) -> tuple[Array, Tick] | None:
 
 def _on_one_scale(lengths: Array, vertex_count: int, most: int) -> tuple[Array, Tick]:
     if not lengths.any():
-        return np.ones(len(lengths), np.int64), Tick(Fraction(0), slots=vertex_count + 1)
+        return np.ones_like(lengths, np.int64), Tick(Fraction(0), slots=vertex_count + 1)
     limit, floats = _finest_scale(lengths, vertex_count, most), lengths.dtype.kind == "f"
     if not floats and limit >= 1:
         ticks, per_unit, exact = lengths.astype(np.int64), Fraction(1), True
@@ -160,8 +164,7 @@ def _on_one_scale(lengths: Array, vertex_count: int, most: int) -> tuple[Array, 
         values, inverse = _distinct(lengths)
         ticks, per_unit, exact = _scale(values if floats else values * 1.0, limit)
         ticks = ticks[inverse]
-    divisor = int(np.gcd.reduce(ticks[:_GLANCE]))
-    divisor = 1 if divisor == 1 else int(np.gcd.reduce(ticks))
+    divisor = _common_divisor(ticks)
     slots = min(int((ticks == 0).sum()), vertex_count) + 1
     precision, shortest = (
         float(np.finfo(lengths.dtype).eps) if floats else 0.0,
@@ -171,8 +174,18 @@ def _on_one_scale(lengths: Array, vertex_count: int, most: int) -> tuple[Array, 
     return np.maximum(ticks // divisor * slots, 1), tick
 
 
+def _common_divisor(ticks: Array) -> int:
+    """A glance mostly finds it, and each further one can only lower it."""
+    divisor, rest = 0, ticks
+    while len(rest) and (divisor := math.gcd(divisor, *rest[:_GLANCE].tolist())) != 1:
+        rest = rest[rest % divisor != 0] if divisor else rest[rest != 0]
+    return divisor
+
+
 def _distinct(lengths: Array) -> tuple[Array, Array | slice]:
     """Values, and each length's place among them. Lengths that hardly repeat stay as they are."""
+    if is_on_device(lengths):
+        return np.unique(lengths, return_inverse=True)
     some = lengths[:: len(lengths) // _GLANCE + 1]
     if lengths.itemsize == 8 and len(np.unique(some)) > 0.99 * len(some):
         return lengths, slice(None)
@@ -193,7 +206,7 @@ def _finest_scale(lengths: Array, vertex_count: int, most: int) -> Fraction:
 
 def _scale(values: Array, limit: Fraction) -> tuple[Array, Fraction, bool]:
     """Ticks for some values, the ticks per unit, and whether all are exact."""
-    magnitude = math.floor(math.log10(values.max()))
+    magnitude = math.floor(math.log10(float(values.max())))
     unit = Fraction(10) ** (0 if -6 <= magnitude <= 15 and limit >= 1 else max(magnitude, -300))
     numbers, limit = values.astype(np.float64) / float(unit), limit * unit
     denominators = denominators_of(numbers, values.dtype)

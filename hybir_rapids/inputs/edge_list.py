@@ -9,6 +9,7 @@ import pandas as pd
 
 from hybir_rapids.advice import option, warn
 from hybir_rapids.errors import InputError
+from hybir_rapids.graph.device_network import DeviceNetwork
 from hybir_rapids.graph.network import Network
 from hybir_rapids.graph.ticks import RangeError
 from hybir_rapids.inputs.collections import to_host
@@ -19,7 +20,7 @@ from hybir_rapids.inputs.ids import like, positions_of
 from hybir_rapids.inputs.lengths import as_lengths
 from hybir_rapids.inputs.row_order import Order
 from hybir_rapids.inputs.strengths import Strength, lengths_from
-from hybir_rapids.numerics.arrays import Array
+from hybir_rapids.numerics.arrays import Array, fetched, is_on_device
 
 MOST_VERTICES, MOST_EDGES = 1_000_000_000, 1_000_000_000
 
@@ -53,6 +54,7 @@ class Groups(NamedTuple):
 @dataclass(eq=False)
 class EdgeList:
     ids: pd.Index
+    #: If these are CuPy arrays, so are the columns, and the network is built on their GPU.
     tails: Array
     heads: Array
     #: By name: a value for each given row; or the error that using the column as lengths would raise.
@@ -94,6 +96,12 @@ class EdgeList:
     def host_ids(self) -> pd.Index:
         return self.device_ids.on_host if self.device_ids else self.ids
 
+    def on_host(self) -> "EdgeList":
+        if not is_on_device(self.tails):
+            return self
+        columns = {name: pd.Series(fetched(values)) for name, values in self.columns.items()}
+        return replace(self, tails=fetched(self.tails), heads=fetched(self.heads), columns=columns)
+
     def positions_of(self, given: pd.Index, role: str) -> Array:
         """-1 for those that are no vertex."""
         if self.device_ids and (found := self.device_ids.positions_of(given)) is not None:
@@ -102,7 +110,7 @@ class EdgeList:
 
     def id_of(self, vertex: int) -> Any:
         if self.device_ids:
-            return to_host(self.device_ids.take(np.array([vertex]))).tolist()[0]
+            return to_host(self.device_ids.take(np.array([int(vertex)]))).tolist()[0]
         return self.ids[vertex : vertex + 1].tolist()[0]
 
     def name_row(self, row: int) -> str:
@@ -169,7 +177,14 @@ class EdgeList:
 
     def network(self, weight: Hashable) -> Network:
         name = None if weight is None else self.column_for(weight)
-        if name not in self.networks:
+        if name not in self.networks and is_on_device(self.tails):
+            lengths = None if name is None else self.columns[name]
+            if lengths is not None and not (lengths >= 0).all():
+                raise InputError(f"some row's {name!r} is negative or NaN")
+            self.networks[name] = DeviceNetwork.of(
+                self.tails, self.heads, lengths, len(self.ids), self.directed, self.multigraph
+            )
+        elif name not in self.networks:
             lengths = None if name is None else self.lengths(name)
             kind = self.directed, self.multigraph, self.zones, isinstance(name, Strength)
             try:

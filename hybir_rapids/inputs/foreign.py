@@ -10,6 +10,7 @@ import pandas as pd
 from hybir_rapids.errors import InputError
 from hybir_rapids.inputs.collections import index_of, library_of
 from hybir_rapids.inputs.columns import Columns
+from hybir_rapids.inputs.device_ids import has_plain_ids
 from hybir_rapids.inputs.edge_list import EdgeList, Reading
 from hybir_rapids.inputs.frames import from_frame
 from hybir_rapids.inputs.graph import Graph
@@ -24,8 +25,13 @@ _ROUND_OFF = 16
 
 
 def edge_list_of(
-    graph: Any, weight: Hashable, directed: bool | None, ends: tuple[Columns, Columns] = (None, None)
+    graph: Any,
+    weight: Hashable,
+    directed: bool | None,
+    ends: tuple[Columns, Columns] = (None, None),
+    may_stay: bool = False,
 ) -> EdgeList:
+    """With `may_stay`, the rows of a cuDF frame or a cuGraph graph stay on the GPU if they can."""
     weight = column_of(weight)
     if ends != (None, None) and not is_table(graph):
         raise InputError("source and destination name the columns of a table; did you mean sources?")
@@ -42,13 +48,13 @@ def edge_list_of(
     if isinstance(graph, Graph):
         edges = graph._edges
     elif "cugraph" in library_of(graph):
-        edges = from_cugraph(graph)
+        edges = from_cugraph(graph, may_stay)
     elif "networkx" in library_of(graph):
         edges = from_networkx(graph, keep)
     elif "scipy" in library_of(graph) and hasattr(graph, "tocoo"):
         return from_matrix(graph, directed)
     elif is_table(graph):
-        return from_frame(graph, *ends, directed=directed, keep=keep)
+        return from_frame(graph, *ends, directed=directed, keep=keep, may_stay=may_stay)
     else:
         raise TypeError(
             "G must be an edge frame (pandas, cuDF, Dask, Polars, Arrow or DuckDB), a cugraph, NetworkX "
@@ -60,10 +66,9 @@ def edge_list_of(
     return edges
 
 
-def from_cugraph(graph: Any) -> EdgeList:
-    if (
-        graph.is_directed()
-    ):  # If it is stored transposed, the first reading turns it back, and comes out reversed.
+def from_cugraph(graph: Any, may_stay: bool) -> EdgeList:
+    # If it is stored transposed, the first reading turns it back, and comes out reversed.
+    if graph.is_directed():
         graph.decompress_to_edgelist()
     frame = graph.decompress_to_edgelist()
     names = list(frame.columns)
@@ -79,10 +84,16 @@ def from_cugraph(graph: Any) -> EdgeList:
     # Only here can nodes() hold isolated vertices: elsewhere cuGraph derives it from the edges.
     vertices = graph.nodes() if "src" in names and not graph.is_multi_gpu() else None
     directed, keep = graph.is_directed(), list[Hashable]({"weight"} & set(names))
-    edges = from_frame(frame, columns("src"), columns("dst"), directed=directed, vertices=vertices, keep=keep)
-    once = np.full(len(edges.tails), directed) | (edges.tails <= edges.heads)
-    lengths = {name: values[once] for name, values in edges.columns.items()}
-    edges = replace(edges, tails=edges.tails[once], heads=edges.heads[once], columns=lengths)
+    # An undirected edge is listed both ways. Where it can be, one is dropped before the ids are numbered.
+    is_mirrored = not directed
+    if is_mirrored and vertices is not None and has_plain_ids(frame["src"]):
+        frame, is_mirrored = frame[frame["src"] <= frame["dst"]], False
+    ends, may_stay = (columns("src"), columns("dst")), may_stay and not is_mirrored
+    edges = from_frame(frame, *ends, directed=directed, vertices=vertices, keep=keep, may_stay=may_stay)
+    if is_mirrored:
+        once = edges.tails <= edges.heads
+        lengths = {name: values[once] for name, values in edges.columns.items()}
+        edges = replace(edges, tails=edges.tails[once], heads=edges.heads[once], columns=lengths)
     reading = Reading("cuGraph graph", why_direction=_ITS_OWN)
     return replace(edges, multigraph=graph.is_multigraph(), library="cudf", reading=reading)
 

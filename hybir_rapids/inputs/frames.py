@@ -9,7 +9,7 @@ import pandas as pd
 from hybir_rapids.errors import InputError
 from hybir_rapids.inputs.collections import to_index
 from hybir_rapids.inputs.columns import Columns, find_column
-from hybir_rapids.inputs.device_ids import numbered_on_device
+from hybir_rapids.inputs.device_ids import holds_numbers, numbered_on_device
 from hybir_rapids.inputs.direction import BOTH, by_evidence, direction_columns
 from hybir_rapids.inputs.edge_list import EdgeList, Reading, by_position
 from hybir_rapids.inputs.ends import Ends, Header, find_ends
@@ -17,7 +17,7 @@ from hybir_rapids.inputs.groups import group_columns, in_groups
 from hybir_rapids.inputs.ids import ids_in, like, number_columns
 from hybir_rapids.inputs.row_order import row_order
 from hybir_rapids.inputs.tables import Table, is_matrix, table_of
-from hybir_rapids.numerics.arrays import Array
+from hybir_rapids.numerics.arrays import Array, fetched
 
 
 def from_frame(
@@ -30,8 +30,12 @@ def from_frame(
     vertices: Any = None,
     keep: list[Hashable] | None = None,
     by: Any = None,
+    may_stay: bool = False,
 ) -> EdgeList:
-    """Only the columns in `keep` are read beside the ends. By default all are, as copies."""
+    """Only the columns in `keep` are read beside the ends. By default all are, as copies.
+
+    With `may_stay`, the rows of a cuDF frame stay on its GPU, unless they need the host's checks.
+    """
     table = table_of(frame)
     keys = [] if by is None else group_columns(by, table.names)
     ends = ends_of(frame, table.without(keys) if keys and source is None else table, source, destination)
@@ -50,10 +54,15 @@ def from_frame(
     ):
         columns = [frame[ends.tails[0]], frame[ends.heads[0]]]
         on_device = numbered_on_device(columns if vertices is None else [*columns, vertices])
+    stays = bool(may_stay and on_device and not telling) and all(
+        name in frame.columns and holds_numbers(frame[name], "iuf") and not frame[name].isna().any()
+        for name in kept
+    )
     wanted = list(dict.fromkeys(([] if on_device else ends.tails + ends.heads) + kept + telling + keys))
-    host = table.take(wanted) if wanted else pd.DataFrame()
+    host = table.take(wanted) if wanted and not stays else pd.DataFrame()
     if on_device:
-        ids, numbers, doubts = pd.RangeIndex(len(on_device[0].values)), on_device[1], list[str]()
+        ids, doubts = pd.RangeIndex(len(on_device[0].values)), list[str]()
+        numbers = [one if stays else fetched(one) for one in on_device[1][:2]]
     else:
         given = {f"column {_listed(names)}": ids_in(host, names) for names in (ends.tails, ends.heads)}
         if vertices is not None:
@@ -63,7 +72,7 @@ def from_frame(
         ids,
         numbers[0],
         numbers[1],
-        {name: pd.Series(host[name].array, copy=True, dtype=host[name].dtype) for name in kept},
+        {name: frame[name].values.copy() if stays else _copy_of(host[name]) for name in kept},
         directed=False,
         multigraph=bool(multigraph),
         library=table.library,
@@ -96,6 +105,10 @@ def ends_of(frame: Any, table: Table, source: Columns, destination: Columns) -> 
             "Give its entries as rows: frame.stack().loc[lambda entry: entry != 0]"
         )
     return find_ends(Header(table.names, table.sample, levels=table.levels), source, destination)
+
+
+def _copy_of(column: pd.Series) -> pd.Series:
+    return pd.Series(column.array, copy=True, dtype=column.dtype)
 
 
 def _listed(names: list[Hashable]) -> str:

@@ -44,6 +44,10 @@ def answer(
         there = replace(execution, client=True)
         job: Callable[[], Value] = partial(answer, graph, directed, question, there, verified, pick)
         return on_a_worker(job, client, execution)
+    if library_of(graph) & {"cudf", "cugraph"}:
+        from hybir_rapids.job import on_device
+
+        return pick(on_device.score(graph, directed, question, execution, verified))
     return pick(score(prepare(graph, directed, question, execution), verified))
 
 

@@ -13,7 +13,7 @@ from hybir_rapids.graph.zones import distances_without_exits, without_exits, wit
 from hybir_rapids.job.direct import Outcome
 from hybir_rapids.job.preparing import Job
 from hybir_rapids.job.scaling import Sizes, edge_scores, factor, vertex_scores
-from hybir_rapids.numerics.arrays import Array
+from hybir_rapids.numerics.arrays import Array, array_module, fetched
 from hybir_rapids.outputs import report
 from hybir_rapids.outputs.result import Result
 from hybir_rapids.planning.planner import REPEATABLE_SLOTS
@@ -151,7 +151,7 @@ def _scores(job: Job, sums: Dependencies) -> tuple[dict[str, Array], Array]:
 
 def _sizes(job: Job) -> Sizes:
     sources = job.demand.sources[: len(job.edges.ids)]
-    return Sizes(len(sources), sources.sum(), sources)
+    return Sizes(array_module(sources).asarray(len(sources)), sources.sum(), sources)
 
 
 def _as_endpoint(job: Job, sums: Dependencies) -> tuple[Array, Array]:
@@ -180,7 +180,7 @@ def _standard_error(job: Job, sums: Dependencies, scores: Array) -> dict[str, An
     """Of the top vertex scores, from how much the sampled sources differ in what they give them."""
     k, size = int(job.question.k), len(job.edges.ids)
     top = np.argpartition(scores, -min(_TOP, size))[-_TOP:]
-    top = top[np.argsort(-scores[top], kind="stable")]
+    top = top[np.lexsort(np.stack([top, -scores[top]]))]
     if not scores[top].any():
         return None
     total, squares = sums.vertices[top], sums.squares[top]
@@ -189,9 +189,9 @@ def _standard_error(job: Job, sums: Dependencies, scores: Array) -> dict[str, An
         squares = squares + job.demand.targets[top] * (2 * total + as_target) + own**2
         total = total + as_target + own
     variance = np.maximum(squares - total**2 / k, 0) / (k - 1)
-    scale = np.ones(size) * factor(
+    scale = np.ones_like(scores) * factor(
         _sizes(job), job.question, job.network.directed, bool(job.question.endpoints)
     )
     errors = scale[top] * np.sqrt(k * variance * (1 - k / size))
-    vertices = [job.edges.id_of(vertex) for vertex in top]
+    vertices = [job.edges.id_of(vertex) for vertex in fetched(top)]
     return {"vertices": vertices, "scores": scores[top].tolist(), "estimates": errors.tolist()}

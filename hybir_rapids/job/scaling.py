@@ -12,7 +12,10 @@ SUMS = "sums"
 
 
 class Sizes(NamedTuple):
-    """For each sum: the vertices of its graph, the weight of their sources, and its own vertex's weight."""
+    """For each sum: the vertices of its graph, the weight of their sources, and its own vertex's weight.
+
+    They are on the device that the sums are on.
+    """
 
     vertices: Any
     sources: Any
@@ -41,7 +44,8 @@ def vertex_scores(sums: Array, sizes: Sizes, question: Question, directed: bool)
 
 
 def edge_scores(sums: Array, sizes: Sizes, question: Question, directed: bool) -> Array:
-    return sums if question.is_raw else np.asarray(sums * factor(sizes, question, directed, True))
+    scores: Array = sums if question.is_raw else sums * factor(sizes, question, directed, True)
+    return scores
 
 
 def factor(sizes: Sizes, question: Question, directed: bool, ends_count: bool) -> Any:

@@ -30,7 +30,7 @@ from hybir_rapids.numerics.interpreting import compiled_only, unless_compiled
 from hybir_rapids.numerics.threads import in_a_task, set_up_threads
 from hybir_rapids.outputs.result import Result
 from hybir_rapids.overrides import chosen
-from hybir_rapids.planning.planner import Planner, bytes_laid_out
+from hybir_rapids.planning.planner import Planner, bytes_laid_out, least_on_a_gpu
 from hybir_rapids.runtime.accumulator import Accumulator
 from hybir_rapids.runtime.batches import Batches
 from hybir_rapids.runtime.interface import Runtime
@@ -148,7 +148,8 @@ def _started(job: Job) -> Iterator[Runtime]:
         client = client_for(execution)
         if client and execution.client is None and _is_too_brief_for_a_cluster(job):
             client = None
-        with open_runtime(execution, client, bytes_laid_out(job.core)) as runtime:
+        gpu_bytes = None if job.demand.pairs else least_on_a_gpu(job.core, job.demand)
+        with open_runtime(execution, client, bytes_laid_out(job.core), gpu_bytes) as runtime:
             yield runtime
 
 

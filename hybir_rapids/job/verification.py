@@ -21,6 +21,7 @@ _REFERENCE_ARCS = 10_000_000
 _REFERENCE_TOLERANCE = 1e-9
 # cuGraph sums in float32, and counts paths in integers as wide as the ids it is given.
 _CUGRAPH_TOLERANCE, _CUGRAPH_MOST_PATHS = 1e-4, 2**63 - 1
+_CUGRAPH_MOST_VERTICES = 2**24
 _NAMED = 3
 
 
@@ -98,6 +99,8 @@ def _why_not_cugraph(network: Network, sample: Demand, weighted: bool, most_path
         return "cuGraph has no cutoff, targets, pairs or vertex weights"
     if most_paths > _CUGRAPH_MOST_PATHS:
         return "cuGraph's integer path counts would wrap"
+    if network.arcs.vertex_count > _CUGRAPH_MOST_VERTICES:
+        return "cuGraph counts the vertices that a source reaches in float32, which holds too few"
     if not len(network.rows) or not sample.sources.any():
         return "there is no path for cuGraph to score"
     if find_spec("cugraph") is None:

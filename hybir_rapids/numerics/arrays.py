@@ -1,6 +1,7 @@
 """Array types and small array idioms."""
 
 from dataclasses import fields, is_dataclass
+from importlib import import_module
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,6 +17,20 @@ INDEX = np.uint32
 CACHE_LINE = 64
 
 
+def is_on_device(values: object) -> bool:
+    """Whether it is a CuPy array. NumPy's functions hand those to CuPy, if no host array is among them."""
+    return type(values).__module__.partition(".")[0] == "cupy"
+
+
+def array_module(values: object) -> Any:
+    """NumPy or CuPy: whichever makes new arrays where these values are."""
+    return import_module("cupy") if is_on_device(values) else np
+
+
+def fetched(values: Any) -> Array:
+    return np.asarray(values.get() if is_on_device(values) else values)
+
+
 def offsets_of(sizes: Array, dtype: Any = INDEX) -> Array:
     """Where each run starts, when runs of these sizes are laid end to end; then the total."""
     offsets = np.zeros(len(sizes) + 1, dtype)
@@ -25,6 +40,10 @@ def offsets_of(sizes: Array, dtype: Any = INDEX) -> Array:
 
 def owners_of(offsets: Array) -> Array:
     """The run that each element belongs to."""
+    if is_on_device(offsets):
+        elements = array_module(offsets).arange(int(offsets[-1]), dtype=offsets.dtype)
+        owners: Array = np.searchsorted(offsets[1:], elements, "right")
+        return owners.astype(INDEX)
     return np.repeat(np.arange(len(offsets) - 1, dtype=INDEX), np.diff(offsets))
 
 
@@ -80,9 +99,9 @@ def distinct_bytes_in(value: object) -> int:
     return sum({id(array): array.nbytes for array in _arrays_in(value)}.values())
 
 
-def _arrays_in(value: object) -> list[Array]:
+def _arrays_in(value: Any) -> list[Array]:
     if is_dataclass(value):
         value = [getattr(value, field.name) for field in fields(value)]
     if isinstance(value, tuple | list):
         return [array for item in value for array in _arrays_in(item)]
-    return [value] if isinstance(value, np.ndarray) and not is_ones(value) else []
+    return [value] if is_on_device(value) or (isinstance(value, np.ndarray) and not is_ones(value)) else []

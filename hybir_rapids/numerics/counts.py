@@ -54,7 +54,7 @@ def widening(work: Callable[[DType], Value]) -> Value:
 
 def as_counts(numbers: Array, dtype: DType) -> Array:
     """Small whole numbers as counts."""
-    numbers = np.asarray(numbers, np.float64)
+    numbers = numbers.astype(np.float64, copy=False)
     if dtype == NARROW:
         return numbers
     return np.where(numbers > 0, (numbers.view(WIDE) >> _DROPPED_BITS) + _REBIAS, 0).astype(WIDE)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
 from importlib import import_module
@@ -12,9 +13,11 @@ import numpy as np
 import pandas as pd
 
 from hybir_rapids.advice import warn
+from hybir_rapids.devices.interface import cause_of
 from hybir_rapids.errors import InputError
+from hybir_rapids.inputs.device_ids import DeviceIds
 from hybir_rapids.inputs.edge_list import EdgeList
-from hybir_rapids.numerics.arrays import Array
+from hybir_rapids.numerics.arrays import Array, array_module, fetched
 from hybir_rapids.outputs.report import Report
 
 SCORE = "betweenness_centrality"
@@ -75,8 +78,8 @@ class Result:
 
     def _rows(self) -> Array:
         given = self._edges.given_rows
-        scores = self._by_row[:given].copy()
-        scores[self._edges.two_way] += self._by_row[given:]
+        scores = fetched(self._by_row[:given]).copy()
+        scores[self._edges.two_way] += fetched(self._by_row[given:])
         return scores
 
     def plot(self, path: str | PathLike[str], coordinates: Any = None) -> None:
@@ -90,10 +93,13 @@ class Result:
 
         if self._edges.groups:
             raise InputError("a picture shows one graph, so it cannot be combined with by")
-        name, scores = next(iter(self._by_vertex.items()))
-        ends = np.stack([self._edges.tails, self._edges.heads])[:, : self._edges.given_rows]
+        name, edges = next(iter(self._by_vertex)), self._edges.on_host()
+        scores, ends = (
+            fetched(self._by_vertex[name]),
+            np.stack([edges.tails, edges.heads])[:, : edges.given_rows],
+        )
         by_row = self._rows() if name == SCORE else scores[ends].mean(axis=0)
-        draw(path, self._edges, name.removesuffix("_centrality"), scores, by_row, coordinates)
+        draw(path, edges, name.removesuffix("_centrality"), scores, by_row, coordinates)
 
     def __repr__(self) -> str:
         return f"<Result: {len(self._edges.ids):,} vertices; see .vertices, .edges and .report>"
@@ -101,7 +107,7 @@ class Result:
     def __getstate__(self) -> dict[str, Any]:
         """Without the graph's set-up, which is many times the size of the scores."""
         rows = self._edge_rows().astype(np.uint32) if len(self._by_row) else np.arange(0)
-        return vars(self) | {"_edges": replace(self._edges), "_edge_rows": partial(np.asarray, rows)}
+        return vars(self) | {"_edges": replace(self._edges), "_edge_rows": partial(copy, rows)}
 
     def _require_edge_scores(self) -> None:
         if SCORE not in self._by_vertex:
@@ -109,11 +115,8 @@ class Result:
 
     def _frame(self, ends: dict[str, Array | slice], scores: dict[str, Array]) -> Any:
         edges, scored = self._edges, {name: values.astype(self._dtype) for name, values in scores.items()}
-        if on_device := edges.device_ids:
-            every = np.arange(len(edges.ids))
-            return import_module("cudf").DataFrame(
-                {name: on_device.take(every[at]) for name, at in ends.items()} | scored
-            )
+        if edges.device_ids:
+            return self._frame_on_device(edges.device_ids, ends, scored)
         columns = {}
         if groups := edges.groups:
             keys = groups.keys.take(groups.of(np.arange(len(edges.ids))[next(iter(ends.values()))]))
@@ -142,3 +145,22 @@ class Result:
             with suppress(library.exceptions.PolarsError):  # An Enum may lack the other end's ids.
                 return converted.cast(dict.fromkeys(ends, edges.id_dtype))
         return converted
+
+    def _frame_on_device(
+        self, ids: DeviceIds, ends: dict[str, Array | slice], scores: dict[str, Array]
+    ) -> Any:
+        """A GPU that has died takes the ids with it, but the CPUs' scores are not lost."""
+        every = array_module(self._edges.tails).arange(len(self._edges.ids))
+        try:
+            return import_module("cudf").DataFrame(
+                {name: ids.take(every[at]) for name, at in ends.items()} | scores
+            )
+        except Exception as error:
+            ranks = {f"{name}_rank": fetched(every[at]) for name, at in ends.items()}
+            warn(
+                f"hybir_rapids: the GPU cannot give the vertex ids ({cause_of(error)}). So the scores come "
+                f"in a pandas frame, where {next(iter(ranks))!r} is the place of each id among the sorted "
+                "ids, from 0",
+                RuntimeWarning,
+            )
+            return pd.DataFrame(ranks | {name: fetched(values) for name, values in scores.items()})

@@ -90,7 +90,10 @@ class Candidate:
         matrices = self.strategy.matrix_sizes(self.cut)
         for algorithm, sites, entries in zip(self.prepared, self.sites, matrices, strict=True):
             for site in sites:
-                footprint, memory = algorithm.footprint(site.device.runs_cuda), site.memory
+                footprint, memory = (
+                    algorithm.footprint_for(self.work.demand, site.device.runs_cuda),
+                    site.memory,
+                )
                 if self.strategy.in_lockstep:  # A slot holds all its parts at once.
                     memory //= -(-sum(site in others for others in self.sites) // site.slots)
                 matrix = entries * (algorithm.part.arcs.lengths.itemsize + 8) * (not site.device.runs_cuda)

@@ -9,6 +9,7 @@ from hybir_rapids.algorithms.bidirectional.algorithm import Bidirectional
 from hybir_rapids.algorithms.brandes.algorithm import Brandes
 from hybir_rapids.algorithms.hybir.strategy import Hybir
 from hybir_rapids.algorithms.interface import PREPARED, Algorithm
+from hybir_rapids.algorithms.multi_source.layout import betweenness_on_gpu
 from hybir_rapids.algorithms.registry import ALGORITHMS, STRATEGIES
 from hybir_rapids.algorithms.steps import Place
 from hybir_rapids.algorithms.strategy import Replicated, Strategy
@@ -26,7 +27,7 @@ from hybir_rapids.numerics.threads import host_cores
 from hybir_rapids.overrides import chosen
 from hybir_rapids.planning.candidates import Candidate, Choice, cheapest
 from hybir_rapids.planning.cutting import cuts_for
-from hybir_rapids.runtime.interface import Runtime, Site
+from hybir_rapids.runtime.interface import GPUS_SIT_OUT, Runtime, Site
 from hybir_rapids.runtime.plan import Plan
 
 # A cut is small if its border costs less than this share of the work within the parts.
@@ -133,7 +134,7 @@ class Planner:
         if self._asks_more_than_pairs_allow():
             reasons.append("pairs always run on the whole graph, so strategy, solver and parts are ignored")
         if self.runtime.sites[:-1]:
-            reasons.append("the GPUs sit out, because pairs are searched on CPUs")
+            reasons.append(GPUS_SIT_OUT)
         candidates = self._candidates(Replicated, cut_in(self.core), [self.sites], "auto")
         return cheapest(candidates)._replace(reasons=tuple(reasons))
 
@@ -174,12 +175,17 @@ class Planner:
         ]
 
     def _cheapest(self, strategy: type[Strategy], cut: Cut, sites: list[list[Site]]) -> Choice:
-        """If even Brandes's algorithm does not fit, no other is set up."""
+        """Where even Brandes's algorithm does not fit, no graph is ordered. On a CPU nothing is leaner."""
         candidates = self._candidates(strategy, cut, sites, self.execution.solver)
-        lean = candidates[0].prepare() if candidates[0].algorithm is Brandes else None
-        if isinstance(lean, Candidate) and (refusal := lean.refusal()):
+        lean = next((one.prepare() for one in candidates if one.algorithm is Brandes), None)
+        if not (isinstance(lean, Candidate) and (refusal := lean.refusal())):
+            return cheapest(candidates)
+        on_cpus = [
+            (footprint.least, room) for footprint, site, room in lean.needs if not site.device.runs_cuda
+        ]
+        if any(need > room for need, room in on_cpus):
             return Choice(None, (refusal,))
-        return cheapest(candidates)
+        return cheapest(one for one in candidates if one.algorithm.solver == Brandes.solver)
 
     def _best(self) -> Choice:
         if (self.execution.parts or 1) > 1:
@@ -187,7 +193,8 @@ class Planner:
         if (why := self._reason_to_cut()) and (choice := self._divided(Hybir)).best:
             return choice.because(f"partitioned: {why}")
         whole = self._replicated()
-        if whole.refusals:
+        # Any cut of a small world has most of it on the border.
+        if whole.refusals and not (whole.best and self.work.shape.small_world):
             divided = self._cheapest_divided()
             if divided.best and divided.seconds < whole.seconds:
                 return divided.because(
@@ -207,8 +214,8 @@ class Planner:
             if self.execution.gpu_share is not None:
                 return "GPUs get their share of the graph"
             # A cut costs more than CPUs could save a GPU, so it pays only if a GPU would be left out.
-            need = Brandes(cut_in(self.core).parts[0]).footprint(on_gpu=True).least
-            if all(need <= site.memory for site in self.sites if site.device.runs_cuda):
+            need = least_on_a_gpu(self.core, self.work.demand)
+            if self.work.shape.small_world or all(need <= s.memory for s in self.sites if s.device.runs_cuda):
                 return ""
             even = cut_in(self.core, [1 / len(self.sites)] * len(self.sites))
             within, border = Candidate(Hybir, Brandes, even, [], self.work).work_seconds
@@ -230,13 +237,21 @@ class Planner:
         return min(whole, key=lambda candidate: candidate.promise)
 
     def _replicated(self) -> Choice:
-        """On all sites; failing that, without those that are too small."""
-        for memory in sorted({site.memory for site in self.sites}):
-            sites = [site for site in self.sites if site.memory >= memory]
-            if (choice := self._cheapest(Replicated, cut_in(self.core), [sites])).best:
+        """On all sites; or without those that are too small, if only then the best algorithm fits."""
+        choices = []
+        gpus = [site for site in self.sites if site.device.runs_cuda]
+        fewer = [gpus] + [[site for site in self.sites if site.memory > least.memory] for least in self.sites]
+        fewer += [[site for site in gpus if site.memory > least.memory] for least in gpus] + [self.sites[-1:]]
+        for sites in {tuple(some): some for some in [self.sites, *fewer] if some}.values():
+            on_gpus = replace(self, work=self.work._replace(on_gpus=any(site in gpus for site in sites)))
+            left_out = (site.name for site in self.sites if site not in sites)
+            choice = on_gpus._cheapest(Replicated, cut_in(self.core), [sites])
+            choices.append(
+                choice.because(*(f"{name} is left out: the graph does not fit it" for name in left_out))
+            )
+            if not choices[0].refusals:
                 break
-        left_out = (site.name for site in self.sites if site not in sites)
-        return choice.because(*(f"{name} is left out: the graph does not fit it" for name in left_out))
+        return _least(choices)
 
     def _divided(self, strategy: type[Strategy]) -> Choice:
         """The fewest parts that fit; or a few more, if only then a faster algorithm fits."""
@@ -269,6 +284,14 @@ class Planner:
             seconds=best.seconds - best.set_up,  # To see that it fits, it has been laid out.
             memory=best.memory,
         )
+
+
+def least_on_a_gpu(core: Core, demand: Demand) -> int:
+    """The bytes that the whole graph needs there, with the search that suits its shape."""
+    (whole,) = cut_in(core).parts
+    if core.shape.small_world or demand.metric:
+        return betweenness_on_gpu(whole.arcs, whole.plain).least + 8 * len(whole.arcs.heads) * demand.on_arcs
+    return Brandes(whole).footprint_for(demand, on_gpu=True).least
 
 
 def bytes_laid_out(core: Core) -> int:

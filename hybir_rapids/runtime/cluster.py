@@ -51,7 +51,7 @@ class ClusterRuntime(Runtime):
 
     remote = True
 
-    def __init__(self, client: Any, execution: Execution) -> None:
+    def __init__(self, client: Any, execution: Execution, gpu_bytes: int) -> None:
         super().__init__([], [], execution.devices == "gpu")
         self._connection, self._client, self._token = Connection(client, execution), client, uuid.uuid4().hex
         self.allowed_failures = int(dask.config.get("distributed.scheduler.allowed-failures"))
@@ -59,7 +59,9 @@ class ClusterRuntime(Runtime):
         # Annotations belong to this thread, and tasks are submitted from others.
         self._annotations = dask.get_annotations()
         with self._connection.watched():
-            self._workers = WorkerRegistry(client, execution, self._token, self._annotations, self.warn)
+            self._workers = WorkerRegistry(
+                client, execution, self._token, self._annotations, self.warn, gpu_bytes
+            )
         self.sites += self._workers.sites()
         if not (self.sites[:-1] or self._workers.unfit or execution.devices == "cpu"):
             self.notes.insert(0, "no GPU: the cluster has no GPU worker")
@@ -69,7 +71,6 @@ class ClusterRuntime(Runtime):
             self.lose(site, cause)
         self._sent: dict[Shared, Any] = {}
         self._hints: dict[Shared, Iterator[str]] = {}
-        self._ahead: list[Any] = []
         self._futures: WeakSet[Any] = WeakSet()
         self._lock, self._numbers, self._has_kept = threading.RLock(), itertools.count(), False
 
@@ -105,7 +106,10 @@ class ClusterRuntime(Runtime):
             for address in self._workers.cpu_threads():
                 with dask.annotate(**self._annotations | {"workers": [address]}):
                     key = self._key("compile")
-                    self._ahead.append(self._client.get({key: opaque_task(key, function)}, [key], sync=False))
+                    (future,) = self._client.get({key: opaque_task(key, function)}, [key], sync=False)
+                # A result that stayed would keep an adaptive cluster from shrinking.
+                future.add_done_callback(lambda _, future=future: future.release())
+                self._futures.add(future)
 
     def close(self) -> None:
         """A traceback may keep futures alive long after the job."""
@@ -114,7 +118,7 @@ class ClusterRuntime(Runtime):
             threading.Thread(target=_quietly, args=[ending], daemon=True).start()
         super().close()
         self._workers.close()
-        for future in [*self._futures, *itertools.chain(*self._ahead)]:
+        for future in list(self._futures):
             future.release()
         self._sent.clear()
 

@@ -19,6 +19,7 @@ from hybir_rapids.numerics.counts import CountOverflowError, widening
 Value = TypeVar("Value")
 
 _MOST_ATTEMPTS = 100
+GPUS_SIT_OUT = "the GPUs sit out, because pairs are searched on CPUs"
 
 
 class WorkerLostError(Exception):

@@ -16,18 +16,20 @@ from hybir_rapids.devices import discovery
 from hybir_rapids.devices.interface import Device
 from hybir_rapids.execution import Execution, within_limit
 from hybir_rapids.numerics.threads import host_cores
-from hybir_rapids.runtime.interface import Done, Runtime, Site, Slot, perform
+from hybir_rapids.runtime.interface import GPUS_SIT_OUT, Done, Runtime, Site, Slot, perform
 
 # Threads start on demand, and most only wait for a device.
 _MOST_THREADS = 4096
 
 
 class LocalRuntime(Runtime):
-    def __init__(self, execution: Execution, laid_out: int) -> None:
+    def __init__(self, execution: Execution, laid_out: int, gpu_bytes: int | None = 0) -> None:
         gpus, why_none = ([], "") if execution.devices == "cpu" else discovery.find_gpus()
         super().__init__([], [f"no GPU: {why_none}"] if why_none else [], execution.devices == "gpu")
+        if gpus and gpu_bytes is None and execution.devices != "gpu":
+            gpus, self.notes = [], [GPUS_SIT_OUT]
         for number, gpu in enumerate(gpus):
-            if isinstance(memory := discovery.probe(gpu), str):
+            if isinstance(memory := discovery.probe(gpu, gpu_bytes or 0), str):
                 self.lose(f"{gpu.kind} {number}", memory)
             else:
                 self.sites.append(Site(f"{gpu.kind} {number}", gpu, 1, within_limit(execution, memory)))

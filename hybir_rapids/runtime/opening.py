@@ -58,10 +58,13 @@ def client_for(execution: Execution) -> Any:
 
 
 @contextmanager
-def open_runtime(execution: Execution, client: Any = None, laid_out: int = 0) -> Iterator[Runtime]:
+def open_runtime(
+    execution: Execution, client: Any = None, laid_out: int = 0, gpu_bytes: int | None = 0
+) -> Iterator[Runtime]:
     """The client's cluster; or else threads, with this machine's GPUs.
 
     Threads work on the bytes that are `laid_out` already, so for them those count as free.
+    The job needs `gpu_bytes` on a GPU, or None if it can use none.
     """
     with ExitStack() as stack:
         runtime: Runtime
@@ -75,10 +78,10 @@ def open_runtime(execution: Execution, client: Any = None, laid_out: int = 0) ->
                 client = own if client is True else client
             if client.asynchronous:
                 raise InputError("the Dask client is asynchronous: give one made without asynchronous=True")
-            runtime = ClusterRuntime(client, execution)
+            runtime = ClusterRuntime(client, execution, gpu_bytes or 0)
         else:
             stack.enter_context(_cores(0 if in_a_task() else execution.workers or host_cores()))
-            runtime = LocalRuntime(execution, laid_out)
+            runtime = LocalRuntime(execution, laid_out, gpu_bytes)
         stack.enter_context(closing(runtime))
         if execution.devices == "gpu" and not runtime.sites[:-1]:
             why = "; ".join(f"{site} failed ({cause})" for site, cause in runtime.lost.items())

@@ -51,10 +51,10 @@ def own_gpu(is_tagged: bool) -> Gpu | None:
     return next(iter(discovery.find_gpus()[0]), None) if is_tagged or "dask_cuda" in plugins else None
 
 
-def describe(with_gpu: bool, is_tagged: bool) -> Member:
+def describe(with_gpu: bool, is_tagged: bool, gpu_bytes: int) -> Member:
     """Runs on each worker."""
     gpu, free = own_gpu(is_tagged) if with_gpu else None, int(discovery.host_memory() * _SPILLING)
-    return Member(int(dask.system.CPU_COUNT), free, gpu, discovery.probe(gpu) if gpu else 0)
+    return Member(int(dask.system.CPU_COUNT), free, gpu, discovery.probe(gpu, gpu_bytes) if gpu else 0)
 
 
 class WorkerRegistry:
@@ -67,7 +67,9 @@ class WorkerRegistry:
         token: str,
         annotations: dict[str, Any],
         warn: Callable[[str], None],
+        gpu_bytes: int = 0,
     ) -> None:
+        self._gpu_bytes = gpu_bytes
         self._client, self._execution, self._token, self._warn = client, execution, token, warn
         self._annotations, self._lock, self._looked, self._waiting = (
             annotations,
@@ -160,7 +162,9 @@ class WorkerRegistry:
             isinstance(answer, distributed.Future) and answer.status in ("cancelled", "lost")
         ):
             with_gpu = self._execution.devices != "cpu" and not self._first
-            question = if_same_version(__name__, describe.__name__, with_gpu, "GPU" in facts["resources"])
+            question = if_same_version(
+                __name__, describe.__name__, with_gpu, "GPU" in facts["resources"], self._gpu_bytes
+            )
             return self._client.submit(question, workers=[address], priority=_URGENT, pure=False)
         if isinstance(answer, distributed.Future) and answer.done():
             with suppress(CancelledError, TimeoutError, distributed.KilledWorker):

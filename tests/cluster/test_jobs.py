@@ -164,6 +164,7 @@ def test_dask_knows_the_sizes_of_parts_and_sums(client, monkeypatch, small_batch
 
     in_mid_job(monkeypatch, lambda: sizes.update(client.run_on_scheduler(nbytes)), after=1)
     betweenness(FRAME, execution=Execution("replicated", client=client))
+    sizes.pop("hybir_compile", None)
     assert "hybir_part" in sizes and min(sizes.values()) > 8 * len(FRAME)
     with open_runtime(Execution(), client) as pool:
         assert 0.1 * 4e9 <= pool.sites[-1].memory < 0.6 * 4e9 - 50e6

@@ -131,7 +131,7 @@ def test_groups_split_hubs_and_steps_and_widen_counts(add_host_device, weight, c
 
 def test_a_small_world_takes_groups_however_few_the_sources(add_host_device):
     add_host_device()
-    report = assert_like_the_cpu(nx.barabasi_albert_graph(2000, 4, 0), Execution(devices="gpu"), k=[3, 4])
+    report = assert_like_the_cpu(nx.barabasi_albert_graph(20_000, 6, 0), Execution(devices="gpu"), k=[3, 4])
     assert "multi-source" in str(report)
 
 

@@ -1,7 +1,9 @@
 """With the real RAPIDS wheels and no GPU: what we call exists, and accepts our arguments."""
 
 import inspect
+import re
 from importlib.util import find_spec
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
@@ -14,11 +16,14 @@ from hybir_rapids.devices.discovery import find_gpus
 from hybir_rapids.inputs.collections import library_of
 from hybir_rapids.inputs.foreign import edge_list_of
 from hybir_rapids.job.verification import cugraph_dependencies
+from hybir_rapids.numerics.arrays import is_on_device
+from tests.support import cupy as stand_in
 
 pytestmark = [
     pytest.mark.rapids,
-    pytest.mark.skipif(not find_spec("cugraph"), reason="needs the RAPIDS wheels"),
+    pytest.mark.skipif(not find_spec("cudf"), reason="needs the RAPIDS wheels"),
 ]
+with_cugraph = pytest.mark.skipif(not find_spec("cugraph"), reason="needs cuGraph's wheel")
 
 
 def accepts(function, *arguments, **keywords):
@@ -36,6 +41,7 @@ def accepts(function, *arguments, **keywords):
     return bool(signature.bind(*arguments, **keywords))
 
 
+@with_cugraph
 @pytest.mark.parametrize("name", ["betweenness_centrality", "edge_betweenness_centrality"])
 def test_our_signatures_begin_with_cugraphs(name):
     import cugraph
@@ -68,6 +74,30 @@ def test_the_cupy_calls():
     assert as_struct(np.arange(5)).size == 1 and as_struct(np.arange(5)).itemsize == 40
 
 
+def test_cupy_has_all_that_its_stand_in_allows():
+    import cupy
+
+    for name, keywords in stand_in.FUNCTIONS.items():
+        function = getattr(cupy, name)
+        assert not keywords or set(keywords) <= inspect.signature(function).parameters.keys(), name
+    assert all(callable(getattr(cupy, name)) for name in (*stand_in.MAKERS, *stand_in.UFUNCS))
+    assert all(
+        hasattr(cupy.ndarray, name) for name in (*stand_in.METHODS, "device", "tolist", "T", "__iter__")
+    )
+    assert accepts(cupy.searchsorted, "sorted", "values", "right") and accepts(
+        cupy.bincount, "x", "weights", 5
+    )
+    assert all(
+        accepts(function, "a", np.int64) for function in (cupy.empty_like, cupy.ones_like, cupy.zeros_like)
+    )
+    assert (
+        accepts(cupy.full, 5, 1, np.uint64)
+        and hasattr(cupy.minimum, "at")
+        and hasattr(cupy.cuda.Device, "use")
+    )
+    assert is_on_device(cupy.ndarray.__new__(cupy.ndarray, 0, _no_init=True))
+
+
 def test_the_rmm_calls_leave_the_global_allocator_alone():
     import cupy
     import rmm
@@ -82,7 +112,9 @@ def test_the_rmm_calls_leave_the_global_allocator_alone():
     assert accepts(rmm.mr.get_current_device_resource)
     for method in ("get_upstream", "get_allocation_limit", "get_allocated_bytes"):
         assert accepts(getattr(rmm.mr.LimitingResourceAdaptor, method), "self")
-    assert "size" in rmm.DeviceBuffer.__doc__
+    stubs = "".join(path.read_text() for path in Path(rmm.__file__).parent.glob("pylibrmm/**/*.pyi"))
+    assert re.search(r"class DeviceBuffer\b[^)]*\bsize:", stubs)
+    assert re.search(r"class PoolMemoryResource\b.*\n[^)]*\binitial_pool_size:", stubs)
 
 
 def test_discovery_agrees_with_cupy():
@@ -105,11 +137,13 @@ def test_the_cudf_calls():
         assert all(hasattr(kind, name) for name in ("columns", "dtypes", "iloc", "__getitem__"))
     assert accepts(cudf.concat, [], ignore_index=True) and accepts(cudf.Series.factorize, "self", sort=True)
     assert accepts(cudf.Index.take, "self", []) and accepts(cudf.Index.get_indexer, "self", [])
+    assert hasattr(cudf.Series, "values") and accepts(cudf.Series.__init__, "self", "index")
     assert accepts(cudf.pandas.is_proxy_object, "frame") and accepts(cudf.pandas.as_proxy_object, "frame")
     assert accepts(dask_cudf.DataFrame.map_partitions, "self", len, meta=None)
     assert accepts(dask_cudf.DataFrame.compute, "self") and hasattr(dask_cudf.DataFrame, "_meta")
 
 
+@with_cugraph
 def test_the_cugraph_calls():
     import cudf
     import cugraph

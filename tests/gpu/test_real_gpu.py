@@ -10,7 +10,7 @@ from hybir_rapids import (
     hybrid_betweenness_centrality,
     hybrid_edge_betweenness_centrality,
 )
-from tests.support.graphs import SCORE, assert_close, grid, karate
+from tests.support.graphs import SCORE, assert_close, grid, karate, kronecker
 
 pytestmark = pytest.mark.gpu
 KARATE = list(nx.betweenness_centrality(nx.karate_club_graph()).values())
@@ -54,6 +54,19 @@ def test_agreement_with_cugraph(kind, directed):
             ordered(cugraph.edge_betweenness_centrality(graph)),
             1e-4,
         )
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("weight", [None, "w"])
+def test_the_set_up_on_the_gpu_gives_the_hosts_scores(weight, directed):
+    import cudf
+
+    frame = kronecker(14).assign(w=lambda rows: rows.index % 7 / 10)
+    asked = {"k": 40, "random_state": 0, "weight": weight, "directed": directed, "endpoints": True}
+    found, expected = betweenness(cudf.from_pandas(frame), **asked), betweenness(frame, **asked)
+    assert found.report.notes[0].startswith("set-up ran on the GPU")
+    assert_close(ordered(found.vertices), expected.vertices[SCORE])
+    assert_close(found.edges.to_pandas()[SCORE], expected.edges[SCORE])
 
 
 def test_a_cugraph_with_ids_of_several_columns():

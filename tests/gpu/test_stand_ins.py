@@ -4,28 +4,25 @@ import pickle
 import sys
 from types import SimpleNamespace
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 
 from hybir_rapids import Execution, Graph, InputError, VerificationError, betweenness
 from hybir_rapids.algorithms.contraction.solver import HierarchySolver
+from hybir_rapids.command import racing
+from hybir_rapids.devices import discovery
 from hybir_rapids.devices.cuda import CudaGpu
 from hybir_rapids.inputs.collections import to_host
 from hybir_rapids.inputs.foreign import edge_list_of
 from hybir_rapids.job import verification
 from tests.support import rapids
 from tests.support.graphs import SCORE, assert_close, grid, karate
-from tests.support.rapids import Column, Frame
+from tests.support.rapids import Frame, Series
 
 ON_CPUS = Execution(devices="cpu")
-
-
-@pytest.fixture(autouse=True)
-def stand_ins(monkeypatch):
-    monkeypatch.setitem(sys.modules, "cudf", rapids.CUDF)
-    monkeypatch.setitem(sys.modules, "cugraph", rapids.CUGRAPH)
-    rapids.FETCHED.clear()
+pytestmark = pytest.mark.usefixtures("stand_ins")
 
 
 @pytest.fixture
@@ -38,7 +35,7 @@ def judge(monkeypatch, gpus):
 
 def cugraph_of(rows, nodes=None, kind=rapids.Graph, **settings):
     graph = kind(**settings)
-    graph.from_cudf_edgelist(Frame(rows), vertices=nodes and Column(nodes))
+    graph.from_cudf_edgelist(Frame(rows), vertices=nodes and Series(nodes))
     return graph
 
 
@@ -59,7 +56,7 @@ def test_the_ids_of_a_cudf_frame_stay_on_the_device(name):
 
 def test_other_cudf_ids_get_the_checks_of_the_host():
     assert_close(
-        betweenness(Frame(karate() * 0.5), k=Column([0.5, 2.0])).rows, betweenness(karate(), k=[1, 4]).rows
+        betweenness(Frame(karate() * 0.5), k=Series([0.5, 2.0])).rows, betweenness(karate(), k=[1, 4]).rows
     )
     with pytest.raises(InputError, match="null vertex id"):
         betweenness(Frame(pd.DataFrame({"src": ["a", None], "dst": ["b", "c"]})))
@@ -72,7 +69,7 @@ def test_a_dask_cudf_frame_comes_to_the_host_by_partition():
         def map_partitions(self, function, meta):
             return DaskFrame(partitions=list(map(function, self.partitions)))
 
-        def compute(self):
+        def compute(self, scheduler):
             assert all(isinstance(one, pd.DataFrame) for one in self.partitions), "it must fit one GPU"
             return pd.concat(self.partitions)
 
@@ -156,19 +153,102 @@ def test_a_gpu_travels_to_where_there_is_no_cupy(monkeypatch):
 LIMITED = SimpleNamespace(get_allocation_limit=lambda: 30 << 20, get_allocated_bytes=lambda: 10 << 20)
 
 
-@pytest.mark.parametrize(
-    ("driver_has", "resource_gives", "resource", "room"),
-    [
-        (1, 70, object(), 70),
-        (2, 2, SimpleNamespace(pool_size=lambda: 90 << 20), 2),
-        (90, 90, SimpleNamespace(get_upstream=lambda: LIMITED), 20),
-        (90, 10**6, object(), 100),
-    ],
-    ids=["an async pool that is empty", "a pool that is full", "a cap", "managed memory"],
-)
-def test_free_memory_is_what_the_resource_gives(monkeypatch, driver_has, resource_gives, resource, room):
-    for name, module in rapids.memory_modules(
-        100 << 20, driver_has << 20, resource_gives << 20, resource
-    ).items():
+def install(monkeypatch, machine):
+    for name, module in machine.modules.items():
         monkeypatch.setitem(sys.modules, name, module)
-    assert 0.75 * room <= CudaGpu(0).free_memory() / 2**20 <= room
+    return machine
+
+
+@pytest.mark.parametrize(
+    ("driver_has", "resource_gives", "resource", "needed", "room", "asked"),
+    [
+        (90, 90, None, 5, 81, []),
+        (1, 70, None, 5, 5, [5]),
+        (2, 2, None, 5, 1.8, [5]),
+        (90, 90, SimpleNamespace(get_upstream=lambda: LIMITED), 25, 18, []),
+        (50, 10**6, None, 200, 45, []),
+    ],
+    ids=["a free card", "a pool that is empty", "a pool that is full", "a cap", "managed memory"],
+)
+def test_memory_is_tried_only_where_the_driver_has_too_little(
+    monkeypatch, driver_has, resource_gives, resource, needed, room, asked
+):
+    machine = install(
+        monkeypatch, rapids.Machine(100 << 20, driver_has << 20, resource_gives << 20, resource)
+    )
+    assert CudaGpu(0).free_memory(needed << 20) == int(room * 2**20)
+    assert machine.asked == [size << 20 for size in asked]
+
+
+def test_a_sound_gpu_serves_though_gpu_0_is_unusable(monkeypatch):
+    install(monkeypatch, rapids.Machine(1000, 1000, 1000, held=[0]))
+    monkeypatch.setattr(CudaGpu, "try_out", lambda *_: None)
+    assert [discovery.probe(CudaGpu(index)) for index in (1, 0)] == [
+        900,
+        "RuntimeError: cudaErrorDevicesUnavailable",
+    ]
+
+
+@pytest.mark.parametrize("name", [lambda ids: ids + 5, lambda ids: "v" + ids.astype(str)])
+def test_vertices_may_be_an_index(name):
+    frame = Frame(karate()[["source", "target"]].apply(name))
+    assert (
+        Graph.from_edgelist(frame, vertices=rapids.Index(name(pd.Series([0, 40])))).number_of_vertices() == 35
+    )
+
+
+def test_ids_are_numbered_on_the_host_if_the_gpu_has_no_room(monkeypatch):
+    def full(*_, **__):
+        raise MemoryError("std::bad_alloc")
+
+    monkeypatch.setattr(rapids.Series, "factorize", full)
+    assert_close(betweenness(Frame(karate())).rows, betweenness(karate()).rows)
+    assert not rapids.FETCHED  # Dense integers need no `factorize`.
+    assert_close(betweenness(Frame(karate() * 1000)).rows, betweenness(karate()).rows)
+    assert rapids.FETCHED
+
+
+def test_a_cugraphs_mirrored_rows_are_dropped_before_they_are_numbered(monkeypatch):
+    sizes, factorize = [], rapids.Series.factorize
+    monkeypatch.setattr(
+        rapids.Series, "factorize", lambda ids, sort: sizes.append(len(ids)) or factorize(ids, sort)
+    )
+    betweenness(cugraph_of(1000 * grid(3), range(0, 9000, 1000)))
+    assert sizes == [2 * 12 + 9]
+
+
+def test_the_scores_outlive_the_gpu_that_had_the_ids(monkeypatch):
+    def dead(*_):
+        raise RuntimeError("cudaErrorIllegalAddress")
+
+    result = betweenness(Frame(karate() + 7))
+    monkeypatch.setattr(rapids.Index, "take", dead)
+    with pytest.warns(RuntimeWarning, match="'vertex_rank' is the place of each id"):
+        found = result.vertices
+    pd.testing.assert_frame_equal(
+        found, betweenness(karate()).vertices.rename(columns={"vertex": "vertex_rank"})
+    )
+
+
+def test_cugraph_does_not_judge_more_vertices_than_float32_counts(judge, monkeypatch):
+    monkeypatch.setattr(verification, "_CUGRAPH_MOST_VERTICES", 15)
+    assert "float32" in judge(grid(4))["reason"]
+
+
+def test_the_race_has_large_directed_and_pooled_cases(monkeypatch, add_host_device):
+    add_host_device()
+    machine, seen = install(monkeypatch, rapids.Machine(2**30, 2**30, 2**30, "plain")), set()
+    for name, size in (("_EDGES", 200), ("_MANY_EDGES", 400), ("_BLOCKS", 4)):
+        monkeypatch.setattr(racing, name, size)
+
+    def theirs(graph, k):
+        seen.add((graph.is_directed(), machine.resource, len(k)))
+        peer = nx.from_pandas_edgelist(graph.rows, "src", "dst", create_using=nx.DiGraph)
+        sums = pd.Series(nx.betweenness_centrality_subset(peer, k, list(peer)))
+        return Frame(
+            {"vertex": sums.index, SCORE: (sums / (len(k) - sums.index.isin(k)) / (len(peer) - 2)).to_numpy()}
+        )
+
+    monkeypatch.setattr(rapids.CUGRAPH, "betweenness_centrality", theirs)
+    assert [racing.race(contest)[-1] for contest in racing.generated_contests()] == [True] * 5
+    assert {(False, "plain", 10), (True, ("pool", "plain"), 10)} <= seen and machine.resource == "plain"

@@ -12,6 +12,7 @@ from hybir_rapids.algorithms.brandes.cpu import CpuBrandes
 from hybir_rapids.algorithms.contraction.algorithm import ContractionHierarchy
 from hybir_rapids.algorithms.gpu_driver import UDFS
 from hybir_rapids.algorithms.steps import CPU
+from hybir_rapids.command import checking
 from hybir_rapids.command.main import main
 from hybir_rapids.devices import trials
 from hybir_rapids.planning import balance
@@ -84,12 +85,13 @@ def test_the_work_of_a_gpu_that_fails_in_mid_job_moves(add_host_device, monkeypa
 
 
 @pytest.mark.slow
-def test_check(add_host_device, gpus, miscompiled, capsys):
+def test_check(stand_ins, monkeypatch, add_host_device, gpus, miscompiled, capsys):
+    monkeypatch.setattr(checking, "find_spec", lambda _: None)
     assert main(["check"]) == 0 and "none in this test" in capsys.readouterr().out
     assert main(["check", "--devices", "gpu"]) == 1
     add_host_device(trusted=False)
     assert main(["check", "--devices", "gpu"]) == 0
-    assert capsys.readouterr().out.count("passed") == len(trials.TRIALS)
+    assert capsys.readouterr().out.count("passed") == len(trials.TRIALS) + 1
     add_host_device(trusted=False, folder=miscompiled)
     del gpus[0]
     assert main(["check"]) == 1 and "scores wrong" in capsys.readouterr().out

@@ -4,9 +4,11 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from hybir_rapids import Execution, betweenness
+from hybir_rapids import Execution, betweenness, closeness
 from hybir_rapids.algorithms.gpu_driver import Arena, Buffer
+from hybir_rapids.algorithms.multi_source.gpu import GpuMultiSource
 from hybir_rapids.algorithms.registry import ALGORITHMS
 from hybir_rapids.devices import discovery
 from hybir_rapids.numerics.counts import NARROW, WIDE
@@ -19,6 +21,12 @@ def work_out(device, algorithm):
     discovery.find_gpus = lambda: ([device], "")
     frame = grid(12) if algorithm.solver == "sweep" else grid(4)
     frame = frame.assign(w=np.random.default_rng(0).integers(1, 3, len(frame)))
+    if (
+        algorithm.gpu_solver is GpuMultiSource or algorithm.sums_distances
+    ):  # A hub's arcs are split among warps.
+        frame = pd.concat([frame, pd.DataFrame({"src": 0, "dst": np.arange(1, 80), "w": 2})])
+        frame = pd.concat([frame, pd.DataFrame({"src": np.arange(16, 79), "dst": np.arange(17, 80), "w": 1})])
+    score = closeness if algorithm.sums_distances else betweenness
     for counts, strategy, weight in (
         (NARROW, "partitioned" if algorithm.takes_borders else "replicated", None),
         (WIDE, "replicated", "w"),
@@ -27,9 +35,10 @@ def work_out(device, algorithm):
         with overriding(
             counts=counts, algorithm=algorithm, per_launch=9 if algorithm.runs_in_lockstep else 2**19
         ):
-            found = betweenness(frame, execution=Execution(strategy, devices="gpu"), **question)
-        expected = betweenness(frame, execution=Execution(solver="frontier", devices="cpu"), **question)
-        assert_close(found.rows, expected.rows)
+            found = score(frame, execution=Execution(strategy, devices="gpu"), **question)
+        expected = score(frame, execution=Execution(solver="frontier", devices="cpu"), **question)
+        assert_close(found.vertices.iloc[:, 1], expected.vertices.iloc[:, 1])
+        assert algorithm.sums_distances or np.allclose(found.rows, expected.rows, 1e-9, 0)
 
 
 def apart(arena, size, dtype, zeros=Arena.zeros):

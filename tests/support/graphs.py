@@ -46,6 +46,15 @@ def layers(count, width):
     return pd.DataFrame(rows, columns=["src", "dst"]), width * layer * (count - 1 - layer)
 
 
+def kronecker(scale, edges_per_vertex=16):
+    """With Graph500's probabilities."""
+    quarters = np.random.default_rng(scale).choice(
+        4, (scale, edges_per_vertex << scale), p=[0.57, 0.19, 0.19, 0.05]
+    )
+    bits = 1 << np.arange(scale)
+    return pd.DataFrame({"src": bits @ (quarters >> 1), "dst": bits @ (quarters & 1)})
+
+
 def karate():
     return nx.to_pandas_edgelist(nx.karate_club_graph())
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from hybir_rapids.algorithms.gpu_driver import UDFS
 from hybir_rapids.devices.gpu import Gpu
+from tests.support import cupy
 
 SHIM = Path(__file__).with_name("host_cuda.hpp")
 BUILD = Path(__file__).parents[2] / "build" / "host-kernels"
@@ -58,7 +59,7 @@ def library(program, folder, sanitizer, around=("", ""), more_flags=()):
 
 
 class HostDevice(Gpu):
-    kind = "host"
+    kind, index = "host", 0
     block, most_blocks = 64, 3
     #: Any padding would hide an overrun from the sanitizer.
     alignment = 1
@@ -69,14 +70,25 @@ class HostDevice(Gpu):
         self.sanitizer, self.folder, self.trusted = sanitizer, folder, trusted
         self.identity = os.urandom(8)
         self.used = self.peak = self.launches = self.refusals = self.written = 0
-        self.allocations = self.reads = self.cleared = 0
+        self.allocations = self.reads = self.cleared = self.fetched = 0
 
     def try_out(self, trial):
         if not self.trusted:
             super().try_out(trial)
 
-    def free_memory(self):
+    def try_set_up(self):
+        if not self.trusted:
+            super().try_set_up()
+
+    def free_memory(self, needed):
         return self.claimed
+
+    def adopt(self, array):
+        assert array._host.flags.c_contiguous
+        return array._host.view(np.uint8), array._host.ctypes.data
+
+    def as_array(self, memory):
+        return cupy.ndarray(memory)
 
     def allocate(self, size):
         if self.used + size > self.memory:
@@ -106,6 +118,7 @@ class HostDevice(Gpu):
     def read(self, memory, offset, size):
         assert offset + size <= len(memory)
         self.reads += 1
+        self.fetched += size
         return memory[offset : offset + size].copy()
 
     def library(self, program):

@@ -1,32 +1,22 @@
-"""Stand-ins for cuDF, cuGraph, CuPy and RMM on pandas and NumPy, with the habits of the real ones."""
+"""Stand-ins for cuDF, cuGraph and RMM on pandas and NumPy, with the habits of the real ones."""
 
+import threading
 from contextlib import nullcontext
+from functools import partial
 from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 
-#: All that has been copied to the host.
+from tests.support import cupy
+
+#: All that cuDF has copied to the host.
 FETCHED = []
 
 
-class DeviceArray:
-    __module__ = "cupy"
-
-    def __init__(self, host):
-        self._host = host
-
-    def astype(self, dtype):
-        return DeviceArray(self._host.astype(dtype))
-
-    def get(self):
-        FETCHED.append(self._host)
-        return self._host
-
-
 class _OnDevice:
-    """It offers no way to its values but `to_pandas`."""
+    """It offers no way to its values on the host but `to_pandas`."""
 
     __module__ = "cudf.core"
 
@@ -38,60 +28,91 @@ class _OnDevice:
 
     @property
     def iloc(self):
-        return type("Rows", (), {"__getitem__": lambda _, rows: from_pandas(self._host.iloc[rows])})()
+        return type("Rows", (), {"__getitem__": lambda _, rows: on_device(self._host.iloc[rows])})()
 
     def __array__(self, *_, **__):
         raise TypeError("Implicit conversion to a host NumPy array is not allowed")
 
     def to_pandas(self):
         FETCHED.append(self._host)
+        cupy.COPIED[0] += np.sum(self._host.memory_usage(deep=True))
         return self._host.copy()
 
 
-class Column(_OnDevice):
-    """A Series or an Index."""
+class _Values(_OnDevice):
+    def __init__(self, kind, given):
+        super().__init__(kind(_contents(given)))
+        self.dtype = self._host.dtype
 
-    def __init__(self, host):
-        super().__init__(host if isinstance(host, pd.Series | pd.Index) else pd.Series(host))
-        self.dtype, self.index = self._host.dtype, pd.RangeIndex(len(host))
+    @property
+    def values(self):
+        return cupy.ndarray(self._host.to_numpy())
 
     def isna(self):
         return SimpleNamespace(any=self._host.isna().any)
 
+    def __le__(self, other):
+        return Series(self._host <= other._host)
+
+
+class Series(_Values):
+    def __init__(self, given):
+        super().__init__(pd.Series, given)
+        self.index = pd.RangeIndex(len(self))
+
     def factorize(self, sort=False):
         numbers, ids = self._host.factorize(sort=sort)
-        return DeviceArray(numbers), Column(ids)
+        return cupy.ndarray(numbers), Index(ids)
+
+
+class Index(_Values):
+    def __init__(self, given):
+        super().__init__(pd.Index, given)
 
     def take(self, positions):
-        return Column(self._host.take(positions))
+        return Index(self._host.take(_contents(positions)))
 
     def get_indexer(self, target):
-        return DeviceArray(self._host.get_indexer(target._host))
+        return cupy.ndarray(self._host.get_indexer(target._host))
 
 
 class Frame(_OnDevice):
     def __init__(self, host):
         if isinstance(host, dict):
-            host = pd.DataFrame({name: getattr(values, "_host", values) for name, values in host.items()})
+            host = pd.DataFrame({name: _contents(values) for name, values in host.items()})
         super().__init__(host)
         self.columns, self.index = host.columns, SimpleNamespace(names=host.index.names)
 
-    def __getitem__(self, names):
-        return from_pandas(self._host[names])
+    def __getitem__(self, chosen):
+        return on_device(self._host[getattr(chosen, "_host", chosen)])
 
     def head(self, rows):
         return Frame(self._host.head(rows))
 
 
+def _contents(values):
+    cupy.COPIED[0] += values.nbytes if isinstance(values, np.ndarray) else 0
+    return getattr(values, "_host", values)
+
+
+def on_device(host):
+    return (Frame if isinstance(host, pd.DataFrame) else Index if isinstance(host, pd.Index) else Series)(
+        host
+    )
+
+
 def from_pandas(host):
-    return (Frame if isinstance(host, pd.DataFrame) else Column)(host)
+    cupy.COPIED[0] += np.sum(host.memory_usage(deep=True))
+    return on_device(host)
 
 
 def concat(columns, ignore_index):
-    return Column(pd.concat([column._host for column in columns], ignore_index=ignore_index))
+    if len(set(map(type, columns))) > 1:
+        raise TypeError("when concatenating indices you must provide ONLY indices")
+    return Series(pd.concat([column._host for column in columns], ignore_index=ignore_index))
 
 
-CUDF = SimpleNamespace(from_pandas=from_pandas, DataFrame=Frame, Series=Column, concat=concat)
+CUDF = SimpleNamespace(from_pandas=from_pandas, DataFrame=Frame, Series=Series, Index=Index, concat=concat)
 
 
 class Graph:
@@ -163,20 +184,44 @@ def betweenness_centrality(graph, k, normalized, endpoints):
 CUGRAPH = SimpleNamespace(Graph=Graph, MultiGraph=MultiGraph, betweenness_centrality=betweenness_centrality)
 
 
-def memory_modules(total, driver_has, resource_gives, resource):
-    """CuPy and RMM, as far as free memory goes. A resource may hold what the driver counts as taken."""
+class Machine:
+    """CUDA, CuPy and RMM, as far as devices and free memory go.
 
-    def buffer(size):
-        if size > resource_gives:
+    A resource may hold what the driver counts as taken. It keeps, prefetches or spills for whatever it is
+    asked, so `asked` lists it all. A GPU that another process holds fails as soon as it becomes current.
+    """
+
+    def __init__(self, total, driver_has, resource_gives, resource=None, held=()):
+        self.asked, self.resource, self._gives, self._held = [], resource, resource_gives, held
+        self._current, runtime = threading.local(), SimpleNamespace(memGetInfo=lambda: (driver_has, total))
+        resources = SimpleNamespace(
+            get_current_device_resource=lambda: self.resource,
+            set_current_device_resource=partial(setattr, self, "resource"),
+            PoolMemoryResource=lambda upstream, initial_pool_size: ("pool", upstream),
+        )
+        self.modules = {
+            "cupy": cupy.module(
+                cuda=SimpleNamespace(Device=self._device, using_allocator=nullcontext, runtime=runtime)
+            ),
+            "rmm": SimpleNamespace(DeviceBuffer=self._buffer, mr=resources),
+            "rmm.allocators.cupy": SimpleNamespace(rmm_cupy_allocator=None),
+        }
+
+    def _buffer(self, size):
+        self.asked.append(size)
+        if size > self._gives:
             raise MemoryError("std::bad_alloc: out_of_memory")
 
-    runtime = SimpleNamespace(memGetInfo=lambda: (driver_has, total))
-    return {
-        "cupy": SimpleNamespace(
-            cuda=SimpleNamespace(Device=nullcontext, using_allocator=nullcontext, runtime=runtime)
-        ),
-        "rmm": SimpleNamespace(
-            DeviceBuffer=buffer, mr=SimpleNamespace(get_current_device_resource=lambda: resource)
-        ),
-        "rmm.allocators.cupy": SimpleNamespace(rmm_cupy_allocator=None),
-    }
+    def _use(self, index):
+        if index in self._held:
+            raise RuntimeError("cudaErrorDevicesUnavailable")
+        self._current.index = index
+
+    def _device(self, index):
+        before = getattr(self._current, "index", 0)
+        habits = {"use": lambda _: self._use(index), "__exit__": lambda *_: self._use(before)}
+        return type("Device", (), habits | {"__enter__": habits["use"]})()
+
+
+def modules():
+    return {"cudf": CUDF, "cugraph": CUGRAPH, **Machine(2**30, 2**30, 2**30).modules}

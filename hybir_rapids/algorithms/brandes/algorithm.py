@@ -19,8 +19,9 @@ from hybir_rapids.numerics.arrays import INDEX, DType, is_ones
 _SEARCH, _BREADTH_VERTEX, _BREADTH_ARC, _DIJKSTRA_STEP, _FINE_ARC, _COARSE_ARC = 120, 8, 4.5, 9, 1, 3
 # Past the near cache, a search is this many times slower again; more in a small world, with no locality.
 _BYTES_PER_VERTEX, _NEAR_CACHE, _MISS, _MISS_IN_SMALL_WORLDS = 20, 2**19, 0.6, 1.5
-# A GPU gives such a search one block, where a group's steps are shared by all.
-_BLOCK_IN_SMALL_WORLDS = 32
+# A GPU gives such a search one block, where a group's steps are shared by all. That matters once the
+# graph is past the device's cache.
+_BLOCK_IN_THE_CACHE, _BLOCK_IN_SMALL_WORLDS, _GPU_CACHE, _GPU_BYTES_PER_ARC = 2, 32, 2**22, 36
 
 
 def search_seconds(
@@ -47,8 +48,10 @@ class Brandes(Algorithm):
         seconds = search_seconds(
             work.reach_in(part), part.arcs, work.shape.small_world, work.shape.widest_level
         )
-        starved = work.on_gpus and work.shape.small_world and not len(part.border)
-        return Estimate(0, seconds * (_BLOCK_IN_SMALL_WORLDS if starved else 1))
+        if work.on_gpus and work.shape.small_world and not len(part.border):
+            misses = missed(_GPU_BYTES_PER_ARC * len(part.arcs.heads), _GPU_CACHE)
+            seconds *= max(_BLOCK_IN_THE_CACHE, _BLOCK_IN_SMALL_WORLDS * misses)
+        return Estimate(0, seconds)
 
     def _lay_out(self, counts: DType) -> BrandesLayout:
         part, arcs, border = self.part, self.part.arcs, len(self.part.border)

@@ -17,14 +17,14 @@ from hybir_rapids.overrides import chosen
 
 #: How many sources keep a GPU busy.
 LANES = 512
-# A block stops after the step in which it passes this many vertices, so that Ctrl-C is heard.
-_VERTICES_PER_LAUNCH = 1 << 16
+# A block stops after the step in which it passes this many vertices and arcs, so that Ctrl-C is heard.
+_WORK_PER_LAUNCH = 1 << 18
 
 
 class GpuBrandes(BrandesSolver):
     def __init__(self, layout: BrandesLayout, demand: Demand, allowance: Allowance, driver: Driver) -> None:
         super().__init__(layout, demand, allowance)
-        self.memory = DeviceMemory(driver, "brandes.cu", layout, allowance, LANES)
+        self.memory = DeviceMemory(self, driver, "brandes.cu", LANES)
         self.sums = Sums(*map(len, self.no_dependencies()[:3]))
 
     def _arrays(self) -> tuple[Any, ...]:
@@ -104,7 +104,7 @@ class _GpuSearch(Search):
     def _in_turns(self, kernel: str, *fields: Any) -> None:
         memory, is_first, unfinished = self._solver.memory, True, True
         while unfinished:
-            turn = is_first, chosen("per_launch", _VERTICES_PER_LAUNCH), self._status.clear()
+            turn = is_first, chosen("per_launch", _WORK_PER_LAUNCH), self._status.clear()
             memory.launch(kernel, self._shape[0] * memory.driver.block, self._state, fields, turn)
             is_first, (overflowed, unfinished) = False, self._status.read()
             if overflowed:

@@ -13,7 +13,7 @@ import numpy as np
 
 from hybir_rapids.algorithms.interface import BorderSolver, Footprint, Lanes, Layout
 from hybir_rapids.graph.arcs import Arcs
-from hybir_rapids.graph.demand import Dependencies
+from hybir_rapids.graph.demand import Demand, Dependencies
 from hybir_rapids.numerics.arrays import Array, bytes_in
 from hybir_rapids.numerics.labels import Label
 
@@ -33,13 +33,15 @@ class BrandesLayout(Layout):
 
     def footprint(self, on_gpu: bool) -> Footprint:
         vertices, arcs, distance = self.arcs.vertex_count, len(self.arcs.heads), self.distances.itemsize
-        fixed, on_border = bytes_in(self.arcs) + 8 * (arcs + 2 * vertices), self.border * (2 * distance + 40)
-        if on_gpu:  # It has the reversed arcs too.
-            return Footprint(
-                2 * fixed + GPU_SCRATCH, vertices * (distance + 32) + on_border + 64, 1, GPU_SCRATCH
-            )
-        by_arc = 8 + (distance + 4) * (not self.plain)
+        on_border = self.border * (2 * distance + 40)
+        if on_gpu:  # It has the arcs both ways, with every label written out.
+            fixed = arcs * (2 * distance + 28) + vertices * (distance + 32) + 8 + GPU_SCRATCH
+            return Footprint(fixed, vertices * (distance + 32) + on_border + 64, 1, GPU_SCRATCH)
+        fixed, by_arc = bytes_in(self.arcs) + 8 * (arcs + 2 * vertices), 8 + (distance + 4) * (not self.plain)
         return Footprint(fixed, vertices * (distance + 20) + arcs * by_arc + on_border, 1)
+
+    def footprint_for(self, demand: Demand, on_gpu: bool) -> Footprint:
+        return self.footprint(on_gpu).plus(8 * len(self.arcs.heads) * (on_gpu and demand.on_arcs))
 
 
 class Search(ABC):

@@ -27,7 +27,7 @@ _BYTES_PER_SEAT = 28 * WARP
 class GpuHierarchy(HierarchySolver):
     def __init__(self, layout: HierarchyLayout, demand: Demand, allowance: Allowance, driver: Driver) -> None:
         super().__init__(layout, demand, allowance)
-        self.memory = DeviceMemory(driver, "contraction.cu", layout, allowance, LANES)
+        self.memory = DeviceMemory(self, driver, "contraction.cu", LANES, _OPTIMISM)
         self.by_depth = np.argsort(layout.depths, kind="stable").astype(INDEX)
         #: Where each level starts in `by_depth`. An empty one comes last.
         self.levels = offsets_of(np.append(np.bincount(layout.depths), 0), np.int64).tolist()
@@ -54,7 +54,7 @@ class GpuHierarchy(HierarchySolver):
         def run(some: slice, arena: Arena) -> None:
             _GpuPass(self, lanes.cut(some), arena, hierarchy, pieces).run(outcome.cut(some))
 
-        self.memory.in_passes(len(lanes.sources), self._sources, run, _OPTIMISM)
+        self.memory.in_passes(len(lanes.sources), self._sources, run)
         if lanes.seeds is not None or lanes.leaving is not None:
             for total, flow in zip(flows, self._sums.read(sums), strict=True):
                 total += flow  # noqa: PLW2901

@@ -7,17 +7,17 @@ import numpy as np
 
 from hybir_rapids.algorithms.distances.layout import DistanceLayout, DistanceSolver
 from hybir_rapids.algorithms.gpu_driver import Arena, Driver
-from hybir_rapids.algorithms.gpu_memory import DeviceMemory
+from hybir_rapids.algorithms.gpu_memory import DeviceMemory, Zeros
 from hybir_rapids.algorithms.interface import Allowance
 from hybir_rapids.algorithms.multi_source.gpu import LANES, GroupPass, groups_in, uploaded
 from hybir_rapids.graph.demand import Demand, Metric
-from hybir_rapids.numerics.arrays import Array
+from hybir_rapids.numerics.arrays import Array, is_on_device
 
 
 class GpuDistances(DistanceSolver):
     def __init__(self, layout: DistanceLayout, demand: Demand, allowance: Allowance, driver: Driver) -> None:
         super().__init__(layout, demand, allowance)
-        self.memory = DeviceMemory(driver, "distances.cu", layout, allowance, LANES)
+        self.memory = DeviceMemory(self, driver, "distances.cu", LANES)
 
     def _arrays(self) -> tuple[Any, ...]:
         arcs = self.layout.arcs
@@ -28,7 +28,7 @@ class GpuDistances(DistanceSolver):
             len(arcs.heads),
             self.demand.cutoff,
             False,
-        ), np.zeros(2 * arcs.vertex_count)
+        ), Zeros(2 * arcs.vertex_count)
 
     def add(self, sources: Array, weights: Array, sums: Array) -> None:
         (graph, on_device), rows = self.memory.part(self._arrays), (None, None, self.layout.distances)
@@ -41,7 +41,7 @@ class GpuDistances(DistanceSolver):
             )
 
         self.memory.in_passes(len(sources), int(np.count_nonzero(self.demand.sources)), run)
-        sums += on_device.read().reshape(-1, 2)
+        sums += (on_device.as_array() if is_on_device(sums) else on_device.read()).reshape(-1, 2)
 
 
 def as_words(metric: Metric) -> tuple[int, ...]:

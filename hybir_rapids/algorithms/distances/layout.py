@@ -9,7 +9,7 @@ from hybir_rapids.algorithms.multi_source.layout import gpu_footprint
 from hybir_rapids.algorithms.multi_source.pruning import Renumbering
 from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.graph.demand import Dependencies, Metric
-from hybir_rapids.numerics.arrays import Array, bytes_in, distinct_bytes_in
+from hybir_rapids.numerics.arrays import Array, array_module, bytes_in, distinct_bytes_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,7 @@ class DistanceSolver(Solver):
 
     def solve(self, sources: Array) -> Dependencies:
         numbers, sums = self.layout.renumbering, self.demand.zeros(self.layout.interior, 0)
+        sums = sums._replace(vertices=array_module(self.layout.arcs.heads).zeros(sums.vertices.shape))
         weights = self.demand.sources[sources]
         self.add((numbers.rank[sources] if numbers else sources).astype("int64"), weights, sums.vertices)
         self.allowance.check()

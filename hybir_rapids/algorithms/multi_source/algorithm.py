@@ -23,7 +23,7 @@ from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.graph.cache import cached
 from hybir_rapids.graph.neighbours import successors
 from hybir_rapids.graph.parts import Part
-from hybir_rapids.numerics.arrays import INDEX, Array, DType, positions_in
+from hybir_rapids.numerics.arrays import INDEX, Array, DType, is_on_device, positions_in
 from hybir_rapids.numerics.counts import NARROW
 from hybir_rapids.overrides import chosen
 
@@ -135,7 +135,10 @@ class _MultiSource(Algorithm):
 
     def _lay_out(self, counts: DType) -> MultiSourceLayout:
         part, arcs, renumbering = self.part, self.part.arcs, None
-        if self.prunes:
+        inward: tuple[Arcs, Array | None]
+        if is_on_device(arcs.heads):  # Only a CPU reads the reversed arcs and the hubs.
+            inward, from_hub = (arcs, None), np.arange(0)
+        elif self.prunes:
             arcs, renumbering, from_hub, inward = _pruned(part)
         elif self.by_levels:
             inward = inward_of(part)

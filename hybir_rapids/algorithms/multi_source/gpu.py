@@ -15,7 +15,7 @@ from hybir_rapids.algorithms.interface import Allowance
 from hybir_rapids.algorithms.multi_source.layout import GPU_STRETCH, MultiSourceLayout, MultiSourceSolver
 from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.graph.demand import Demand, Dependencies
-from hybir_rapids.numerics.arrays import INDEX, Array, is_ones
+from hybir_rapids.numerics.arrays import INDEX, Array, is_on_device, is_ones
 from hybir_rapids.numerics.counts import CountOverflowError, as_counts
 from hybir_rapids.overrides import chosen
 
@@ -31,9 +31,7 @@ class GpuMultiSource(MultiSourceSolver):
         self, layout: MultiSourceLayout, demand: Demand, allowance: Allowance, driver: Driver
     ) -> None:
         super().__init__(layout, demand, allowance)
-        self.memory = DeviceMemory(
-            driver, "multi_source.cu", layout, allowance, LANES, demand.optional_bytes(layout.arcs)
-        )
+        self.memory = DeviceMemory(self, driver, "multi_source.cu", LANES)
         self._sums = Sums(*map(len, demand.zeros(layout.interior, len(layout.arcs.heads))[:3]))
 
     def _arrays(self) -> tuple[Any, ...]:
@@ -62,7 +60,7 @@ class GpuMultiSource(MultiSourceSolver):
             GroupPass(self.memory, state, arena, sources[some], weights, pieces).accumulate()
 
         self.memory.in_passes(len(sources), int(np.count_nonzero(self.demand.sources)), run)
-        return Dependencies(*self._sums.read(sums))
+        return Dependencies(*self._sums.read(sums, is_on_device(layout.arcs.heads)))
 
 
 def uploaded(arcs: Arcs) -> tuple[Any, ...]:
@@ -139,6 +137,7 @@ class GroupPass:
 
     def _enter(self, all_found: bool = False) -> int:
         """Returns the log's new length."""
+        self._memory.take_step()
         self._memory.launch_for("enter", -(-self._items // WARP), self._state, all_found)
         self._counters.view(_TOUCHED, 1).clear()
         return int(self._counters.read()[_LOGGED])

@@ -29,6 +29,11 @@ def gpu_footprint(arcs: Arcs, fixed: int, row_bytes: int, marks: int) -> Footpri
     return Footprint(fixed + GPU_SCRATCH, per_lane, 32, GPU_SCRATCH)
 
 
+def betweenness_on_gpu(arcs: Arcs, plain: bool) -> Footprint:
+    uploaded = bytes_in(arcs) + 24 * arcs.vertex_count
+    return gpu_footprint(arcs, uploaded, 16 + arcs.lengths.itemsize * (not plain), 4 * (not plain))
+
+
 @dataclass(frozen=True, eq=False)
 class MultiSourceLayout(BrandesLayout):
     """Brandes's algorithm can run on it too, for a group whose searches share too little."""
@@ -55,8 +60,7 @@ class MultiSourceLayout(BrandesLayout):
         vertices, arcs, distance = self.arcs.vertex_count, len(self.arcs.heads), self.distances.itemsize
         fixed = bytes_in(self.arcs) + 8 * (arcs + 2 * vertices)
         if on_gpu:
-            uploaded = bytes_in(self.arcs) + 16 * vertices
-            return gpu_footprint(self.arcs, uploaded, 16 + distance * (not self.plain), 4 * (not self.plain))
+            return betweenness_on_gpu(self.arcs, self.plain)
         directed = self.inward_origin is not None
         fixed += arcs * (16 * directed + 12 * (not self.by_levels)) + 12 * self.most_links
         return Footprint(fixed, vertices * (28 + distance * (not self.by_levels)), self.width)

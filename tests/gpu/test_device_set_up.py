@@ -1,0 +1,181 @@
+"""Jobs that stay on the GPU, on the stand-ins and the host device. test_real_gpu.py has the real ones."""
+
+import pickle
+from functools import partial
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+from hybir_rapids import Execution, InputError, VerificationError, betweenness, closeness
+from hybir_rapids import hybrid_betweenness_centrality as vertex_scores
+from hybir_rapids.graph import device_network
+from hybir_rapids.graph.ticks import to_ticks
+from hybir_rapids.numerics.counts import WIDE
+from tests.support import cupy, rapids
+from tests.support.graphs import SCORE, assert_close, grid, karate, kronecker, random_case
+from tests.support.oracle import by_listing
+from tests.support.rapids import Frame
+
+ON_GPUS, ON_CPUS = Execution(devices="gpu"), Execution(devices="cpu")
+
+
+@pytest.fixture(autouse=True)
+def device(stand_ins, add_host_device):
+    return add_host_device()
+
+
+def stayed(result):
+    return result.report.notes[0].startswith("set-up ran on the GPU")
+
+
+def assert_like_the_host(given, frame, function=betweenness, **asked):
+    found, expected = function(given, execution=ON_GPUS, **asked), function(frame, execution=ON_CPUS, **asked)
+    assert stayed(found), found.report.notes
+    for name in ("vertices", "edges")[: 1 + (function is betweenness)]:
+        pd.testing.assert_frame_equal(
+            getattr(found, name).to_pandas(), getattr(expected, name), rtol=1e-9, atol=0
+        )
+    assert (found.report.tick, found.report.edges) == (expected.report.tick, expected.report.edges)
+    assert found.report.input | {"format": ""} == expected.report.input | {"format": ""}
+    return found, expected
+
+
+@pytest.mark.parametrize(
+    "name", [lambda ids: ids - 3, lambda ids: ids * 10**9, lambda ids: "v" + ids.astype(str)]
+)
+def test_the_conformance_graphs(name):
+    rng = np.random.default_rng(0)
+    for case in filter(lambda case: sum(u != v for u, v, _ in case.edges) > 2, map(random_case, range(50))):
+        frame = pd.DataFrame(case.edges, columns=["src", "dst", "w"]).astype({"w": float})
+        frame.loc[rng.random(len(frame)) < 0.08, "w"] = np.inf
+        ids = {v: name(pd.Series([v])).tolist()[0] for v in {*frame["src"], *frame["dst"]}}
+        asked = {"weight": "w" if case.weighted else None, "directed": case.directed, **case.options}
+        for role in asked.keys() & {"sources", "targets"}:
+            asked[role] = {ids[v]: weight for v, weight in asked[role].items() if v in ids}
+        frame[["src", "dst"]] = frame[["src", "dst"]].apply(name)
+        found, expected = assert_like_the_host(Frame(frame), frame, **asked)
+        assert_close(found.rows, expected.rows)
+
+
+@pytest.mark.parametrize("counts", [np.dtype(float), WIDE])
+def test_cugraphs_graphs_against_listed_paths(counts, choose):
+    choose(counts=counts)
+    for case in filter(lambda case: any(u != v for u, v, _ in case.edges), map(random_case, range(50, 90))):
+        edges = [(u, v, w) if case.directed or u < v else (v, u, w) for u, v, w in case.edges]
+        graph = (rapids.MultiGraph if case.multigraph else rapids.Graph)(directed=case.directed)
+        rows = pd.DataFrame(edges, columns=["src", "dst", "weight"]).astype({"weight": float})
+        graph.from_cudf_edgelist(Frame(rows), vertices=rapids.Series(range(case.size)))
+        found = betweenness(graph, weight="weight", normalized=False, execution=ON_GPUS, **case.options)
+        expected = by_listing(
+            case.size, edges, directed=case.directed, multigraph=case.multigraph, **case.options
+        )
+        assert stayed(found)
+        assert_close(found.vertices.to_pandas()[SCORE], expected[0])
+
+
+@pytest.mark.parametrize(
+    "lengths",
+    [
+        lambda rng: rng.random(300),
+        lambda rng: rng.random(300).astype(np.float32),
+        lambda rng: (rng.integers(0, 10**5, 300) / 1000).astype(np.float32),
+        lambda rng: 1 / rng.integers(1, 30, 300),
+        lambda rng: rng.integers(0, 9, 2000).astype(np.uint8) * 6,
+        lambda rng: np.r_[np.full(600, 12), 18, 0],
+        lambda rng: rng.choice([0.1, 0.2, 1e18, 3e18], 300),
+        lambda rng: np.zeros(5),
+    ],
+)
+def test_ticks_are_the_hosts(lengths):
+    lengths = lengths(np.random.default_rng(0))
+    (found, tick), expected = to_ticks(cupy.asarray(lengths), 50), to_ticks(lengths, 50)
+    assert found.tolist() == expected[0].tolist() and tick == expected[1]
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize(
+    "function",
+    [betweenness, partial(betweenness, endpoints=True), closeness, partial(closeness, harmonic=True)],
+)
+def test_samples(function, directed):
+    asked = {"k": 9, "random_state": 1, "weight": "weight", "directed": directed}
+    found, expected = assert_like_the_host(Frame(karate()), karate(), function, verify=True, **asked)
+    assert found.report.verification["sources"] == 9
+    if errors := expected.report.standard_error:
+        assert_close(found.report.standard_error["estimates"][:3], errors["estimates"][:3], 1e-6)
+
+
+def test_many_sources_a_picture_and_a_pickle(tmp_path):
+    frame = nx.to_pandas_edgelist(nx.barabasi_albert_graph(300, 2, 0))
+    found, expected = assert_like_the_host(Frame(frame), frame)
+    found.plot(tmp_path / "ranks.png")
+    assert (tmp_path / "ranks.png").stat().st_size
+    assert_close(pickle.loads(pickle.dumps(found)).rows, expected.rows)
+
+
+@pytest.mark.parametrize(("weight", "directed"), [(None, False), ("w", True)])
+def test_nothing_of_the_edge_lists_size_crosses(device, choose, weight, directed):
+    choose(rows_for_a_gpu=1000)
+    frame = kronecker(12).assign(w=lambda rows: (1 + rows.index % 5) / 10)
+    vertex_scores(Frame(frame), 10, weight=weight, directed=directed)
+    assert device.launches and cupy.COPIED[0] + device.written + device.fetched < 0.2 * len(frame)
+
+
+@pytest.mark.parametrize(
+    ("frame", "asked", "why"),
+    [
+        (karate(), {}, "the graph is small"),
+        (karate(), {"execution": ON_CPUS}, "no GPU takes part"),
+        (karate(), {"strength": "weight"}, "strength"),
+        (karate(), {"execution": Execution("partitioned", devices="gpu")}, "need a plan"),
+        (karate() / 2, {"execution": ON_GPUS}, "the host's checks"),
+        (karate().assign(oneway=lambda rows: rows.index % 2), {"execution": ON_GPUS}, "the host's checks"),
+        (grid(1, 300), {"execution": ON_GPUS, "sources": [0]}, "too deep"),
+        (grid(40), {"cutoff": 2}, "several devices"),
+    ],
+)
+def test_other_jobs_take_the_hosts_path_and_say_why(frame, asked, why, choose):
+    choose(rows_for_a_gpu=1000)
+    given = asked | ({"sources": iter(asked["sources"])} if "sources" in asked else {})
+    found = betweenness(Frame(frame), **given)
+    assert found.report.notes[-1].startswith("set-up ran on the host") and why in found.report.notes[-1]
+    assert_close(found.rows, betweenness(frame, **asked | {"execution": ON_CPUS}).rows)
+
+
+def test_a_bad_length_is_named_by_its_row():
+    with pytest.raises(InputError, match=r"edge \(0, 2\), row 1, has 'weight' = -1"):
+        betweenness(Frame(karate().replace({"weight": {5: -1}})), weight="weight", execution=ON_GPUS)
+
+
+def test_a_gpu_with_no_room_leaves_the_set_up_to_the_host(monkeypatch):
+    def full(*_):
+        raise MemoryError("std::bad_alloc")
+
+    monkeypatch.setattr(device_network, "_keys", full)
+    found = betweenness(Frame(karate()), execution=ON_GPUS)
+    assert "no room" in found.report.notes[-1]
+    assert_close(found.rows, betweenness(karate()).rows)
+
+
+@pytest.fixture
+def wrong_set_up(monkeypatch):
+    monkeypatch.setattr(
+        device_network, "_keys_of_rows", lambda tails, heads, _: [device_network._keys(heads, tails)]
+    )
+
+
+def test_a_wrong_set_up_fails_its_trial(device, wrong_set_up):
+    device.trusted = False
+    with pytest.warns(RuntimeWarning, match="got other arcs than the host"):
+        found = betweenness(Frame(karate()), execution=ON_GPUS)
+    assert_close(found.rows, betweenness(karate(), execution=ON_CPUS).rows)
+
+
+def test_a_sound_set_up_passes_its_trial_and_verify_checks_it(device, request):
+    device.trusted = False
+    assert stayed(betweenness(Frame(karate()), execution=ON_GPUS))
+    request.getfixturevalue("wrong_set_up")
+    with pytest.raises(VerificationError):
+        betweenness(Frame(karate()), directed=True, verify=True, execution=ON_GPUS)
