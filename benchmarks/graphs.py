@@ -9,7 +9,8 @@ import pandas as pd
 
 from hybir_rapids import Execution, betweenness, hybrid_betweenness_centrality, read_graph
 from hybir_rapids.inputs.question import Question
-from hybir_rapids.job.steps import Job
+from hybir_rapids.job.preparing import prepare
+from hybir_rapids.job.steps import score
 
 FOLDER = Path(__file__).parents[2] / "shared" / "graphs"
 SCORE = "betweenness_centrality"
@@ -53,7 +54,7 @@ class Sample:
     def vertices_only(self, execution, graph=None, **question):
         """As `score` runs it, but with the report."""
         asked = Question(weight=self.weight, edge_scores=False, **question)
-        return Job(graph or self.frame, self.directed, asked, execution).run(False)
+        return score(prepare(graph or self.frame, self.directed, asked, execution))
 
     def with_lengths(self, kind):
         lengths = LENGTHS[kind](np.random.default_rng(0), len(self.frame))

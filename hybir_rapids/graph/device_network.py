@@ -72,7 +72,8 @@ class DeviceNetwork(Network):
 
 
 def _keys(tails: Array, heads: Array) -> Array:
-    return tails.astype(np.int64) << 32 | heads
+    keys: Array = tails.astype(np.int64) << 32 | heads
+    return keys
 
 
 def _keys_of_rows(tails: Array, heads: Array, directed: bool) -> list[Array]:

@@ -121,7 +121,10 @@ def test_discovery_agrees_with_cupy():
     import cupy
 
     found, why_not = find_gpus()
-    assert bool(found) == cupy.cuda.is_available()
+    try:
+        assert bool(found) == cupy.cuda.is_available()
+    except cupy.cuda.runtime.CUDARuntimeError:  # Before CuPy 14, if there is no driver.
+        assert not found
     assert found or why_not.startswith("CUDA does not start")
 
 
