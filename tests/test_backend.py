@@ -14,7 +14,13 @@ from tests.support.graphs import assert_close
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:networkx")
 SUITES = [
-    f"networkx.algorithms.centrality.tests.test_betweenness_centrality{ending}" for ending in ("", "_subset")
+    f"networkx.algorithms.centrality.tests.test_{name}"
+    for name in (
+        "betweenness_centrality",
+        "betweenness_centrality_subset",
+        "closeness_centrality",
+        "harmonic_centrality",
+    )
 ]
 
 
@@ -29,7 +35,7 @@ def test_networkxs_own_tests(tmp_path):
     assert set(re.findall(r"^(?:FAILED|XFAIL|ERROR) \S*::(test_\w+)", output, re.M)) == set(
         re.findall(r"`(test_\w+)`", manual)
     ), output[-3000:]
-    assert int(re.search(r"(\d+) passed", output)[1]) > 80
+    assert int(re.search(r"(\d+) passed", output)[1]) > 100
 
 
 def assert_same(function, graph, *arguments, **keywords):

@@ -80,7 +80,7 @@ class Checkpoint:
             raise self._refusal("is damaged (its contents do not match their digest)")
         if identity["graph"] != self._identity["graph"]:
             raise self._refusal(
-                "is of another graph, or of other lengths; docs/dask.md says how to read a file as before"
+                "is of another graph, or of other lengths; docs/upgrading.md says how to read it as before"
             )
         if identity["options"] != self._identity["options"]:
             raise self._refusal(
