@@ -1,19 +1,14 @@
 """On a LocalCluster: what reaches the client, what it and the scheduler spend, and how workers add up."""
 
-import os
-import subprocess
-import sys
-import tempfile
 import time
 from contextlib import ExitStack
-from functools import partial
 from unittest import mock
 
 from distributed import Client, LocalCluster
 from distributed.comm import tcp
 
 from benchmarks import graphs
-from benchmarks.measuring import Table, check, timed
+from benchmarks.measuring import Table, check
 from hybir_rapids import Execution, Graph
 from hybir_rapids.runtime.batches import Batches
 
@@ -75,12 +70,3 @@ def _many_slots():
     table.add(
         "2 workers of 32 threads", sum(received) / 1e6, sum(received) / (8 * sample.size), spent[0] / spent[1]
     )
-
-
-def first_run(_):
-    """`hybir demo` in a new process, with an empty cache of kernels and then with a full one."""
-    with tempfile.TemporaryDirectory() as folder:
-        settings = {"env": os.environ | {"NUMBA_CACHE_DIR": folder}, "capture_output": True, "check": True}
-        demo = partial(subprocess.run, [sys.executable, "-m", "hybir_rapids", "demo"], **settings)
-        cold, warm = timed(demo, 0)[0], timed(demo, 8, 3)[0]
-    Table("first, s", "warm, s", "ratio").add(cold, warm, cold / warm)

@@ -9,12 +9,15 @@ import pandas as pd
 
 from benchmarks import graphs, peers
 from benchmarks.choices import time_within
+from benchmarks.draws import algorithms_for
 from benchmarks.measuring import Table, check, in_new_process, timed
 from hybir_rapids import Execution
+from hybir_rapids.algorithms.brandes.algorithm import Brandes
 from hybir_rapids.inputs.question import Question
-from hybir_rapids.job.steps import Job
+from hybir_rapids.job import steps
+from hybir_rapids.job.preparing import prepare
 from hybir_rapids.overrides import overriding
-from hybir_rapids.planning import planner
+from hybir_rapids.runtime.opening import open_runtime
 
 #: A graph, its lengths, and the number of sources.
 JOBS = [
@@ -59,13 +62,13 @@ def plans(names):
     table = Table("job", "explained, s", "measured, s", "measured / explained", "auto / best")
     for label, sample, sources in _jobs(names):
         question = Question(weight=sample.weight, sources=sources, edge_scores=False)
-        job = partial(Job, sample.frame, sample.directed, question, _ONE)
-        with (planned := job()).started():
-            explained = planned.plan(planned.problem.core_demand).seconds
-        measured = min(job().run(False).report.seconds["batches"] for _ in range(2))
+        job = partial(prepare, sample.frame, sample.directed, question, _ONE)
+        with open_runtime(_ONE, None) as runtime:
+            explained = steps.plan(planned := job(), planned.core_demand, runtime).seconds
+        measured = min(steps.score(job()).report.seconds["batches"] for _ in range(2))
         auto, expected = time_within(None, partial(sample.score, sources=sources))
-        forced = [("replicated", way) for way in planner.ALGORITHMS if way.takes_lengths or not sample.weight]
-        forced += [("partitioned", way) for way in planner.ALGORITHMS if way.crosses_borders]
+        forced = [("replicated", way) for way in algorithms_for(sample)]
+        forced += [("partitioned", way) for way in algorithms_for(sample) if way.takes_borders]
         times = []
         for strategy, way in forced:
             execution = Execution(strategy, devices="cpu", workers=1)
@@ -92,7 +95,7 @@ def growth(scales):
         with tempfile.TemporaryDirectory() as folder:
             np.save(path := Path(folder, "edges.npy"), np.ascontiguousarray(sample.frame.to_numpy().T))
             (seconds, found, frame), peak = in_new_process(_from_file, path, 10)
-        with overriding(algorithm=planner.ALGORITHMS[0]):
+        with overriding(algorithm=Brandes):
             check(found, sample.score(Execution(devices="cpu"), sources=sample.some_sources(10)))
         edges = len(sample.frame)
         table.add(sample.name, edges, seconds, 1e9 * seconds / edges, (peak - frame) / edges)

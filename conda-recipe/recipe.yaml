@@ -12,8 +12,15 @@ source:
   path: ..
 
 build:
-  noarch: python
-  script: python -m pip install . --no-deps --no-build-isolation
+  # The package carries the compiled kernels, which hold only for the Python and Numba that compiled them.
+  script:
+    - python -m pip install . --no-deps --no-build-isolation
+    - export NUMBA_CACHE_DIR="$SRC_DIR/kernels"
+    - if: x86_64
+      then:
+        - python -P -m hybir_rapids warm --level x86-64-v3
+        - python -P -m hybir_rapids warm --level x86-64-v4
+        - mv "$NUMBA_CACHE_DIR/hybir_rapids" "$SP_DIR/hybir_rapids/compiled"
   python:
     entry_points:
       - hybir = hybir_rapids.command.main:main
@@ -23,8 +30,19 @@ requirements:
     - python >=3.11
     - hatchling >=1.27
     - pip
+    - dask-core
+    - llvmlite
+    - numba
+    - pandas
+    - psutil
+    - pyarrow
+    - pymetis
+    - scipy
+    - tqdm
   run:
     - python >=3.11
+    - ${{ pin_compatible("llvmlite", lower_bound="x.x.x", upper_bound="x.x.x") }}
+    - ${{ pin_compatible("numba", lower_bound="x.x.x", upper_bound="x.x.x") }}
     - dask-core >=2026.1.1
     - distributed >=2026.1.1
     - networkx >=3.6
@@ -52,7 +70,14 @@ tests:
         - hybir_rapids
       pip_check: true
   - script:
-      - hybir demo --size 20 --verify
+      - export NUMBA_CACHE_DIR="$PWD/kernels"
+      - hybir demo --verify
+      - hybir demo --size 60 --strategy partitioned --solver frontier
+      - if: x86_64
+        then:
+          # Nothing was compiled, and nothing is left to compile.
+          - python -c "import hybir_rapids; assert hybir_rapids.warm() == 0"
+          - test ! -e "$NUMBA_CACHE_DIR"
 
 about:
   summary: Exact betweenness centrality on CPUs and GPUs at once

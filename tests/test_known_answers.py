@@ -138,7 +138,7 @@ def test_scores_over_disjoint_sources_add_up():
 
 
 def test_lanes_with_equal_keys_merge_only_if_their_labels_match():
-    """On a rim of two vertices, only the second lane is the first but for a constant and a factor."""
+    """On a boundary of two vertices, only the second lane is the first but for a constant and a factor."""
     distances, counts = np.zeros((2, TILE), np.int32), np.ones((2, TILE))
     distances[:, :4], counts[:, :4] = [[3, 5, 5, 5], [4, 6, 7, 6]], [[1, 2, 2, 2], [3, 6, 6, 6 + 1e-9]]
     forms = Label(distances.min(axis=0), 1 / counts.sum(axis=0))
@@ -149,6 +149,6 @@ def test_lanes_with_equal_keys_merge_only_if_their_labels_match():
         frames.Frame(0, 1, 2, 0, 0, 0, 0, 0),
     )
     alike = numba.njit(classes._like_models.py_func)(
-        rows, frame, 0, np.arange(2), scratch, classes.Reach(2**30 - 2, 2**30 - 1)
+        rows, frame, 0, np.arange(2), scratch, classes.Limits(2**30 - 2, 2**30 - 1)
     )
     assert alike & 0b1111 == 0b0011

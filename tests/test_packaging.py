@@ -69,7 +69,7 @@ def test_the_conda_recipe_is_valid_and_matches_pyproject():
     recipe = variant.recipe.to_dict()
 
     def specs(listed):
-        return {re.sub(r"\s|-core|-cu13|-cuda13x", "", str(spec)) for spec in listed}
+        return {re.sub(r"\s|-core|-cu13|-cuda13x", "", str(spec)) for spec in listed if isinstance(spec, str)}
 
     assert specs(recipe["requirements"]["run"]) == specs(
         [*PROJECT["dependencies"], f"python{PROJECT['requires-python']}"]
@@ -90,7 +90,8 @@ print(len(explore(Neighbours(np.array([0, 1, 1]), np.array([1])), np.array([0]))
 """
 
     def reached():
-        return int(subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path))
+        settings = os.environ | {"NUMBA_CACHE_DIR": ""}
+        return int(subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=settings))
 
     assert reached() == 2 and list(package.glob("graph/__pycache__/*.nbc"))
     arcs = package / "graph" / "arcs.py"

@@ -55,7 +55,7 @@ class Outcome(NamedTuple):
 
 
 def plan_directly(job: Job) -> Plan | None:
-    """None, if planning could pay."""
+    """None, if planning could pay. It never does for a single search."""
     if not job.may_run_directly:
         return None
     arcs, sources, allowed = (
@@ -63,7 +63,8 @@ def plan_directly(job: Job) -> Plan | None:
         np.flatnonzero(job.demand.sources),
         _planning_seconds(job.network),
     )
-    seconds = len(sources) * search_seconds(Reach(arcs.vertex_count, len(arcs.heads)), arcs)
+    whole_search = search_seconds(Reach(arcs.vertex_count, len(arcs.heads)), arcs)
+    seconds, allowed = len(sources) * whole_search, allowed + whole_search * (len(sources) == 1)
     if seconds > allowed:
         sample = sources[sample_of(ones(len(sources), float))]
         budget = (arcs.vertex_count + len(arcs.heads)) // 16 + 1000

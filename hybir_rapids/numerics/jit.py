@@ -40,6 +40,18 @@ def step(function: Function) -> Function:
     return cast(Function, numba.njit(**_COMMON, **options)(function))
 
 
+def bound(dispatcher: Function) -> Function:
+    """For many short calls whose types never change. Checking those can take longer than the kernel does."""
+    entry = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        entry = entry or cast(Any, dispatcher).compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
+
+    return cast(Function, call)
+
+
 #: An index cast to this gets no check for being negative.
 unsigned: Callable[[Any], int] = cast(Any, np.uint64)
 #: For arithmetic on unsigned array elements, which Numba would otherwise widen to float.

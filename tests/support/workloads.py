@@ -51,7 +51,7 @@ def with_trees(frame):
 def typical():
     """The jobs from which a first run's later kernels are foreseen. Nothing in them is forced."""
     streets, friends = with_trees(grid(150)), with_trees(social(8000))
-    yield partial(betweenness, generate_streets(200), weight="length")
+    yield partial(betweenness, generate_streets(200), weight="seconds")
     for frame, weight in product((streets, friends), LENGTHS):
         yield partial(hybrid_betweenness_centrality, frame, weight=weight)
         yield partial(hybrid_betweenness_centrality, frame, weight=weight, k=200, random_state=0)

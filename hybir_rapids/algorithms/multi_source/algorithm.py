@@ -29,7 +29,7 @@ from hybir_rapids.overrides import chosen
 
 # Nanoseconds for a group: for an arc read as a mask; for one read as a row of distances, for each byte of
 # that row, and more if they are 64-bit; and at full width, for a link, for its own score, and for a visit.
-_GROUP, _SCAN, _RELAX, _RELAX_BYTE, _RELAX_LONG = 36_000, 2.3, 3.5, 0.02, 3.5
+_GROUP, _SCAN, _RELAX, _RELAX_BYTE, _RELAX_LONG = 20_000, 2.3, 3.5, 0.02, 3.5
 _LINK, _LINK_SCORE, _VISIT = 12.0, 8.0, 42.0
 # Rows past the far cache, and masks past the near one, are this many times slower again.
 _FAR_CACHE, _ROW_MISS, _NEAR_CACHE, _MASK_MISS = 2**24, 1.3, 2**19, 1.6
@@ -40,8 +40,8 @@ _HUBS, _HUBS_IF_DIRECTED, _FRESH_ROW = 5, 30, 150
 _TIGHT = 0.38
 _LEVELS_PER_VISIT, _LEVELS_PER_VISIT_AFTER_HUB, _VISITS_OF_BALLS = 3, 8, 14
 _PASSES_IN_SMALL_WORLDS, _LEVELS_PER_PASS, _LEVELS_PER_PASS_OF_BALLS = 4, 8, 16
-# Within a cutoff, neighbouring sources on a map reach so many times what one of them does.
-_SPREAD_OF_BALLS = 3
+# Within a cutoff, neighbouring sources on a map reach so many times what one of them does, in so many passes.
+_SPREAD_OF_BALLS, _PASSES_IN_A_CUTOFF = 3, 2.5
 
 _WIDTHS, _ROW_BYTES = (8, 16, 32), 128
 # Dropping arcs, or finding twins, costs a few groups, so it waits for more.
@@ -198,11 +198,12 @@ class MultiSourceBellmanFord(_MultiSource):
         in_balls = work.density > 0.5 and not work.shape.small_world
         spread = min(work.sources, _SPREAD_OF_BALLS if in_balls else width) if work.has_cutoff else 1
         covered = min(work.coverage.arcs * spread, 1)
+        is_local = work.has_cutoff and in_balls
         levels = work.shape.wide_levels * covered**0.5 * (not work.shape.small_world)
-        passes = _PASSES_IN_SMALL_WORLDS + levels / (
+        passes = (_PASSES_IN_A_CUTOFF if is_local else _PASSES_IN_SMALL_WORLDS) + levels / (
             _LEVELS_PER_PASS_OF_BALLS if in_balls else _LEVELS_PER_PASS
         )
-        visits = (1.5 if work.shape.small_world else 3) * covered
+        visits = (1.5 if work.shape.small_world or is_local else 3) * covered
         links = _TIGHT * visits * arcs * (1 if part.plain else min(0.5, 4 * vertices / max(arcs, 1)))
         relaxed = min(passes, MOST_PASSES) * (arcs + 2 * vertices) * covered
         return Effort(visits * vertices, links, 3 * links, relaxed, passes > MOST_PASSES)

@@ -23,6 +23,7 @@ from hybir_rapids.graph.demand import Demand, Dependencies
 from hybir_rapids.graph.neighbours import successors
 from hybir_rapids.numerics.arrays import INDEX, Array, DType, is_ones
 from hybir_rapids.numerics.counts import NARROW, SHORT, CountOverflowError, as_counts
+from hybir_rapids.numerics.jit import bound
 from hybir_rapids.numerics.rows import table
 
 
@@ -68,6 +69,8 @@ class Workspace:
         inward = layout.inward
         parallel = not layout.plain and not is_ones(inward.counts)
         self._paths = as_counts(inward.counts if parallel else np.empty(0), layout.counts)
+        self._weight_row = table(1, width, float, 0)
+        self._weights = self._weight_row["lanes"][0]
         visits = min(size * width, links) + width + 2
         self._dag = Dag(
             vertices=np.zeros(visits, INDEX),
@@ -78,9 +81,13 @@ class Workspace:
             seen=np.zeros(size, np.uint32),
             counters=np.zeros(4, np.int64),
         )
-        if self._layout.by_levels:
+        self._budget, self._add_dependencies = budget_for(layout.arcs), bound(add_dependencies)
+        if layout.by_levels:
+            self._dag_by_levels = partial(bound(dag_by_levels), successors(layout.arcs), successors(inward))
             self._level = Frontier(np.zeros(size, np.uint32), np.zeros(size, bool), np.empty(size + 1, INDEX))
         else:
+            self._find_distances = partial(bound(find_distances), layout.arcs, layout.from_hub)
+            self._dag_by_distances = partial(bound(dag_by_distances), inward)
             self._distances, arcs = self._no_distances(), len(inward.heads) + 1
             kinds = (
                 (size, INDEX),
@@ -106,27 +113,27 @@ class Workspace:
         if not self._visit(sources):
             self._dag.seen[:] = 0
             return False
-        self._rows.weights["lanes"][0, : len(weights)] = weights
-        while not add_dependencies(self._dag, self._rows, targets, dependencies):
+        self._weights[: len(weights)] = weights
+        while not self._add_dependencies(self._dag, self._rows, targets, dependencies):
             if self._rows.one.dtype != SHORT:
                 raise CountOverflowError
             self._rows = self._rows._replace(**self._counts_in(NARROW))
+            self._add_dependencies = bound(add_dependencies)
         return True
 
     def _visit(self, sources: Array) -> bool:
-        arcs, layout, dag = self._layout.arcs, self._layout, self._dag
-        dag.counters[:], sources = 0, sources.astype(np.int64)
+        layout, dag, sources = self._layout, self._dag, sources.astype(np.int64)
+        dag.counters.fill(0)
         if layout.by_levels:
             hops = layout.from_hub[sources]
-            outward, inward = successors(arcs), successors(layout.inward)
-            return dag_by_levels(outward, inward, sources, hops.max() - hops, self._cutoff, self._level, dag)
-        budget = budget_for(arcs)
-        dag.counters[RELAXED], size = find_distances(arcs, layout.from_hub, sources, budget, self._distances)
-        if dag.counters[RELAXED] > budget:
+            return self._dag_by_levels(sources, hops.max() - hops, self._cutoff, self._level, dag)
+        work, size = self._find_distances(sources, self._budget, self._distances)
+        dag.counters[RELAXED] = work
+        if work > self._budget:
             self._distances = self._no_distances()
             return False
         reached = self._distances.listed[:size]
-        return dag_by_distances(layout.inward, sources, self._distances, reached, self._tight, dag)
+        return self._dag_by_distances(sources, self._distances, reached, self._tight, dag)
 
     def _no_distances(self) -> Distances:
         layout = self._layout
@@ -140,7 +147,7 @@ class Workspace:
         short = layout.counts == NARROW and (self._layout.small_world or not layout.plain)
         return PathRows(
             onward=table(layout.interior, width, layout.counts, 0),
-            weights=table(1, width, float, 0),
+            weights=self._weight_row,
             paths=self._paths,
             **self._counts_in(SHORT if short else layout.counts),
         )

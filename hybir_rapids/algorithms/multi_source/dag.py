@@ -13,7 +13,7 @@ VISITS, LINKED, SCANNED, RELAXED = range(4)
 class Dag(NamedTuple):
     """At a visit, some lanes reach a vertex by its links: the inward arcs that are tight in them.
 
-    In any one lane, a link's tail is visits before its head.
+    In any one lane, a link's tail is visited before its head.
     """
 
     vertices: Array
@@ -23,7 +23,7 @@ class Dag(NamedTuple):
     #: A link's tail and lanes, in one word; and its inward arc, or nothing if those are not needed.
     links: Array
     arcs: Array
-    #: By vertex: the lanes that have visits it.
+    #: By vertex: the lanes that have visited it.
     seen: Array
     counters: Array
 

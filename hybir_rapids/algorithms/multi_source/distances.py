@@ -26,10 +26,12 @@ _VERTEX = 2
 
 
 class Distances(NamedTuple):
-    #: Between groups, every lane holds `far`.
+    #: Between groups, every lane holds `far`. That is just past the cutoff, so no longer path is ever noted.
     rows: Array
     far: int
     cutoff: int
+    #: The greatest distance that the rows can hold.
+    limit: int
     #: By vertex: a bit for whether its row has changed since it was passed on; and whether it ever has.
     changed: Array
     reached: Array
@@ -38,11 +40,12 @@ class Distances(NamedTuple):
 
 
 def blank_distances(size: int, width: int, dtype: DType, cutoff: int) -> Distances:
-    far = infinity(dtype)
+    far = min(cutoff + 1, infinity(dtype))
     return Distances(
         table(size, width, dtype, far),
         far,
-        min(cutoff, far - 1),
+        far - 1,
+        infinity(dtype) - 1,
         np.zeros(size // 64 + 1, np.int64),
         np.zeros(size, bool),
         np.empty(size + width + 1, INDEX),
@@ -69,8 +72,8 @@ def _pass_on(arcs: Arcs, distances: Distances, vertex: int) -> int:
     distances.changed[unsigned(vertex >> 6)] &= ~(1 << (vertex & 63))
     distances.reached[unsigned(vertex)] = True
     rows, last = distances.rows, len(arcs.heads) - 1
-    here = where(row(rows, vertex) < distances.cutoff, row(rows, vertex), distances.far)
-    if not any_of(here < distances.far):
+    here = row(rows, vertex)
+    if not any_of(here < distances.cutoff):
         return _VERTEX
     for arc in arcs_of(arcs, unsigned(vertex)):
         prefetch(rows, arcs.heads[unsigned(min(signed(arc) + AHEAD, last))])

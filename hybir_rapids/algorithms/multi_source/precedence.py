@@ -43,7 +43,7 @@ def _list_tight(inward: Arcs, distances: Distances, reached: Array, tight: Tight
     for vertex in reached:
         here = row(rows, vertex)
         within, tight.starts[vertex] = bits_of(here <= distances.cutoff), size
-        held &= not any_of(here == distances.far - 1)
+        held &= not any_of(here == distances.limit)
         counters[RELAXED] += degree(inward, vertex) + 2
         for arc in arcs_of(inward, vertex):
             prefetch(rows, inward.heads[unsigned(min(signed(arc) + AHEAD, last))])
@@ -72,7 +72,7 @@ def _visit(tight: Tight, dag: Dag, vertex: int, lanes: int) -> None:
 
 @step
 def _visit_after_tails(tight: Tight, dag: Dag, vertex: int, lanes: int) -> bool:
-    """A tail that some of the lanes have not visits yet is visits first, by those. False if room ran out."""
+    """A tail that some of the lanes have not visited yet is visited first, by those. False if room ran out."""
     depth, at = 0, signed(tight.starts[vertex])
     while True:
         while at < tight.ends[vertex]:
