@@ -121,17 +121,11 @@ def beside_igraph_and_forced(seeds):
     rows = []
     for seed in map(int, seeds or range(JOBS)):
         job, name = draw(seed)
-        (ours, found), (theirs, expected) = timed(job.ours, 0.1, 4), timed(job.igraphs, 0.1, 2)
-        print(
-            seed,
-            name,
-            len(job.sample.frame),
-            f"{ours:.4f} {theirs / ours:.2f}",
-            np.mean(~np.isclose(found, expected, rtol=1e-9, atol=1e-14 * np.max(expected))),
-            flush=True,
-        )  # TEMP
-        expected = found  # TEMP
-        best = min(forced_seconds(job, expected, 1.2 * ours + 0.03).values(), default=ours)
+        (ours, found), (theirs, expected) = timed(job.ours, 0.1, 4), timed(job.igraphs, 0.1, 4)
+        # igraph takes real lengths within a relative 1e-10 for ties, which moves a few scores.
+        is_real = job.sample.weight and job.sample.frame["length"].dtype.kind == "f"
+        check(found, np.array(expected), outliers=1e-3 if is_real else 0)
+        best = min(forced_seconds(job, found, 1.2 * ours + 0.03).values(), default=ours)
         if ours > 1.2 * best:  # A busy moment must not pass for a bad plan.
             ours = min(ours, timed(job.ours, 0.3, 4)[0])
         rows.append((seed, name, len(job.sample.frame), ours, theirs / ours, ours / best))

@@ -151,6 +151,7 @@ def test_progress_shows_on_long_jobs_in_terminals_only(monkeypatch, choose):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.slow
 def test_a_signal_stops_the_job_and_saves_it(hybir, tmp_path, stop):
     grid(40).to_csv(tmp_path / "in.csv", index=False)
     words = ["run", tmp_path / "in.csv", "--checkpoint", tmp_path / "sums", "--workers", "1"]
@@ -170,6 +171,7 @@ def test_a_signal_stops_the_job_and_saves_it(hybir, tmp_path, stop):
     assert_close(pd.read_csv(io.StringIO(out))[SCORE], betweenness(grid(40)).vertices[SCORE])
 
 
+@pytest.mark.slow
 def test_the_first_run_says_that_it_compiles_and_builds_only_what_it_needs(club, tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     runs = [

@@ -47,6 +47,7 @@ def test_random_graphs_with_arbitrary_cuts(execution, devices, arbitrary_cuts):
 
 
 @pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.slow
 def test_street_grids_deep_enough_for_lanes_to_merge(execution, devices, directed):
     rng = np.random.default_rng(directed)
     frame = grid(40 if devices == "cpu" else 13).sample(frac=0.75, random_state=1)
@@ -65,6 +66,7 @@ def test_street_grids_deep_enough_for_lanes_to_merge(execution, devices, directe
         assert_close(result.rows, peer.edge_betweenness(**asked))
 
 
+@pytest.mark.slow
 def test_path_counts_past_float64(execution, devices):
     frame, _ = layers(1100, 2)
     sources = [0, 1, 150, 2001]

@@ -46,6 +46,7 @@ def test_python_examples(page, tmp_path):
         assert (tmp_path / "tutorial.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_the_notebooks_cells_run(tmp_path):
     """But for the first, which installs this package."""
     cells = json.loads((ROOT / "docs" / "colab.ipynb").read_text())["cells"]

@@ -61,6 +61,7 @@ def outcome_among_decoys(seed, folder):
     return "warned" if warned else "right" if np.array_equal(found, np.sort(ends.astype(str))) else "wrong"
 
 
+@pytest.mark.slow
 def test_among_decoys_the_ends_are_right_or_the_user_is_told(tmp_path):
     outcomes = [outcome_among_decoys(seed, tmp_path) for seed in range(300)]
     print(Counter(outcomes))

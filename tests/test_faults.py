@@ -45,6 +45,7 @@ def compiled(process):
     return b"compiling" in said
 
 
+@pytest.mark.slow
 def test_processes_compile_at_once_and_a_damaged_entry_is_compiled_again(tmp_path):
     assert all(map(compiled, [marking(tmp_path, "int32"), marking(tmp_path, "int64")]))
     assert not compiled(marking(tmp_path, "int32", "int64"))
@@ -88,6 +89,7 @@ def test_a_checkpoint_that_cannot_be_saved_loses_no_job(tmp_path, monkeypatch, c
     assert len(warned) == 1 and (folder / "sums").exists()
 
 
+@pytest.mark.slow
 def test_sigterm_while_metis_runs(tmp_path):
     code = """
 import sys
@@ -161,6 +163,7 @@ def test_running_out_of_memory_names_the_remedy(monkeypatch, capsys):
     assert main(["demo"]) == 1 and "out of memory: set a --memory-limit" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_manuals_batch_script_resumes_after_its_time_limit(tmp_path):
     page = (Path(__file__).parents[1] / "docs" / "dask.md").read_text()
     (tmp_path / "job.sh").write_text(page.partition("```bash\n")[2].partition("```")[0])

@@ -85,6 +85,7 @@ def test_a_cutoff_closes_the_gates(gates):
     assert not gates
 
 
+@pytest.mark.slow
 def test_counts_past_float64(gates):
     frame, expected = layers(1030, 2)
     result = betweenness(frame, directed=True, normalized=False, execution=SWEEP)

@@ -69,20 +69,23 @@ def missed(size: float, cache: float) -> float:
 def coverage_of(core: Core, demand: Demand) -> Reach:
     """Component sizes tell how far most searches reach. The others are counted, on a sample."""
     arcs, components, sources = core.arcs, core.components, np.flatnonzero(demand.sources)
-    degrees = np.diff(arcs.offsets)
-    most = np.stack([np.bincount(components, weights)[components[sources]] for weights in (None, degrees)])
-    known = np.full(len(sources), demand.cutoff >= no_cutoff(arcs.lengths.dtype))
-    if core.directed and known.any():
+    degrees, homes = np.diff(arcs.offsets), components[sources]
+    sizes = np.stack([np.bincount(components, weights) for weights in (None, degrees)])
+    if demand.cutoff < no_cutoff(arcs.lengths.dtype):
+        totals, others = np.zeros(2), sources
+    elif core.directed and len(sources):
         beyond_hub = core.trees.reached_by[core.vertices] >= 0
-        known = (core.trees.reaches[core.vertices[sources]] >= 0) & (2 * beyond_hub.sum() > most[0])
-        most[:, known] = [[beyond_hub.sum()], [degrees[beyond_hub].sum()]]
-    totals, others, most = most[:, known].sum(axis=1, dtype=float), sources[~known], most[:, ~known]
+        known = (core.trees.reaches[core.vertices[sources]] >= 0) & (2 * beyond_hub.sum() > sizes[0][homes])
+        totals = np.array([beyond_hub.sum(), degrees[beyond_hub].sum()], float) * known.sum()
+        others = sources[~known]
+    else:
+        totals, others = (sizes * np.bincount(homes, minlength=sizes.shape[1])).sum(axis=1), sources[:0]
     if len(others):
-        sample = sample_of(most[0])
+        sample = others[sample_of(most := sizes[0][components[others]])]
         budget = int(len(arcs.heads) * min(len(sources) / _SOURCES_PER_WHOLE_SEARCH, 1)) + 1000
-        found, gave_up = count_reach(arcs, others[sample], demand.cutoff, len(others), budget)
-        sampled = most[:, sample[: len(found) + gave_up]]
-        sizes = sampled[0].copy()
+        found, gave_up = count_reach(arcs, sample, demand.cutoff, len(others), budget)
+        sampled = sizes[:, components[sample[: len(found) + gave_up]]]
+        whole = sampled[0].copy()
         sampled[:, : len(found)] = found.T
-        totals += (sampled / sizes).mean(axis=1) * most[0].sum()
+        totals += (sampled / whole).mean(axis=1) * most.sum()
     return Reach(*(totals / max(len(sources), 1) / np.maximum([arcs.vertex_count, len(arcs.heads)], 1)))

@@ -28,6 +28,7 @@ def assert_like_the_cpu(graph, execution, **question):
 @pytest.mark.parametrize(
     ("name", "weight"), [("rome99.gr", "weight"), ("power.graph", None), ("4elt.graph", None)]
 )
+@pytest.mark.slow
 def test_one_part_on_the_device_and_one_on_cpu_workers(add_host_device, name, weight, solver):
     device = add_host_device()
     graph = read_graph(shared(f"graphs/{name}"))

@@ -70,6 +70,7 @@ def settle(graph: SearchGraph, state: State, horizon: int) -> None:
             state.order[unsigned(settled)] = vertex
             settled += 1
             overflowed |= too_many(state.labels.count[vertex])
-            waiting, listed = _relax(graph, state, vertex, waiting, listed)
+            if distance < graph.cutoff:
+                waiting, listed = _relax(graph, state, vertex, waiting, listed)
     state.counters[SETTLED], state.counters[WAITING], state.counters[LISTED] = settled, waiting, listed
     state.counters[OVERFLOWED] |= overflowed

@@ -72,7 +72,7 @@ def _visit(tight: Tight, dag: Dag, vertex: int, lanes: int) -> None:
 
 @step
 def _visit_after_tails(tight: Tight, dag: Dag, vertex: int, lanes: int) -> bool:
-    """A tail that some of the lanes have not visited yet is visited first, by those. False if room ran out."""
+    """Lanes that have not visited a tail yet visit it first. False if room ran out."""
     depth, at = 0, signed(tight.starts[vertex])
     while True:
         while at < tight.ends[vertex]:
