@@ -34,6 +34,7 @@ SUITES = {
     "closeness-rivals": closeness.beside_others,
     "groups": batch.groups,
     "shared": batch.shared_cluster,
+    "spill": batch.beyond_memory,
     "plans": worlds.plans,
     "kronecker": worlds.growth,
     "avx2": speed.avx2,

@@ -1,6 +1,7 @@
 """Many graphs in one call, and what a job costs a shared cluster."""
 
 import gc
+import os
 import subprocess
 import sys
 import tempfile
@@ -15,7 +16,7 @@ import igraph
 import numpy as np
 import pandas as pd
 import psutil
-from distributed import Client
+from distributed import Client, LocalCluster
 
 from benchmarks import graphs
 from benchmarks.measuring import Table, check, timed
@@ -138,3 +139,39 @@ def shared_cluster(_):
         expected, grown = _growth(processes[0], partial(score, frame))
         table.add("growth of the scheduler, from a pandas frame: bytes an edge", grown / _EDGES)
         check(found[graphs.SCORE], expected[graphs.SCORE])
+
+
+def _partition(number, partitions, count):
+    """Half the rows of `count` graphs with 30 vertices and 90 rows. Another partition has the others."""
+    first = number % (partitions // 2) * count
+    ends = np.random.default_rng(number).integers(30, size=(2, count * 45))
+    return pd.DataFrame({"graph": first + np.repeat(np.arange(count), 45), "src": ends[0], "dst": ends[1]})
+
+
+def beyond_memory(_):
+    """`by=` on a table of twice the workers' memory limits, from Parquet to Parquet. One worker is killed."""
+    limit, partitions, count = 750_000_000, 240, 11_600
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, memory_limit=limit, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        edges, scores = Path(folder, "edges"), Path(folder, "scores")
+        table = dd.from_map(partial(_partition, partitions=partitions, count=count), range(partitions))
+        table.to_parquet(edges, write_index=False)
+        size = partitions * _partition(0, partitions, count).memory_usage(index=False).sum()
+        victim = psutil.Process(min(client.run(os.getpid).values()))
+        threading.Timer(10, victim.kill).start()
+        lazy = hybrid_betweenness_centrality(dd.read_parquet(edges), by="graph")
+        seconds, _ = timed(partial(lazy.to_parquet, scores, write_index=False), 0)
+        assert not victim.is_running()
+        assert pd.read_parquet(scores, columns=["graph"])["graph"].nunique() == partitions // 2 * count
+        some = pd.concat([_partition(number, partitions, count) for number in (0, partitions // 2)])
+        expected = hybrid_betweenness_centrality(some, by="graph", execution=Execution(client=False))
+        found = pd.read_parquet(scores, filters=[("graph", "<", count)]).sort_values(["graph", "vertex"])
+        check(found[graphs.SCORE].to_numpy(), expected[graphs.SCORE].to_numpy())
+    Table("graphs", "table, GB", "workers' limits, GB", "s").add(
+        partitions // 2 * count, size / 1e9, 2 * limit / 1e9, seconds
+    )

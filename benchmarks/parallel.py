@@ -64,7 +64,7 @@ class _Slowed:
 
 
 def balance(names):
-    """Two devices, one slowed threefold, on the frontier solver: the timed cut beside the equal one."""
+    """Two cores, one slowed threefold, planned as a GPU and a CPU are: the timed cut beside the equal one."""
     table = Table(
         "graph", "sources", "cut", "slowed part", "slowed busy", "other busy", "batches, s", "whole call, s"
     )

@@ -10,7 +10,7 @@ import numba
 import pytest
 from numba.core import codegen
 
-from hybir_rapids import Execution, InputError, betweenness, closeness, warm
+from hybir_rapids import Execution, InputError, betweenness, closeness, read_graph, warm
 from hybir_rapids.compiling.signatures import Entry, listed
 from hybir_rapids.job import steps
 from hybir_rapids.numerics import caching, interpreting
@@ -70,6 +70,21 @@ def test_plain_python_gives_the_compiled_scores(nothing_compiled):
         assert_close(found.vertices.iloc[:, 1:], expected.vertices.iloc[:, 1:], rtol=1e-12)
         if SCORE in found.vertices:
             assert_close(found.rows, expected.rows, rtol=1e-12)
+
+
+def test_set_up_in_plain_python_reads_and_builds_the_same_graphs(monkeypatch, tmp_path):
+    def read(name, text):
+        (tmp_path / name).write_bytes(text.encode() if isinstance(text, str) else text)
+        edges = read_graph(tmp_path / name)._edges
+        return edges.ids.tolist(), edges.tails.tolist(), edges.heads.tolist()
+
+    files = {name: text for name, (text, _) in FORMATS.items()}
+    files |= {"odd.txt": "# Ids\n007  7\n\n7\t-0\n", "ring.graph": "300 1\n300\n" + "\n" * 298 + "1\n"}
+    expected = [read(*file) for file in files.items()]
+    monkeypatch.setattr(interpreting, "unless_compiled", lambda name, compiled, plain, *_: plain())
+    assert [read(*file) for file in files.items()] == expected
+    for seed in range(60):
+        random_case(seed).check(None)
 
 
 def test_what_still_compiles(nothing_compiled):

@@ -88,6 +88,7 @@ def test_a_grid_on_which_integer_counts_wrap(execution):
 
 
 @pytest.mark.parametrize("execution", EXECUTIONS[:3], ids=["auto", "sweep", "frontier"])
+@pytest.mark.slow
 def test_layers_whose_counts_pass_float64(execution):
     frame, expected = layers(1030, 2)
     assert_close(
@@ -96,6 +97,7 @@ def test_layers_whose_counts_pass_float64(execution):
     )
 
 
+@pytest.mark.slow
 def test_a_grid_whose_counts_pass_float64():
     """From a corner, the loads on all edges add up to the distances to all vertices."""
     result = betweenness(grid(516), sources=[0], normalized=False)

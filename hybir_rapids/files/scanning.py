@@ -3,7 +3,8 @@
 import numpy as np
 
 from hybir_rapids.numerics.arrays import Array
-from hybir_rapids.numerics.jit import kernel, step
+from hybir_rapids.numerics.interpreting import interpretable
+from hybir_rapids.numerics.jit import kernel, signed, step
 
 _NEWLINE, _RETURN, _SPACE, _TAB, _QUOTE, _ZERO, _DOT, _MINUS = b'\n\r \t"0.-'
 
@@ -30,6 +31,7 @@ def _is_blank(byte: int) -> bool:
     return (byte == _SPACE) | (byte == _TAB) | (byte == _RETURN)
 
 
+@interpretable
 @kernel
 def _tidy(data: Array, delimiter: int, marks: Array, lone_comments: bool, tidied: Array) -> int:
     at = size = 0
@@ -64,6 +66,7 @@ def _tidy(data: Array, delimiter: int, marks: Array, lone_comments: bool, tidied
     return size
 
 
+@interpretable
 @kernel
 def has_odd_numerals(data: Array) -> bool:
     """Whether some whole number may be written as 007, -0 or 0x7, and so not survive as an integer."""
@@ -82,6 +85,7 @@ def _is_alphanumeric(byte: int) -> bool:
     return bool((np.uint8(byte - _ZERO) <= 9) | (np.uint8((byte | 32) - 97) < 26))
 
 
+@interpretable
 @kernel
 def split_whole_numbers(data: Array, numbers: Array, line_ends: Array) -> int:
     """Read lines of unsigned integers; a comment's line gets the end -1.
@@ -94,7 +98,7 @@ def split_whole_numbers(data: Array, numbers: Array, line_ends: Array) -> int:
         byte = data[at] if at < len(data) else _NEWLINE
         comment |= byte == ord("%") and (at == 0 or data[at - 1] == _NEWLINE)
         if not comment and _ZERO <= byte <= _ZERO + 9 and digits < 18:
-            value, digits = value * 10 + byte - _ZERO, digits + 1
+            value, digits = value * 10 + signed(byte) - _ZERO, digits + 1
         elif not (comment or _is_blank(byte) or byte == _NEWLINE):
             return -line - 1
         elif digits:

@@ -1,8 +1,11 @@
 """A job does a shared cluster no harm, and obeys the user's settings for Dask."""
 
 import multiprocessing
+import os
 import pickle
+import signal
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import dask
 import dask.dataframe as dd
@@ -154,6 +157,7 @@ def test_a_job_that_waits_for_workers_blocks_no_other(choose):
         betweenness(FRAME, execution=Execution(client=client))
 
 
+@pytest.mark.slow
 def test_a_worker_can_retire_in_lockstep(monkeypatch, choose):
     choose(batch_size=12)
     with start_cluster(n_workers=3, **IN_THREADS) as cluster, Client(cluster, set_as_default=False) as client:
@@ -219,3 +223,18 @@ def test_the_command_scores_a_folder_of_graphs_on_a_cluster(client, tmp_path):
     assert main(["run", *map(str, words)]) == 0
     found = pd.read_parquet(tmp_path / "scores.parquet").sort_values(["day", "vertex"], ignore_index=True)
     pd.testing.assert_frame_equal(found, hybrid_betweenness_centrality(frame, by="day"))
+
+
+@pytest.mark.slow
+def test_a_killed_worker_changes_no_groups_scores(client, tmp_path):
+    def killing_once(rows):
+        with suppress(FileExistsError):
+            (tmp_path / "killed").touch(exist_ok=False)
+            os.kill(os.getpid(), signal.SIGKILL)
+        return rows
+
+    lazy = hybrid_betweenness_centrality(dd.from_pandas(frame := many_graphs(), npartitions=4), by="day")
+    found = client.compute(lazy.map_partitions(killing_once, meta=lazy._meta)).result()
+    assert (tmp_path / "killed").exists()
+    expected = hybrid_betweenness_centrality(frame, by="day")
+    pd.testing.assert_frame_equal(found.sort_values(["day", "vertex"], ignore_index=True), expected)

@@ -11,6 +11,7 @@ import pytest
 from hybir_rapids import InputError
 from tests.files.samples import BARE, CSV, EDGES, FORMATS, METIS, NAMED, PACE, tarred, workbook, zipped
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 ROUNDS = int(os.environ.get("HYBIR_FUZZ_ROUNDS", "150"))
 SHEET = "xl/worksheets/sheet1.xml"
 with zipfile.ZipFile(io.BytesIO(workbook(edges=EDGES))) as archive:
