@@ -14,6 +14,7 @@ from hybir_rapids import Execution, InputError, betweenness, closeness, read_gra
 from hybir_rapids.compiling.signatures import Entry, listed
 from hybir_rapids.job import steps
 from hybir_rapids.numerics import caching, interpreting
+from tests.files.samples import FORMATS
 from tests.support.graphs import SCORE, assert_close, karate, random_case
 
 ROOT = Path(__file__).parents[1]
