@@ -108,7 +108,7 @@ def ends_of(frame: Any, table: Table, source: Columns, destination: Columns) -> 
 
 
 def _copy_of(column: pd.Series) -> pd.Series:
-    return pd.Series(column.array, copy=True, dtype=column.dtype)
+    return pd.Series(column.array.copy(), copy=False, dtype=column.dtype)
 
 
 def _listed(names: list[Hashable]) -> str:
