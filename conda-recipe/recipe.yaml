@@ -21,6 +21,10 @@ build:
         - python -P -m hybir_rapids warm --level x86-64-v3
         - python -P -m hybir_rapids warm --level x86-64-v4
         - mv "$NUMBA_CACHE_DIR/hybir_rapids" "$SP_DIR/hybir_rapids/compiled"
+  prefix_detection:
+    # Rewriting the paths in a kernel's file would break its checksum.
+    ignore:
+      - "**/*.nbc"
   python:
     entry_points:
       - hybir = hybir_rapids.command.main:main
