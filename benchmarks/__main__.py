@@ -53,17 +53,19 @@ SUITES = {
     "gpu": gpu.beside_cugraph,
     "chart": chart.draw,
 }
+#: These need no published graph.
+GENERATED = {"draws", "groups", "shared", "spill", "first", "kronecker", "gpu", "chart"}
 
 if __name__ == "__main__":
     chosen, names = sys.argv[1:2] or list(SUITES), sys.argv[2:]
     if chosen[0] not in SUITES:
         sys.exit(f"{__doc__}\nThe suites are {', '.join(SUITES)}.")
-    if chosen != ["gpu"] and not graphs.FOLDER.is_dir():
+    if not set(chosen) <= GENERATED and not graphs.FOLDER.is_dir():
         sys.exit(
             f"The graphs are other people's data, and belong in {graphs.FOLDER}: see docs/benchmarks.md."
         )
     print(machine())
-    if chosen != ["gpu"]:
+    if not set(chosen) <= GENERATED:
         speed.warm_up()  # Or the first process that is measured would hold the compiler too.
     for suite in chosen:
         print(f"\n## {suite}\n\n{SUITES[suite].__doc__}")

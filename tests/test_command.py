@@ -176,7 +176,7 @@ def test_the_first_run_says_that_it_compiles_and_builds_only_what_it_needs(club,
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     runs = [
         subprocess.run(
-            [sys.executable, "-m", "hybir_rapids", "run", club, "--devices", "cpu"],
+            [sys.executable, "-m", "hybir_rapids", "run", club, "--devices", "cpu", "--verify"],
             env=environment,
             capture_output=True,
             text=True,
@@ -186,7 +186,7 @@ def test_the_first_run_says_that_it_compiles_and_builds_only_what_it_needs(club,
     ]
     assert ["compiling" in run.stderr for run in runs] == [True, False]
     built = {path.name.partition(".")[0] for path in (tmp_path / "cache").rglob("*.nbc")}
-    assert built and not built & {"descent", "climb", "shortcuts", "overlay", "synchronous"}
+    assert "search_from_each" in built and not built & {"ascend", "descend", "_refine", "advance_each"}
 
 
 @pytest.mark.parametrize(

@@ -100,7 +100,7 @@ def distinct_bytes_in(value: object) -> int:
 
 
 def _arrays_in(value: Any) -> list[Array]:
-    if is_dataclass(value):
+    if is_dataclass(value) and not isinstance(value, type):
         value = [getattr(value, field.name) for field in fields(value)]
     if isinstance(value, tuple | list):
         return [array for item in value for array in _arrays_in(item)]

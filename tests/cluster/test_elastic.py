@@ -50,7 +50,13 @@ def test_a_retirement_loses_nothing_and_a_part_goes_to_each_worker_once(monkeypa
     ):
         client.register_plugin(Slow(0.1))
         before = set(client.nthreads())
-        in_mid_job(monkeypatch, lambda: client.retire_workers([min(before)]) and cluster.scale(4), after=1)
+
+        def replace_a_worker():
+            client.retire_workers([min(before)])
+            cluster.scale(4)
+            wait_until(lambda: set(client.nthreads()) - before)
+
+        in_mid_job(monkeypatch, replace_a_worker, after=1)
         result = score(client)
         assert_undisturbed(result)
         assert "lost" not in str(result.report)

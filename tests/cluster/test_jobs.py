@@ -169,6 +169,7 @@ def test_dask_knows_the_sizes_of_parts_and_sums(client, monkeypatch, small_batch
     betweenness(FRAME, execution=Execution("replicated", client=client))
     sizes.pop("hybir_compile", None)
     assert "hybir_part" in sizes and min(sizes.values()) > 8 * len(FRAME)
+    assert max(sizes.values()) < 10**6, "that is what Dask assumes if it cannot tell"
     with open_runtime(Execution(), client) as pool:
         assert 0.1 * 4e9 <= pool.sites[-1].memory < 0.6 * 4e9 - 50e6
 
