@@ -25,7 +25,7 @@ _MOST_FOR_A_JOB = 4
 
 
 class Helpers:
-    """Each takes the last entry that waits, as the caller will come to need the first ones."""
+    """Each takes the largest entry that waits, since a job cannot end before that one is compiled."""
 
     def __init__(self, most: int, target: str, on_done: Callable[[], object] = int) -> None:
         self._most, self._target, self._on_done = most, target, on_done
@@ -33,8 +33,9 @@ class Helpers:
         self._processes, self._closed = list[subprocess.Popen[str]](), False
 
     def offer(self, entries: Iterable[Entry]) -> None:
+        """In place of those that wait, from the smallest to the largest."""
         with self._changed:
-            self._waiting += entries
+            self._waiting = [entry for entry in entries if entry not in self._running]
             self._changed.notify_all()
             with suppress(OSError):  # The caller then compiles them itself.
                 while len(self._processes) < min(self._most, len(self._waiting)) and not self._closed:
@@ -109,20 +110,20 @@ def serve() -> None:
 
 
 class _Foresight:
-    """When a job misses a kernel, helpers get what all typical jobs that need this one have in common."""
+    """When a job misses a kernel, helpers get what at least half of the typical jobs like it need."""
 
     def __init__(self, cores: int) -> None:
         self.helpers = Helpers(chosen("helpers", min(cores - 1, _MOST_FOR_A_JOB)), caching.targets()[-1])
-        self._jobs, self._known = frozenset[int](), set[Entry]()
+        self._jobs, self._claimed = frozenset[int](), set[Entry]()
 
     def __call__(self, cache: caching.KernelCache, signature: Any) -> None:
         entry = Entry.of(cache.module, cache.name, signature)
         if needing := listed().get(entry):
             self._jobs = self._jobs & needing or needing
-            self._known.add(entry)
-            more = [one for one, jobs in listed().items() if jobs >= self._jobs and one not in self._known]
-            self._known.update(more)
-            self.helpers.offer([one for one in more if not any(map(one.is_stored, caching.targets()))])
+            self._claimed.add(entry)
+            likely = (one for one, jobs in listed().items() if 2 * len(jobs & self._jobs) >= len(self._jobs))
+            others = (one for one in likely if one not in self._claimed)
+            self.helpers.offer([one for one in others if not any(map(one.is_stored, caching.targets()))])
         while other := self.helpers.claim(entry):
             other.compile()
 

@@ -46,7 +46,7 @@ class Entry(NamedTuple):
 
 @cache
 def listed() -> dict[Entry, frozenset[int]]:
-    """Each entry, roughly in the order of need, and the typical jobs that need it."""
+    """Each entry, from the smallest to the largest, and the typical jobs that need it."""
     rows = json.loads(LIST.read_text("utf-8"))
     return {Entry(module, kernel, json.dumps(given)): frozenset(jobs) for module, kernel, given, jobs in rows}
 

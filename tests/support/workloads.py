@@ -21,7 +21,7 @@ from hybir_rapids.algorithms.distances.algorithm import DistanceRows
 from hybir_rapids.algorithms.registry import ALGORITHMS
 from hybir_rapids.command.streets import generate_streets
 from hybir_rapids.compiling.signatures import LIST, Entry
-from hybir_rapids.numerics.caching import KernelCache
+from hybir_rapids.numerics.caching import KernelCache, targets
 from hybir_rapids.numerics.counts import NARROW, WIDE
 from hybir_rapids.overrides import overriding
 from tests.support.graphs import grid
@@ -112,7 +112,7 @@ def other(folder):
 
 
 def needs(job):
-    """The entries that a job loads, in order, in a process that has loaded none."""
+    """The entries that a job loads in a process that has loaded none."""
     for one in gc.get_objects():
         if type(one) is CPUDispatcher and isinstance(one._cache, KernelCache):
             one._reset_overloads()
@@ -132,15 +132,18 @@ def loaded_by(jobs):
     return found
 
 
+def code_size(entry):
+    return len(next(filter(None, (entry.dispatcher._cache._read(entry.signature, one) for one in targets()))))
+
+
 def main():
-    jobs_of, turn = {}, {}
+    jobs_of = {}
     for number, job in enumerate(typical()):
-        for place, entry in enumerate(entries := needs(job)):
+        for entry in needs(job):
             jobs_of.setdefault(entry, []).append(number)
-            turn[entry] = min(turn.get(entry, 1), place / len(entries))
     with tempfile.TemporaryDirectory() as folder:
         rest = needs(int) + loaded_by([*forced(), *other(folder)])
-    entries = [*sorted(turn, key=turn.get), *sorted(set(rest) - set(turn))]
+    entries = sorted({*jobs_of, *rest}, key=lambda entry: (code_size(entry), entry))
     rows = ([*entry[:2], json.loads(entry.arguments), jobs_of.get(entry, [])] for entry in entries)
     LIST.write_text("[\n" + ",\n".join(map(json.dumps, rows)) + "\n]\n")
     print(f"{len(entries)} signatures of {len({entry[:2] for entry in entries})} kernels")

@@ -9,7 +9,7 @@ from hybir_rapids.graph.arcs import arcs_of, group_by
 from hybir_rapids.graph.neighbours import Neighbours, neighbours_of
 from hybir_rapids.graph.parts import Part
 from hybir_rapids.numerics.arrays import INDEX, Array, positions_in
-from hybir_rapids.numerics.jit import builder
+from hybir_rapids.numerics.jit import builder, kernel
 
 # A subtree becomes a cell if it is this many times smaller than the cell around it. In meshes, which
 # have over this many shortcuts a vertex, fewer lanes merge at each step, so the steps are larger.
@@ -87,50 +87,54 @@ def walk_shortcuts(
             return
 
 
-@builder
 def _group_into_cells(parents: Array, degrees: Array, interior: int, shrink: int) -> tuple[Array, Array]:
     """The cell of each vertex and the parent of each cell, numbered in postorder."""
-    weight = np.zeros(interior, np.int64)
-    children = np.zeros(interior, np.int32)
+    cell_of, cell_parents = np.zeros(len(parents), np.int32), np.zeros(interior + 1, np.int32)
+    weights, children = np.zeros((2, interior + 1), np.int64), np.zeros(interior, np.int32)
+    cells = _find_cells(parents, degrees, shrink, weights[0], children, cell_of, cell_parents, weights[1])
+    sizes, number, next_free = np.ones((3, cells), np.int32)
+    _postorder(cell_parents[:cells], sizes, number, next_free)
+    numbered_parents = np.full(cells, -1, np.int32)
+    numbered_parents[number[1:]] = number[cell_parents[1:cells]]
+    return number[cell_of], numbered_parents
+
+
+@kernel
+def _find_cells(
+    parents: Array,
+    degrees: Array,
+    shrink: int,
+    weight: Array,
+    children: Array,
+    cell_of: Array,
+    cell_parents: Array,
+    cell_weight: Array,
+) -> int:
+    """Returns their number. Cell 0 is the root, and parents come first."""
+    interior, cells = len(children), 1
     for vertex in range(interior):
         weight[vertex] += degrees[vertex] + 1
         if 0 <= parents[vertex] < interior:
             weight[parents[vertex]] += weight[vertex]
             children[parents[vertex]] += 1
-
-    cell_of = np.zeros(len(parents), np.int32)
-    cell_parents, cell_weight = np.full(interior + 1, -1, np.int32), np.zeros(interior + 1, np.int64)
-    cells = 1
     for vertex in range(interior - 1, -1, -1):
         parent = parents[vertex]
         at_top = not 0 <= parent < interior
         around = cell_of[vertex] = 0 if at_top else cell_of[parent]
-        lightest, heaviest = (
-            _SHORTCUTS_PER_BOUNDARY_VERTEX * (degrees[vertex] + 4),
-            cell_weight[around] // shrink,
-        )
-        if at_top or (children[parent] > 1 and lightest <= weight[vertex] <= heaviest):
+        lightest = _SHORTCUTS_PER_BOUNDARY_VERTEX * (degrees[vertex] + 4)
+        if at_top or (children[parent] > 1 and lightest <= weight[vertex] <= cell_weight[around] // shrink):
             cell_of[vertex], cell_parents[cells], cell_weight[cells] = cells, around, weight[vertex]
             cells += 1
-
-    number = _postorder(cell_parents[:cells])
-    numbered_parents = np.full(cells, -1, np.int32)
-    for cell in range(1, cells):
-        numbered_parents[number[cell]] = number[cell_parents[cell]]
-    for vertex in range(len(parents)):
-        cell_of[vertex] = number[cell_of[vertex]]
-    return cell_of, numbered_parents
+    return cells
 
 
-@builder
-def _postorder(parents: Array) -> Array:
-    """The postorder numbers of a tree in which node 0 is the root and parents come first."""
-    size = np.ones(len(parents), np.int32)
+@kernel
+def _postorder(parents: Array, sizes: Array, number: Array, next_free: Array) -> None:
+    """Number a tree in which node 0 is the root and parents come first. The sizes start at 1."""
     for node in range(len(parents) - 1, 0, -1):
-        size[parents[node]] += size[node]
-    number, next_free = size - 1, size - 2
+        sizes[parents[node]] += sizes[node]
+    number[0], next_free[0] = sizes[0] - 1, sizes[0] - 2
     for node in range(1, len(parents)):
         number[node] = next_free[parents[node]]
-        next_free[parents[node]] -= size[node]
+        next_free[parents[node]] -= sizes[node]
         next_free[node] = number[node] - 1
-    return number

@@ -21,7 +21,7 @@ from hybir_rapids.numerics.arrays import (
     positions_in,
 )
 from hybir_rapids.numerics.counts import CountOverflowError, within_limit
-from hybir_rapids.numerics.jit import builder, signed
+from hybir_rapids.numerics.jit import builder, kernel
 
 #: The lanes that a CPU sweeps in one instruction stream.
 TILE = 32
@@ -147,37 +147,56 @@ def _sums_from_root(parents: Array, values: Array) -> Array:
     return sums
 
 
-@builder
 def _find_boundaries(
     starts: Array, parents: Array, offsets: Array, heads: Array
 ) -> tuple[Array, Array, Array, Array]:
     """Each cell's first descendant and boundary, and the row of each shortcut's higher end."""
-    firsts = np.arange(len(parents))
-    boundary_offsets = np.zeros(len(parents) + 1, INDEX)
-    boundaries = [INDEX(0) for _ in range(0)]  # A boundary lists vertices until its parent makes them rows.
-    downward_rows = np.empty_like(heads)
-    listed_by, row_of = np.full(starts[-1], -1), np.zeros(starts[-1], INDEX)
-    for cell in range(len(parents)):
-        start, end = starts[cell], starts[cell + 1]
-        entries = [signed(0) for _ in range(0)]
-        child = cell - 1
-        while child >= 0 and parents[child] == cell:
-            for entry in range(boundary_offsets[child], boundary_offsets[child + 1]):
-                entries.append(signed(entry))
-            firsts[cell] = firsts[child]
-            child = firsts[child] - 1
+    room = len(heads) + 1
+    while True:
+        firsts, ends = np.arange(len(parents)), np.zeros(len(parents) + 1, INDEX)
+        found = firsts, ends, np.empty(room := 2 * room, INDEX), np.empty_like(heads)
+        scratch = np.full(starts[-1], -1), np.zeros(starts[-1], INDEX)
+        if _list_boundaries(starts, parents, offsets, heads, *found, *scratch):
+            return firsts, ends, found[2][: ends[-1]].copy(), found[3]
 
-        arcs = signed(offsets[end] - offsets[start])
-        for i in range(arcs + len(entries)):
-            vertex = heads[offsets[start] + i] if i < arcs else boundaries[entries[i - arcs]]
-            if vertex >= end and listed_by[vertex] != cell:
-                listed_by[vertex], row_of[vertex] = cell, len(boundaries) - boundary_offsets[cell]
-                boundaries.append(vertex)
-        boundary_offsets[cell + 1] = len(boundaries)
+
+@kernel
+def _list_boundaries(
+    starts: Array,
+    parents: Array,
+    offsets: Array,
+    heads: Array,
+    firsts: Array,
+    ends: Array,
+    boundaries: Array,
+    downward_rows: Array,
+    listed_by: Array,
+    row_of: Array,
+) -> bool:
+    """False if room ran out. A boundary lists vertices until its parent makes them rows."""
+    size = 0
+    for cell in range(len(parents)):
+        start, end, first = starts[cell], starts[cell + 1], size
+        neighbours, child = heads[offsets[start] : offsets[end]], cell - 1
+        while True:  # Over the heads of the cell's own shortcuts, and then over each child's boundary.
+            if size + len(neighbours) > len(boundaries):
+                return False
+            for vertex in neighbours:
+                if vertex >= end and listed_by[vertex] != cell:
+                    listed_by[vertex], row_of[vertex], boundaries[size] = cell, size - first, vertex
+                    size += 1
+            if child < 0 or parents[child] != cell:
+                break
+            neighbours, firsts[cell] = boundaries[ends[child] : ends[child + 1]], firsts[child]
+            child = firsts[child] - 1
+        ends[cell + 1] = size
         for vertex in range(start, end):
-            row_of[vertex] = len(boundaries) - boundary_offsets[cell] + vertex - start
+            row_of[vertex] = size - first + vertex - start
         for arc in range(offsets[start], offsets[end]):
             downward_rows[arc] = row_of[heads[arc]]
-        for entry in entries:
-            boundaries[entry] = row_of[boundaries[entry]]
-    return firsts, boundary_offsets, np.array(boundaries), downward_rows
+        child = cell - 1
+        while child >= firsts[cell]:
+            for entry in range(ends[child], ends[child + 1]):
+                boundaries[entry] = row_of[boundaries[entry]]
+            child = firsts[child] - 1
+    return True

@@ -53,8 +53,9 @@ def _strong_component_sizes(graph: Neighbours) -> Array:
 def _branch_by_branch(outward: Neighbours, found: Array, depth: Array) -> Array:
     """The preorder of the trees that a breadth-first search has `found`."""
     size = len(found)
-    position, parent = np.empty(size, np.int32), np.full(size, -1, np.int32)
-    position[found] = np.arange(size)
+    position, parent, weight = np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size, np.int32)
+    for at in range(size):  # Array expressions would take seconds to compile.
+        position[found[at]], parent[at], weight[at] = at, -1, 1
     root_at = 0
     for at, vertex in enumerate(found):
         root_at = root_at if depth[vertex] else at
@@ -63,7 +64,6 @@ def _branch_by_branch(outward: Neighbours, found: Array, depth: Array) -> Array:
             if depth[head] == depth[vertex] - 1 and root_at <= position[head] < at:
                 parent[at] = position[head]
                 break
-    weight = np.ones(size, np.int32)
     for at in range(size - 1, -1, -1):
         if parent[at] >= 0:
             weight[parent[at]] += weight[at]
