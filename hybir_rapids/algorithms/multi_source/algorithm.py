@@ -43,8 +43,9 @@ _HUBS, _HUBS_IF_DIRECTED, _FRESH_ROW = 5, 30, 150
 _TIGHT = 0.38
 _LEVELS_PER_VISIT, _LEVELS_PER_VISIT_AFTER_HUB, _VISITS_OF_BALLS = 3, 8, 14
 _PASSES_IN_SMALL_WORLDS, _LEVELS_PER_PASS, _LEVELS_PER_PASS_OF_BALLS = 4, 8, 16
-# Within a cutoff, neighbouring sources on a map reach so many times what one of them does, in so many passes.
-_SPREAD_OF_BALLS, _PASSES_IN_A_CUTOFF = 3, 2.5
+# Within a cutoff, neighbouring sources on a map reach as far as one does, plus so many times the radius of
+# their own group; and they need so many passes.
+_RADIUS_OF_BALLS, _PASSES_IN_A_CUTOFF = 1.6, 2.5
 
 _WIDTHS, _ROW_BYTES = (8, 16, 32), 128
 # Dropping arcs, or finding twins, costs a few groups, so it waits for more.
@@ -199,7 +200,8 @@ class MultiSourceBellmanFord(_MultiSource):
     def _likely_effort(cls, part: Part, work: Workload, width: int) -> Effort:
         vertices, arcs = part.arcs.vertex_count, len(part.arcs.heads)
         in_balls = work.density > 0.5 and not work.shape.small_world
-        spread = min(work.sources, _SPREAD_OF_BALLS if in_balls else width) if work.has_cutoff else 1
+        widened = (1 + _RADIUS_OF_BALLS * (width / max(work.reach_in(part).vertices, 1)) ** 0.5) ** 2
+        spread = min(work.sources, width, widened if in_balls else width) if work.has_cutoff else 1
         covered = min(work.coverage.arcs * spread, 1)
         is_local = work.has_cutoff and in_balls
         levels = work.shape.wide_levels * covered**0.5 * (not work.shape.small_world)
