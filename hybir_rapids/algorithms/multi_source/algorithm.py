@@ -31,6 +31,8 @@ from hybir_rapids.overrides import chosen
 # that row, and more if they are 64-bit; and at full width, for a link, for its own score, and for a visit.
 _GROUP, _SCAN, _RELAX, _RELAX_BYTE, _RELAX_LONG = 20_000, 2.3, 3.5, 0.02, 3.5
 _LINK, _LINK_SCORE, _VISIT = 12.0, 8.0, 42.0
+# From distances, a small world's visits must also be put in order, which its levels would have given.
+_ORDERING_A_VISIT = 30
 # In a deep graph, a row waits for the one that was just written; and each pass of scattered sources
 # reads all rows again.
 _IF_DEEP, _DEEP_MISS = 1.35, 0.7
@@ -254,6 +256,8 @@ def _per_source(part: Part, work: Workload, width: int, effort: Effort) -> float
     flows = (link * effort.links + _VISIT * effort.visits) * (0.5 + 0.5 * width / _WIDTHS[-1])
     scan = _SCAN * (1 + _MASK_MISS * missed(4 * vertices, _NEAR_CACHE) * work.shape.small_world)
     relax = _RELAX + _RELAX_BYTE * distances + _RELAX_LONG * (_distance_bytes(part) == 8)
+    if effort.relaxed and part.plain and work.shape.small_world:
+        flows += _ORDERING_A_VISIT * effort.visits
     if not (work.shape.small_world or work.has_cutoff):
         misses = missed(vertices * distances, 2 * _NEAR_CACHE) * (work.density < 0.5)
         relax *= 1 + _DEEP_MISS * misses if part.plain else _IF_DEEP
