@@ -12,6 +12,7 @@ COLOURS = {
     "social and web": "#1f6f8b",
     "social, weighted": "#d9822b",
 }
+_HARDEST, _ITS_COLOUR = "the worst job of each hard kind", "#3f8f4f"
 
 
 def _rows():
@@ -30,14 +31,16 @@ def _rows():
 def draw(_):
     """Draw docs/speed.png again."""
     rows = list(_rows())
+    worst = {kind: (job, _HARDEST, ratio) for job, kind, ratio in sorted(rows, key=lambda row: -row[2])}
+    rows = [row for row in rows if row[1] in COLOURS] + [worst[kind] for kind in worst if kind not in COLOURS]
     figure = Figure(figsize=(8, 0.24 * len(rows) + 0.8), layout="constrained")
     axes = figure.subplots()
-    for kind, colour in reversed(COLOURS.items()):
+    for kind, colour in reversed((COLOURS | {_HARDEST: _ITS_COLOUR}).items()):
         ratios = dict(
             sorted(((job, ratio) for job, its, ratio in rows if its == kind), key=lambda row: row[1])
         )
         bars = axes.barh(list(ratios), list(ratios.values()), color=colour, log=True, label=kind)
-        axes.bar_label(bars, [f"{ratio:,.0f}" for ratio in ratios.values()], padding=3)
+        axes.bar_label(bars, [f"{ratio:,.{int(ratio < 10)}f}" for ratio in ratios.values()], padding=3)
     axes.set(
         xlim=(1, 3 * max(row[2] for row in rows)),
         xlabel="times faster than igraph: one core each, set-up included",
