@@ -99,7 +99,7 @@ def test_layers_whose_counts_pass_float64(execution):
 
 @pytest.mark.slow
 def test_a_grid_whose_counts_pass_float64():
-    """From a corner, the loads on all edges add up to the distances to all vertices."""
+    """From a corner, the scores of all edges add up to the distances to all vertices."""
     result = betweenness(grid(516), sources=[0], normalized=False)
     assert_close(2 * result.rows.sum(), 516 * 516 * 515)
     assert any("wide path counts" in note for note in result.report.notes)
