@@ -120,6 +120,7 @@ def test_edge_scores_sum_to_the_distances(solver):
     ("name", "weight"), [("rome99.gr", "weight"), ("power.graph", None), ("netscience.mtx", None)]
 )
 @each_execution
+@pytest.mark.slow
 def test_real_graphs_beside_igraph(name, weight, execution):
     graph = read_graph(shared(f"graphs/{name}"), multigraph=True)
     edges = graph._edges

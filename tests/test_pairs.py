@@ -178,6 +178,7 @@ def assigned(links, zones, trips):
 
 
 @pytest.mark.parametrize("town", ["SiouxFalls", "Anaheim", "Winnipeg"])
+@pytest.mark.slow
 def test_published_trip_tables(tmp_path, town):
     net, table = (next(shared("trips").glob(f"{town}_{kind}*")) for kind in ("net", "trips"))
     text, blocks = unpacked(net)[1].decode(), unpacked(table)[1].decode().split("Origin")[1:]

@@ -60,7 +60,7 @@ def automatic(call):
 
 
 def error_ratio(graph, vertex, k):
-    """The reported standard error of a vertex's score, over the true one that all sources' dependencies give."""
+    """The reported standard error of a vertex's score, over the true one from all the sources."""
     others = [source for source in graph if source != vertex]
     loads = [
         2 * nx.betweenness_centrality_subset(graph, [source], list(graph), backend="networkx")[vertex]

@@ -27,12 +27,11 @@ from tests.cluster.helpers import (
 from tests.support.batches import in_mid_job
 from tests.support.graphs import SCORE, assert_close, grid
 
-pytestmark = pytest.mark.xdist_group("cluster")
+pytestmark = [pytest.mark.xdist_group("cluster"), pytest.mark.slow]
 PLANS = [("replicated", "sweep"), ("partitioned", "sweep"), ("partitioned", "frontier")]
 
 
 @pytest.mark.parametrize(("strategy", "solver"), PLANS)
-@pytest.mark.slow
 def test_a_worker_killed_in_mid_job(client, monkeypatch, small_batches, strategy, solver):
     undisturbed()
     before = set(client.nthreads())
@@ -49,7 +48,6 @@ def test_a_worker_killed_in_mid_job(client, monkeypatch, small_batches, strategy
     wait_until(lambda: not before <= set(client.nthreads()))
 
 
-@pytest.mark.slow
 def test_a_worker_killed_in_lockstep(client, monkeypatch, choose):
     frame = grid(6)
     expected = betweenness(frame).rows
@@ -58,7 +56,6 @@ def test_a_worker_killed_in_lockstep(client, monkeypatch, choose):
     assert_close(betweenness(frame, execution=Execution("synchronous", client=client)).rows, expected, 1e-12)
 
 
-@pytest.mark.slow
 def test_the_client_killed_and_resumed(client, tmp_path):
     FRAME.to_csv(tmp_path / "edges.csv", index=False)
     words = [
@@ -185,7 +182,6 @@ def test_pairs_and_samples(client, small_batches, choose):
         assert there.report.unrouted == here.report.unrouted
 
 
-@pytest.mark.slow
 def test_check(client, capsys):
     assert main(["check", "--scheduler", client.scheduler.address]) == 0
     assert capsys.readouterr().out.count("hierarchy: passed") == 2
@@ -233,7 +229,6 @@ def pose_as_dask_cuda(dask_worker):
 
 
 @pytest.mark.usefixtures("add_host_device")
-@pytest.mark.slow
 def test_untagged_device_workers_are_found(monkeypatch, gpus, choose):
     frame = grid(6, 40)
     expected = betweenness(frame).rows

@@ -38,6 +38,7 @@ def test_one_part_on_the_device_and_one_on_cpu_workers(add_host_device, name, we
 
 
 @each_solver
+@pytest.mark.slow
 def test_a_graph_four_times_the_devices_memory(add_host_device, solver):
     graph, device = Graph.from_edgelist(grid(6, 700)), add_host_device()
     execution = Execution(solver=solver, devices="gpu")
@@ -50,6 +51,7 @@ def test_a_graph_four_times_the_devices_memory(add_host_device, solver):
 
 
 @each_solver
+@pytest.mark.slow
 def test_memory_limit_holds_on_a_device_that_has_more(add_host_device, solver):
     device = add_host_device()
     assert_like_the_cpu(
