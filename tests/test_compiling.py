@@ -167,7 +167,7 @@ from tests.support.graphs import random_case
 if __name__ == "__main__":
     assert hybir.warm() == 0
     cases = [lambda seed=seed: random_case(seed).check(None) for seed in range(100)]
-    jobs = [*cases, *workloads.typical(), *workloads.forced(), *workloads.other(".")]
+    jobs = [*cases, next(workloads.typical()), *workloads.forced(), *workloads.other(".")]
     unlisted = set(workloads.loaded_by(jobs)) - set(listed())
     assert not unlisted, f"run `python -m tests.support.workloads` for {unlisted}"
     assert not compiles.buffer

@@ -19,6 +19,7 @@ from tests.cluster.helpers import (
     Slow,
     assert_undisturbed,
     batches_solved,
+    slowed,
     start_cluster,
     undisturbed,
     wait_until,
@@ -52,9 +53,11 @@ def test_a_retirement_loses_nothing_and_a_part_goes_to_each_worker_once(monkeypa
         before = set(client.nthreads())
 
         def replace_a_worker():
+            client.run(slowed, 1.0)  # Or a busy machine could end the job before the newcomer has started.
             client.retire_workers([min(before)])
             cluster.scale(4)
-            wait_until(lambda: set(client.nthreads()) - before)
+            wait_until(lambda: any(count for at, count in batches_solved(client).items() if at not in before))
+            client.run(slowed, 0.05)
 
         in_mid_job(monkeypatch, replace_a_worker, after=1)
         result = score(client)
