@@ -89,7 +89,10 @@ def patiently(call: Callable[[], Value], check: Callable[[], None]) -> Value:
 
 def has_ended(future: Any) -> bool:
     """`distributed.wait` needs a current client, and setting one changes global settings."""
-    with suppress(TimeoutError):
+    try:
         future.exception(PATIENCE)
-        return True
-    return False
+    except TimeoutError as error:
+        # Dask leaves the error in a cycle, which would keep every caller's variables, and so the graph.
+        error.__traceback__ = None
+        return False
+    return True

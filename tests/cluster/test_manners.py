@@ -1,11 +1,16 @@
 """A job does a shared cluster no harm, and obeys the user's settings for Dask."""
 
+import asyncio
+import gc
 import multiprocessing
 import os
 import pickle
 import signal
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
+from types import SimpleNamespace
 
 import dask
 import dask.dataframe as dd
@@ -26,6 +31,7 @@ from hybir_rapids import (
 from hybir_rapids.command.main import main
 from hybir_rapids.numerics.arrays import is_ones
 from hybir_rapids.runtime.calls import opaque_task
+from hybir_rapids.runtime.connection import has_ended
 from tests.cluster.helpers import (
     FRAME,
     assert_undisturbed,
@@ -65,6 +71,24 @@ def test_ways_to_keep_a_job_off_the_current_client(cluster, client, choose):
 def test_the_given_client_computes_a_dask_frame(client):
     persisted = client.persist(dd.from_pandas(FRAME.reset_index(drop=True), npartitions=4))
     assert_undisturbed(betweenness(persisted, execution=Execution(client=client)))
+    client.cancel(persisted)
+
+
+def test_a_long_wait_does_not_keep_the_callers_graph_alive(client):
+    # Two timers race in a future's wait. Here the one on the event loop always wins.
+    pending = SimpleNamespace(exception=partial(client.sync, asyncio.wait_for, asyncio.sleep(60)))
+
+    def wait_while_holding_a_graph():
+        graph = np.zeros(1)
+        assert not has_ended(pending)
+        return weakref.ref(graph)
+
+    gc.disable()
+    try:
+        graph = wait_while_holding_a_graph()
+        wait_until(lambda: graph() is None)
+    finally:
+        gc.enable()
 
 
 def test_set_up_runs_on_a_worker_and_its_warnings_and_errors_come_back(client, tmp_path, monkeypatch):
