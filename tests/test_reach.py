@@ -13,7 +13,9 @@ from hybir_rapids.algorithms.brandes.algorithm import Brandes
 from hybir_rapids.algorithms.multi_source.algorithm import MultiSourceBellmanFord, MultiSourceBfs
 from hybir_rapids.graph import metis
 from hybir_rapids.graph.reach import count_reach
+from hybir_rapids.inputs.question import Question
 from hybir_rapids.job import direct
+from hybir_rapids.job.preparing import prepare
 from tests.support.graphs import SCORE, assert_close, grid, karate, layers, random_case
 
 ONE = Execution(devices="cpu", workers=1)
@@ -59,6 +61,14 @@ def test_a_direct_job_that_turns_out_long_is_planned(monkeypatch):
     assert "runs directly" not in str(check_beside_igraph(grid(70)))
 
 
+def test_a_large_graph_is_renumbered_only_if_its_ids_are_scattered():
+    size = 600_000
+    for ids, is_direct in ((np.arange(size), True), (np.random.default_rng(0).permutation(size), False)):
+        ring = pd.DataFrame({"src": ids, "dst": np.roll(ids, 1)})
+        job = prepare(ring, False, Question(cutoff=5), ONE)
+        assert (direct.plan_directly(job) is not None) == is_direct
+
+
 def test_a_direct_job_whose_counts_pass_float64():
     result = betweenness(layers(1100, 2)[0], directed=True, sources=[0], normalized=False)
     assert_close(result.vertices[SCORE], np.r_[0, 0, np.repeat(np.arange(1098, -1, -1), 2)])
@@ -88,7 +98,7 @@ def test_reach_is_counted():
     found, gave_up = count_reach(arcs, np.arange(300), 3, 0, 10**6)
     within = [nx.single_source_shortest_path_length(graph, source, 3) for source in graph]
     read = [sum(graph.out_degree(vertex) for vertex, hops in near.items() if hops < 3) for near in within]
-    assert not gave_up and found.tolist() == [
+    assert not gave_up and found[:, :2].tolist() == [
         [len(near), arcs] for near, arcs in zip(within, read, strict=True)
     ]
     assert count_reach(arcs, np.argmax(read, keepdims=True), 3, 0, max(read) - 1)[1]

@@ -86,6 +86,6 @@ def coverage_of(core: Core, demand: Demand) -> Reach:
         found, gave_up = count_reach(arcs, sample, demand.cutoff, len(others), budget)
         sampled = sizes[:, components[sample[: len(found) + gave_up]]]
         whole = sampled[0].copy()
-        sampled[:, : len(found)] = found.T
+        sampled[:, : len(found)] = found.T[:2]
         totals += (sampled / whole).mean(axis=1) * most.sum()
     return Reach(*(totals / max(len(sources), 1) / np.maximum([arcs.vertex_count, len(arcs.heads)], 1)))

@@ -8,13 +8,15 @@ from hybir_rapids.graph.arcs import Arcs, arcs_of, degree
 from hybir_rapids.graph.neighbours import Neighbours, successors
 from hybir_rapids.numerics.arrays import INDEX, Array, is_ones
 from hybir_rapids.numerics.interpreting import interpretable
-from hybir_rapids.numerics.jit import kernel, unsigned
+from hybir_rapids.numerics.jit import kernel, signed, unsigned
 from hybir_rapids.numerics.labels import no_cutoff
 
 # Reach is often very uneven, so cheap searches are sampled by the hundred.
 _FEWEST_SAMPLES, _MOST_SAMPLES, _SOURCES_PER_SAMPLE = 16, 1024, 32
 # Sampling ends once it has cost this share of what all the searches would, at the mean so far.
 _SHARE_OF_THE_JOB = 1 / 400
+# In the order of their numbers: so many vertices share a cache line, and so many stay in a cache together.
+_PER_LINE, _NEAR = 8, 2**14
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -36,14 +38,15 @@ def sample_of(weights: Array) -> Array:
 
 
 def count_reach(arcs: Arcs, sample: Array, cutoff: int, sources: int, budget: int) -> tuple[Array, bool]:
-    """A row of vertices and arcs for the first few of a sample of so many `sources`.
+    """A row for each of the first few of a sample of so many `sources`.
 
+    It counts the vertices, the arcs, and the cache lines that are far from the source and new to the sample.
     The flag says that the next search was given up, because it would read over `budget` arcs.
     """
     limited = cutoff < no_cutoff(arcs.lengths.dtype)
     lengths = arcs.lengths if limited and not is_ones(arcs.lengths) else np.empty(0, arcs.lengths.dtype)
-    found, size = np.zeros((len(sample), 2), np.int64), arcs.vertex_count
-    scratch = np.zeros(size, np.int64), np.empty(size, INDEX)
+    found, size = np.zeros((len(sample), 3), np.int64), arcs.vertex_count
+    scratch = np.zeros(size, np.int64), np.empty(size, INDEX), np.zeros(size // _PER_LINE + 1, bool)
     done, gave_up = _count(
         successors(arcs), lengths, cutoff, sample.astype(INDEX), sources, budget, *scratch, found
     )
@@ -61,6 +64,7 @@ def _count(
     budget: int,
     slack: Array,
     queue: Array,
+    touched: Array,
     found: Array,
 ) -> tuple[int, bool]:
     """Each vertex is expanded once, in breadth-first order, so with lengths a little is missed."""
@@ -83,7 +87,9 @@ def _count(
                         size += 1
                     slack[head] = left
         for vertex in queue[:size]:
-            slack[vertex] = 0
+            slack[vertex], line = 0, signed(vertex) // _PER_LINE
+            found[number, 2] += abs(signed(vertex) - signed(source)) > _NEAR and not touched[line]
+            touched[line] = True
         found[number, 0], found[number, 1], spent = size, read, spent + size + read
         if spent > max(budget // 4, _SHARE_OF_THE_JOB * spent / (number + 1) * sources):
             return number + 1, False

@@ -217,7 +217,7 @@ def _scale(values: Array, limit: Fraction) -> tuple[Array, Fraction, bool]:
         if (multiple := math.lcm(scale, denominator)) <= most:
             scale = multiple
     exact = denominators > 0
-    exact[exact.copy()] = scale % denominators[exact] == 0
+    exact[denominators > 0] = scale % denominators[exact] == 0
     finer = 1 if exact.all() else 1 << (int(limit / scale).bit_length() - 1)
     ticks = np.rint(numbers * float(scale * finer)).astype(np.int64)
     if finer < _MOST_TICKS:

@@ -11,7 +11,7 @@ from hybir_rapids.algorithms.distances.algorithm import SingleSearches
 from hybir_rapids.algorithms.interface import Allowance
 from hybir_rapids.algorithms.steps import CPU, Place
 from hybir_rapids.algorithms.strategy import Replicated, Traffic
-from hybir_rapids.algorithms.workload import NANOSECOND
+from hybir_rapids.algorithms.workload import NANOSECOND, missed
 from hybir_rapids.devices import discovery
 from hybir_rapids.graph.demand import Demand, Dependencies
 from hybir_rapids.graph.network import Network
@@ -27,6 +27,8 @@ from hybir_rapids.runtime.plan import Plan
 _PLANNING, _PLANNING_VERTEX, _PLANNING_ARC = 4e-3, 120, 25
 # No other algorithm beats searches that read so few arcs, so such jobs may be this many times longer.
 _SHORT_SEARCH, _IF_SHORT = 100, 3
+# A plan renumbers the vertices. Past the cache, that saves so many nanoseconds for each that was far away.
+_BYTES_PER_VERTEX, _FAR_CACHE, _MISS = 40, 2**23, 80
 # A sample can miss a few long searches. A direct run stops at this much work for each second allowed.
 _WORK_PER_SECOND = 2e9
 # A GPU can repay its start on a job of this many seconds, however few its sources.
@@ -55,28 +57,25 @@ class Outcome(NamedTuple):
 
 
 def plan_directly(job: Job) -> Plan | None:
-    """None, if planning could pay. It never does for a single search."""
+    """None, if planning could pay. No plan saves more than all searches but one."""
     if not job.may_run_directly:
         return None
-    arcs, sources, allowed = (
-        job.network.arcs,
-        np.flatnonzero(job.demand.sources),
-        _planning_seconds(job.network),
-    )
-    whole_search = search_seconds(Reach(arcs.vertex_count, len(arcs.heads)), arcs)
-    seconds, allowed = len(sources) * whole_search, allowed + whole_search * (len(sources) == 1)
-    if seconds > allowed:
+    arcs, sources = job.network.arcs, np.flatnonzero(job.demand.sources)
+    each = search_seconds(Reach(arcs.vertex_count, len(arcs.heads)), arcs)
+    allowed = _planning_seconds(job.network)
+    if (len(sources) - 1) * each > allowed:
         sample = sources[sample_of(ones(len(sources), float))]
         budget = (arcs.vertex_count + len(arcs.heads)) // 16 + 1000
         found, gave_up = count_reach(arcs, sample, job.demand.cutoff, 0, budget)
         if gave_up:
             return None
-        reach = Reach(*found.mean(axis=0))
-        seconds = len(sources) * search_seconds(reach, arcs)
-        allowed *= _IF_SHORT if reach.arcs < _SHORT_SEARCH else 1
-    if seconds > allowed or (
-        seconds > _WORTH_A_GPU and job.execution.devices != "cpu" and discovery.find_gpus()[0]
-    ):
+        vertices, read, far = found.mean(axis=0)
+        misses = far * missed(_BYTES_PER_VERTEX * arcs.vertex_count, _FAR_CACHE)
+        each = search_seconds(Reach(vertices, read), arcs) + misses * _MISS * NANOSECOND
+        if (len(sources) - 1) * each > allowed * (_IF_SHORT if read < _SHORT_SEARCH else 1):
+            return None
+    seconds = len(sources) * each
+    if seconds > _WORTH_A_GPU and job.execution.devices != "cpu" and discovery.find_gpus()[0]:
         return None
     return whole_network(job, seconds)
 
