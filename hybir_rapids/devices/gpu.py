@@ -1,6 +1,7 @@
 """A device that runs the CUDA kernels."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import ClassVar
 
 from hybir_rapids.algorithms.gpu_driver import Driver
@@ -31,15 +32,16 @@ class Gpu(Device, Driver):
 
     def try_out(self, trial: trials.Trial | None) -> None:
         """Once in a process; None only launches a probe. It raises whatever goes wrong."""
-        if (self.identity, trial) not in self._passed:
-            trials.run(trial, self._untried_solver) if trial else trials.probe(self)
-            self._passed.add((self.identity, trial))
+        self._once(trial, lambda: trials.run(trial, self._untried_solver) if trial else trials.probe(self))
 
     def try_set_up(self) -> None:
         """Likewise, for the set-up of a network on the device."""
-        if (self.identity, "set-up") not in self._passed:
-            set_up_trial.run()
-            self._passed.add((self.identity, "set-up"))
+        self._once("set-up", set_up_trial.run)
+
+    def _once(self, name: object, run: Callable[[], object]) -> None:
+        if (self.identity, name) not in self._passed:
+            run()
+            self._passed.add((self.identity, name))
 
     def _untried_solver(self, algorithm: type[Algorithm], *given: Layout | Demand | Allowance) -> Solver:
         assert algorithm.gpu_solver

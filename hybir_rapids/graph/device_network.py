@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from hybir_rapids.graph.arcs import Arcs
-from hybir_rapids.graph.network import Network
+from hybir_rapids.graph.network import Network, proper_rows
 from hybir_rapids.graph.ticks import Tick, to_ticks
 from hybir_rapids.numerics.arrays import INDEX, Array, array_module, is_ones, ones
 from hybir_rapids.numerics.labels import infinity
@@ -20,16 +20,12 @@ class DeviceNetwork(Network):
     def of(
         cls, tails: Array, heads: Array, lengths: Array | None, size: int, directed: bool, multigraph: bool
     ) -> "DeviceNetwork":
-        cupy, proper, some, closed = array_module(tails), None, tails != heads, 0
-        if lengths is not None and (closed := int((some & np.isinf(lengths)).sum())):
-            some &= np.isfinite(lengths)
-        if not some.all():
-            proper, tails, heads = np.flatnonzero(some), tails[some], heads[some]
-        ticks, tick = ones(len(tails), _SHORT), Tick()
-        if lengths is not None:
-            ticks, tick = to_ticks(lengths if proper is None else lengths[proper], size)
+        proper, closed, tails, heads, lengths = proper_rows(tails, heads, lengths)
+        ticks, tick = (ones(len(tails), _SHORT), Tick()) if lengths is None else to_ticks(lengths, size)
         keys = np.unique(np.concatenate(_keys_of_rows(tails, heads, directed)))
-        offsets = np.searchsorted(keys, cupy.arange(size + 1, dtype=np.int64) << 32).astype(INDEX)
+        offsets = np.searchsorted(keys, array_module(keys).arange(size + 1, dtype=np.int64) << 32).astype(
+            INDEX
+        )
         labels = ones(len(keys), _SHORT), ones(len(keys), float)
         if lengths is not None or multigraph:
             on = np.searchsorted(keys, np.concatenate(_keys_of_rows(tails, heads, directed)))

@@ -44,19 +44,16 @@ class Network:
         zones: int,
         reciprocals: bool = False,
     ) -> "Network":
-        proper, some, closed, unit = None, tails != heads, 0, ""
+        unit = ""
         if lengths is not None and lengths.dtype.kind == "m":
             lengths, unit = lengths.astype(np.int64), np.datetime_data(lengths.dtype)[0]
-        elif lengths is not None and (closed := int(np.count_nonzero(some & np.isinf(lengths)))):
-            some &= np.isfinite(lengths)
-        if not some.all():
-            proper, tails, heads = np.flatnonzero(some).astype(INDEX), tails[some], heads[some]
+        proper, closed, tails, heads, lengths = proper_rows(tails, heads, lengths)
         if zones:
             heads, size = np.where(heads < zones, heads + INDEX(size), heads), size + zones
         ticks, tick = ones(len(tails), _SHORT), Tick()
         if lengths is not None:
-            ticks, tick = to_ticks(given := lengths if proper is None else lengths[proper], size)
-            ticks = with_multiples_kept(given, ticks, tick) if reciprocals else ticks
+            ticks, tick = to_ticks(lengths, size)
+            ticks = with_multiples_kept(lengths, ticks, tick) if reciprocals else ticks
         arcs = arcs_from_rows(tails, heads, ticks, size, directed, multigraph)
         if lengths is not None and _short_distances_suffice(arcs):
             alike = arcs.lengths.max(initial=1) == 1
@@ -118,6 +115,19 @@ class Network:
             on_arcs[self.row_to_arcs].sum(axis=0) * shortest / taken(self.arcs.counts, arc)
         )
         return dependencies
+
+
+def proper_rows(
+    tails: Array, heads: Array, lengths: Array | None
+) -> tuple[Array | None, int, Array, Array, Array | None]:
+    """The rows that are open and no self-loops: their positions, how many are closed, and their columns."""
+    kept, closed = tails != heads, 0
+    if lengths is not None and (closed := int(np.count_nonzero(kept & np.isinf(lengths)))):
+        kept &= np.isfinite(lengths)
+    if kept.all():
+        return None, closed, tails, heads, lengths
+    rows = np.flatnonzero(kept).astype(INDEX)
+    return rows, closed, tails[kept], heads[kept], None if lengths is None else lengths[kept]
 
 
 def _short_distances_suffice(arcs: Arcs) -> bool:

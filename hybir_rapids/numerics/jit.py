@@ -40,8 +40,11 @@ def step(function: Function) -> Function:
     return cast(Function, numba.njit(**_COMMON, **options)(function))
 
 
-def bound(dispatcher: Function) -> Function:
-    """For many short calls whose types never change. Checking those can take longer than the kernel does."""
+def typed_once(dispatcher: Function) -> Function:
+    """Only the first call's types are checked, since that can take longer than a short kernel does.
+
+    So the caller must make a new one whenever a type changes.
+    """
     entry = None
 
     def call(*arguments: Any) -> Any:

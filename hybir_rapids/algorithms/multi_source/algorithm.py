@@ -74,7 +74,8 @@ class _MultiSource(Algorithm):
         is_set_up = any(isinstance(one, _MultiSource) and one.layouts for one in PREPARED.of(part).values())
         hubs = (_HUBS_IF_DIRECTED if part.directed else _HUBS) * (part.interior + len(part.arcs.heads))
         set_up = (hubs * NANOSECOND + TASK_SECONDS / 2) * (work.cold or not is_set_up)
-        return Estimate(set_up, _per_source(part, work, width, cls._likely_effort(part, work, width)))
+        effort = cls._likely_effort(part, work, width)
+        return Estimate(set_up, _per_source(part, work, width, effort, cls.by_levels))
 
     @classmethod
     def prepare(cls, parts: Sequence[Part], work: Workload, memories: Sequence[int]) -> tuple[Self, ...]:
@@ -124,7 +125,7 @@ class _MultiSource(Algorithm):
             for turn in range(probes):
                 first = (2 * turn + 1) * len(sources) // (2 * probes) // width * width
                 efforts += np.array(workspace.probe(sources[first : first + width])) * len(sources) / probes
-        return Estimate(0, _per_source(part, work, width, Effort(*efforts / work.sources)))
+        return Estimate(0, _per_source(part, work, width, Effort(*efforts / work.sources), self.by_levels))
 
     @cached_property
     def order(self) -> Array:
@@ -246,7 +247,7 @@ def _distance_bytes(part: Part) -> int:
     return HOPS.itemsize if part.plain else part.arcs.lengths.itemsize
 
 
-def _per_source(part: Part, work: Workload, width: int, effort: Effort) -> float:
+def _per_source(part: Part, work: Workload, width: int, effort: Effort, by_levels: bool) -> float:
     vertices, distances = part.arcs.vertex_count, width * _distance_bytes(part)
 
     def slowed(row_bytes: int) -> float:
@@ -256,7 +257,7 @@ def _per_source(part: Part, work: Workload, width: int, effort: Effort) -> float
     flows = (link * effort.links + _VISIT * effort.visits) * (0.5 + 0.5 * width / _WIDTHS[-1])
     scan = _SCAN * (1 + _MASK_MISS * missed(4 * vertices, _NEAR_CACHE) * work.shape.small_world)
     relax = _RELAX + _RELAX_BYTE * distances + _RELAX_LONG * (_distance_bytes(part) == 8)
-    if effort.relaxed and part.plain and work.shape.small_world:
+    if part.plain and work.shape.small_world and not by_levels:
         flows += _ORDERING_A_VISIT * effort.visits
     if not (work.shape.small_world or work.has_cutoff):
         misses = missed(vertices * distances, 2 * _NEAR_CACHE) * (work.density < 0.5)

@@ -23,7 +23,7 @@ from hybir_rapids.graph.demand import Demand, Dependencies
 from hybir_rapids.graph.neighbours import successors
 from hybir_rapids.numerics.arrays import INDEX, Array, DType, is_ones
 from hybir_rapids.numerics.counts import NARROW, SHORT, CountOverflowError, as_counts
-from hybir_rapids.numerics.jit import bound
+from hybir_rapids.numerics.jit import typed_once
 from hybir_rapids.numerics.rows import table
 
 
@@ -81,13 +81,15 @@ class Workspace:
             seen=np.zeros(size, np.uint32),
             counters=np.zeros(4, np.int64),
         )
-        self._budget, self._add_dependencies = budget_for(layout.arcs), bound(add_dependencies)
+        self._budget, self._add_dependencies = budget_for(layout.arcs), typed_once(add_dependencies)
         if layout.by_levels:
-            self._dag_by_levels = partial(bound(dag_by_levels), successors(layout.arcs), successors(inward))
+            self._dag_by_levels = partial(
+                typed_once(dag_by_levels), successors(layout.arcs), successors(inward)
+            )
             self._level = Frontier(np.zeros(size, np.uint32), np.zeros(size, bool), np.empty(size + 1, INDEX))
         else:
-            self._find_distances = partial(bound(find_distances), layout.arcs, layout.from_hub)
-            self._dag_by_distances = partial(bound(dag_by_distances), inward)
+            self._find_distances = partial(typed_once(find_distances), layout.arcs, layout.from_hub)
+            self._dag_by_distances = partial(typed_once(dag_by_distances), inward)
             self._distances, arcs = self._no_distances(), len(inward.heads) + 1
             kinds = (
                 (size, INDEX),
@@ -118,7 +120,7 @@ class Workspace:
             if self._rows.one.dtype != SHORT:
                 raise CountOverflowError
             self._rows = self._rows._replace(**self._counts_in(NARROW))
-            self._add_dependencies = bound(add_dependencies)
+            self._add_dependencies = typed_once(add_dependencies)
         return True
 
     def _visit(self, sources: Array) -> bool:
