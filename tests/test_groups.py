@@ -111,6 +111,37 @@ def test_a_dask_frame_gives_a_lazy_one(function):
     pd.testing.assert_frame_equal(found, expected)
 
 
+def lazily(frame, **asked):
+    lazy = hybrid_betweenness_centrality(dd.from_pandas(frame, npartitions=3), by="day", **asked)
+    return lazy.compute().sort_values(["day", "vertex"], ignore_index=True)
+
+
+@pytest.mark.parametrize("column", [{"Type": "Directed"}, {"edge_type": "directed"}, {"oneway": 1}], ids=str)
+@pytest.mark.filterwarnings("ignore:column 'oneway' is not used")
+def test_a_lazy_table_that_says_it_is_directed_is_never_scored_as_undirected(column):
+    frame = many_graphs().assign(**column)
+    with pytest.raises(InputError, match="cannot follow: say directed=False, or directed=True"):
+        lazily(frame)
+    pd.testing.assert_frame_equal(
+        lazily(frame, directed=True), hybrid_betweenness_centrality(frame, by="day")
+    )
+
+
+@pytest.mark.parametrize("column", [{"Type": "Undirected"}, {"edge_type": "call"}], ids=str)
+@pytest.mark.filterwarnings("error")
+def test_a_lazy_table_may_have_other_types(column):
+    frame = many_graphs().assign(**column)
+    pd.testing.assert_frame_equal(lazily(frame), hybrid_betweenness_centrality(frame, by="day"))
+
+
+@pytest.mark.parametrize(
+    ("name", "directed"), [("reverse_cost", None), ("travel_dir", None), ("oneway", True)]
+)
+def test_a_lazy_table_warns_of_columns_that_could_matter(name, directed):
+    with pytest.warns(UserWarning, match=name):
+        lazily(many_graphs().assign(**{name: 0}), directed=directed)
+
+
 @pytest.mark.parametrize(
     ("change", "asked", "message"),
     [

@@ -61,27 +61,29 @@ def by_evidence(
     values_of: Callable[[Hashable], Any],
     comments: Sequence[str] = (),
 ) -> Direction:
+    found = None if asked is not None else _by_column(names, values_of) or _by_comments(comments)
+    warn_of_unused(found.directed if found else asked, names)
+    if asked is None:
+        return found or Direction(False, "nothing in the input says otherwise")
+    with suppress(InputError):
+        if asked and (told := _by_column([name for name in names if squashed(name) != "dirflag"], values_of)):
+            return Direction(True, "as asked", overruled=told.ways)
+    return Direction(bool(asked), "as asked")
+
+
+def warn_of_unused(directed: bool | None, names: Sequence[Hashable]) -> None:
+    """Of columns whose names suggest that they matter. `directed` is None if nothing has settled it."""
     for name in (name for name in names if _LIKE_A_REVERSE_COST.search(_words(name))):
         warn(
             f"column {name!r} seems to give the length of each edge's reverse, and is not used. To use it, "
             f"add a row for each reverse that exists, drop the column, and say {option('directed', True)}"
         )
-    if asked is not None:
-        with suppress(InputError):
-            if asked and (
-                told := _by_column([name for name in names if squashed(name) != "dirflag"], values_of)
-            ):
-                return Direction(True, "as asked", overruled=told.ways)
-        return Direction(bool(asked), "as asked")
-    if found := _by_column(names, values_of) or _by_comments(comments):
-        return found
-    for name in (name for name in names if _LIKE_A_DIRECTION.search(_words(name))):
+    for name in (name for name in names if directed is None and _LIKE_A_DIRECTION.search(_words(name))):
         warn(
             f"column {name!r} may give each edge's direction, but is not understood, so all edges go both "
             f"ways: {_settle()}; or give a column 'oneway' with 1 for forward, -1 for backward and 0 for "
             "both ways"
         )
-    return Direction(False, "nothing in the input says otherwise")
 
 
 def _settle() -> str:

@@ -8,11 +8,12 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NoReturn
 
+from hybir_rapids.advice import option, warn
 from hybir_rapids.errors import InputError
 from hybir_rapids.execution import Execution
 from hybir_rapids.inputs.collections import to_host
-from hybir_rapids.inputs.columns import find_column
-from hybir_rapids.inputs.direction import direction_columns
+from hybir_rapids.inputs.columns import find_column, squashed
+from hybir_rapids.inputs.direction import by_evidence, direction_columns, warn_of_unused
 from hybir_rapids.inputs.frames import ends_of, from_frame
 from hybir_rapids.inputs.groups import check_keys, group_columns
 from hybir_rapids.inputs.question import Question
@@ -42,16 +43,10 @@ class LazyResult(Result):
             if question.lengths is None
             else [find_column(column_of(question.lengths), table.names, "weight")]
         )
-        if directed is None and (
-            telling := direction_columns([name for name in table.names if str(name).lower() != "type"])
-        ):
-            raise InputError(
-                f"column {telling[0]!r} may give directions, which a lazy table of many graphs cannot "
-                "follow: give directed"
-            )
         wanted = list(dict.fromkeys([*keys, *ends.tails, *ends.heads, *lengths]))
-        rows = (frame.reset_index() if set(wanted) - set(frame.columns) else frame)[wanted]
-        self._rows_by_group = rows.map_partitions(_checked, keys, meta=rows._meta).shuffle(
+        kinds = _columns_to_check(directed, [name for name in table.names if name not in wanted])
+        rows = (frame.reset_index() if {*wanted, *kinds} - set(frame.columns) else frame)[wanted + kinds]
+        self._rows_by_group = rows.map_partitions(_checked, keys, kinds, meta=rows._meta[wanted]).shuffle(
             keys, ignore_index=True
         )
         self._question = replace(question, by=keys, source=ends.tails, destination=ends.heads)
@@ -84,9 +79,35 @@ class LazyResult(Result):
         return "<Result: lazy; see .vertices and .edges>"
 
 
-def _checked(rows: Any, keys: list[Hashable], partition_info: dict[str, Any] | None = None) -> Any:
-    check_keys(to_host(rows[keys]), f" of partition {(partition_info or {}).get('number')}")
-    return rows
+def _columns_to_check(directed: bool | None, unused: list[Hashable]) -> list[Hashable]:
+    """Directions are not followed, so a column that may give them is refused, warned of, or returned."""
+    telling = direction_columns(unused)
+    warn_of_unused(directed, [name for name in unused if name not in telling])
+    kinds = [name for name in telling if squashed(name).endswith("type")]  # Only their values can tell.
+    for name in (name for name in telling if name not in kinds):
+        if directed is None:
+            raise _not_followed(name)
+        if directed:
+            warn(f"column {name!r} is not used, so each row goes from its source to its destination only")
+    return kinds if directed is None else []
+
+
+def _not_followed(column: Hashable) -> InputError:
+    return InputError(
+        f"column {column!r} may give directions, which a lazy table of many graphs cannot follow: "
+        f"say {option('directed', False)}, or {option('directed', True)} with a row for each way of an edge"
+    )
+
+
+def _checked(
+    rows: Any, keys: list[Hashable], kinds: list[Hashable], partition_info: dict[str, Any] | None = None
+) -> Any:
+    host = to_host(rows[keys + kinds])
+    check_keys(host[keys], f" of partition {(partition_info or {}).get('number')}")
+    for name in kinds:
+        if by_evidence(None, [name], host.__getitem__).directed:
+            raise _not_followed(name)
+    return rows.drop(columns=kinds)
 
 
 def _scored(
