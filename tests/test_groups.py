@@ -72,6 +72,16 @@ def test_each_group_equals_a_call_of_its_own(asked):
         pd.testing.assert_frame_equal(found, one_by_one(function, frame, **asked, **more), rtol=1e-11, atol=0)
 
 
+def test_one_groups_strengths_do_not_break_anothers_ties():
+    """Both ways from 0 to 2 are as long: 1 / (0.1 + 0.1), and 1 / (0.1 + 0.3) twice."""
+    tying = pd.DataFrame({"src": [0, 0, 0, 0, 1, 1], "dst": [2, 2, 1, 1, 2, 2], "day": 0})
+    other = pd.DataFrame({"src": range(50), "dst": range(1, 51), "day": 1})
+    strengths = np.r_[0.1, 0.1, 0.1, 0.3, 0.1, 0.3, np.random.default_rng(0).random(50)]
+    frame = pd.concat([tying, other]).assign(calls=strengths.astype(np.float32))
+    scores = hybrid_betweenness_centrality(frame, by="day", strength="calls", normalized=False)
+    assert scores["betweenness_centrality"][:3].tolist() == [0, 0.5, 0]
+
+
 def test_large_groups_several_runs_and_the_report(monkeypatch):
     monkeypatch.setattr(groups, "_LARGE_ROWS", 50)
     frame = many_graphs()

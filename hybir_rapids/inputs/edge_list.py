@@ -217,9 +217,11 @@ class EdgeList:
         """Numbers, or durations."""
         if isinstance(name, Strength):
             ends = (self.tails, self.heads) if self.directed else np.sort([self.tails, self.heads], axis=0)
-            return lengths_from(
-                self._numbers(name.column, "strength"), None if self.multigraph else _keys(*ends)
+            keys, strengths = (
+                None if self.multigraph else _keys(*ends),
+                self._numbers(name.column, "strength"),
             )
+            return lengths_from(strengths, keys, self.groups.of(self.tails) if self.groups else None)
         lengths = self._numbers(name, "length")
         if self.says_two_way:
             self._question_two_lengths(name, lengths)

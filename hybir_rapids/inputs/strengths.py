@@ -25,11 +25,20 @@ def column_of(weight: Hashable) -> Hashable:
     return weight.column if isinstance(weight, Strength) else weight
 
 
-def lengths_from(strengths: Array, edge_keys: Array | None) -> Array:
-    """1 over the sum of the rows that have the same key; with no keys, over each row's own."""
+def lengths_from(strengths: Array, edge_keys: Array | None, groups: Array | None = None) -> Array:
+    """1 over the sum of the rows that have the same key; with no keys, over each row's own.
+
+    If `groups` has each row's graph, then one graph's values never cost another its exact sums.
+    """
     if strengths.dtype.kind == "m":
         strengths = strengths / np.timedelta64(1, "s")
-    amounts, unit = _summable(strengths)
+    whole = _whole_numbers(strengths)
+    if not whole and groups is not None and strengths.dtype.kind == "f":
+        lengths = np.empty(len(strengths))
+        for rows in pd.Series(groups).groupby(groups).indices.values():
+            lengths[rows] = lengths_from(strengths[rows], None if edge_keys is None else edge_keys[rows])
+        return lengths
+    amounts, unit = whole or (np.abs(strengths.astype(np.float64)), 1.0)
     if edge_keys is not None:
         edge_of_row, edges = pd.factorize(edge_keys)
         sums = np.zeros(len(edges), amounts.dtype)
@@ -39,7 +48,7 @@ def lengths_from(strengths: Array, edge_keys: Array | None) -> Array:
         return np.asarray(unit / amounts)
 
 
-def _summable(strengths: Array) -> tuple[Array, float]:
+def _whole_numbers(strengths: Array) -> tuple[Array, float] | None:
     """Decimals as whole numbers of some unit, so that their sums have no rounding errors; and that unit."""
     positive = strengths > 0
     if strengths.dtype.kind == "f" and positive.any() and np.isfinite(strengths).all():
@@ -49,4 +58,4 @@ def _summable(strengths: Array) -> tuple[Array, float]:
                 amounts = np.zeros(len(strengths), np.int64)
                 amounts[positive] = ticks
                 return amounts, float(tick.per_unit)
-    return np.abs(strengths.astype(np.float64)), 1.0
+    return None

@@ -52,7 +52,8 @@ def answer(
 
 
 def _is_held_here(frame: Any) -> bool:
-    return any(type(step).__name__ in ("FromPandas", "FromArray") for step in frame.expr.walk())
+    origins = (step for step in frame.expr.walk() if not step.dependencies())
+    return all(type(step).__name__ in ("FromPandas", "FromArray") for step in origins)
 
 
 def _by_group(

@@ -98,6 +98,9 @@ def test_set_up_runs_on_a_worker_and_its_warnings_and_errors_come_back(client, t
     lazy, execution = dd.read_parquet(tmp_path / "edges"), Execution(client=client, progress=True)
     with pytest.warns(UserWarning, match="reverse_cost"):
         pd.testing.assert_frame_equal(hybrid_closeness_centrality(lazy, execution=execution), expected)
+    open_streets = dd.from_pandas(FRAME[["src"]].drop_duplicates(), npartitions=1)
+    joined = lazy[["src", "dst"]].merge(open_streets)  # A small table from here changes nothing.
+    pd.testing.assert_frame_equal(hybrid_closeness_centrality(joined, execution=execution), expected)
     with pytest.raises(InputError, match="not negative"):
         betweenness(lazy, weight="reverse_cost", execution=execution)
 
