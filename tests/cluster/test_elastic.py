@@ -112,7 +112,8 @@ def test_chaos(monkeypatch, choose):
             living = {
                 n.worker_address: n
                 for n in list(cluster.workers.values())
-                if n.worker_address in client.nthreads()
+                # The first that froze stays so, or the job might never notice its silence.
+                if n.worker_address in client.nthreads() and n.pid not in frozen[:1]
             }
             if kind == "add" or not living:
                 return cluster.scale(len(cluster.worker_spec) + 1)
