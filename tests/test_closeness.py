@@ -231,3 +231,10 @@ def test_the_command(tmp_path, capsys):
         pd.read_csv(io.StringIO(capsys.readouterr().out)), hybrid_harmonic_centrality(grid(5))
     )
     assert main(["run", str(path), "--measure", "closeness", "--edges"]) == 2
+
+
+def test_a_checkpoint_tells_lengths_apart_that_have_the_same_ticks(tmp_path):
+    path, execution = pd.DataFrame({"src": [0, 1], "dst": [1, 2]}), Execution(checkpoint=tmp_path / "sums")
+    closeness(path.assign(w=[0, 1]), weight="w", execution=execution)
+    with pytest.raises(InputError, match="the checkpoint"):
+        closeness(path.assign(w=[1, 2]), weight="w", execution=execution)

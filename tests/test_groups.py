@@ -2,6 +2,7 @@
 
 import io
 
+import cloudpickle
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -135,6 +136,14 @@ def test_a_lazy_table_that_says_it_is_directed_is_never_scored_as_undirected(col
     pd.testing.assert_frame_equal(
         lazily(frame, directed=True), hybrid_betweenness_centrality(frame, by="day")
     )
+
+
+def test_lazy_calls_that_share_a_generator_draw_different_samples():
+    frame, rng = many_graphs(), np.random.default_rng(0)
+    table = dd.from_pandas(frame, npartitions=1)
+    sent = [cloudpickle.dumps(hybrid_betweenness_centrality(table, 3, by="day", seed=rng)) for _ in range(2)]
+    first, second = (cloudpickle.loads(lazy).compute() for lazy in sent)
+    assert not first.equals(second)
 
 
 @pytest.mark.parametrize("column", [{"Type": "Undirected"}, {"edge_type": "call"}], ids=str)

@@ -2,8 +2,8 @@
 
 import math
 import random
-from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, ItemsView, Iterable, Iterator, KeysView, Mapping, ValuesView
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Integral, Real
@@ -22,6 +22,7 @@ from hybir_rapids.inputs.edge_list import EdgeList
 from hybir_rapids.inputs.ids import positions_of
 from hybir_rapids.inputs.lengths import is_duration
 from hybir_rapids.inputs.strengths import Strength
+from hybir_rapids.inputs.tables import is_table
 from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.numerics.labels import no_cutoff
 
@@ -89,6 +90,22 @@ class Question:
     @property
     def draws_sources(self) -> bool:
         return isinstance(self.k, Integral) and not isinstance(self.k, bool)
+
+    def with_lists(self) -> "Question":
+        """In place of iterators and views, so that they can be read twice, or sent to a worker."""
+        listed: dict[str, Any] = {
+            name: list(given)
+            for name in ("k", "sources", "targets", "pairs")
+            if isinstance(given := getattr(self, name), Iterator | KeysView | ValuesView | ItemsView)
+            and not is_table(given)
+        }
+        return replace(self, **listed)
+
+    def callers_generator(self) -> np.random.Generator | None:
+        """None, unless the job draws from a generator that the caller may use again."""
+        kinds = random.Random, np.random.RandomState, np.random.Generator, np.random.BitGenerator
+        draws = self.draws_sources or self.epsilon is not None
+        return generator(self.random_state) if draws and isinstance(self.random_state, kinds) else None
 
     def demand(self, edges: EdgeList, network: Network) -> Demand:
         sources = _weights(edges, self.sources, "sources") if self.k is None else self._sample(edges)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
+from hybir_rapids.advice import warn
 from hybir_rapids.errors import InputError
 from hybir_rapids.execution import Execution
 from hybir_rapids.inputs.collections import library_of
@@ -39,11 +40,14 @@ def answer(
         and not _is_held_here(graph)
         and (client := client_for(execution)) not in (None, True)
     ):
-        from hybir_rapids.job.remote import on_a_worker
+        from hybir_rapids.job.remote import ask_a_worker, can_be_sent
 
-        there = replace(execution, client=True)
-        job: Callable[[], Value] = partial(answer, graph, directed, question, there, verified, pick)
-        return on_a_worker(job, client, execution)
+        if can_be_sent(question := question.with_lists()):
+            there = replace(execution, client=True)
+            job = partial(answer, graph, directed, execution=there, verified=verified, pick=pick)
+            value: Value = ask_a_worker(job, question, client, execution)
+            return value
+        warn("set-up runs in this process, because an argument cannot be pickled for the workers")
     if library_of(graph) & {"cudf", "cugraph"}:
         from hybir_rapids.job import on_device
 

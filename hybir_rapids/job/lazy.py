@@ -16,7 +16,7 @@ from hybir_rapids.inputs.columns import find_column, squashed
 from hybir_rapids.inputs.direction import by_evidence, direction_columns, warn_of_unused
 from hybir_rapids.inputs.frames import ends_of, from_frame
 from hybir_rapids.inputs.groups import check_keys, group_columns
-from hybir_rapids.inputs.question import Question
+from hybir_rapids.inputs.question import Question, generator
 from hybir_rapids.inputs.strengths import column_of
 from hybir_rapids.inputs.tables import table_of
 from hybir_rapids.job.groups import score_groups
@@ -50,6 +50,8 @@ class LazyResult(Result):
             keys, ignore_index=True
         )
         self._question = replace(question, by=keys, source=ends.tails, destination=ends.heads)
+        if rng := question.callers_generator():  # Workers get copies, so the caller's must move on here.
+            self._question = replace(self._question, random_state=generator(rng.integers(2**63)))
         if lengths:  # A position would mean another column from here on.
             named: Any = {"weight" if question.strength is None else "strength": lengths[0]}
             self._question = replace(self._question, **named)

@@ -4,7 +4,7 @@ It folds no trees, orders nothing and uses no CPU worker. That pays while the se
 host's set-up would then take longer than all of them.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -58,12 +58,7 @@ def score(
     graph: Any, directed: bool | None, question: Question, execution: Execution, verified: bool
 ) -> Result:
     """For a cuDF frame or a cuGraph graph. Any job that does not suit, or fails, takes the host's path."""
-    listed: dict[str, Any] = {  # Both paths may read them.
-        name: list(ids)
-        for name, ids in vars(question).items()
-        if isinstance(ids, Iterator) and name != "pairs"
-    }
-    clock, question = Stopwatch(), replace(question, **listed)
+    clock, question = Stopwatch(), question.with_lists()  # Both paths may read them.
     if not (why := _ruled_out(question, execution)):
         with setting_up(execution, clock):
             ends = question.source, question.destination

@@ -82,9 +82,9 @@ class Job:
         if (path := self.execution.checkpoint) is None:
             return None
         pinned = self.demand._replace(cutoff=self.question.reach(self.network, with_slack=False))
-        flags: tuple[bool, ...] = bool(self.question.normalized), bool(self.question.endpoints)
+        flags: tuple[int, ...] = bool(self.question.normalized), bool(self.question.endpoints)
         if metric := self.demand.metric:
-            flags = True, True, metric.reciprocal
+            flags = True, True, metric.reciprocal, metric.slots, metric.tier_ticks, hash(metric.tier_length)
         return Checkpoint(path, self.network, self.core, pinned, flags)
 
 

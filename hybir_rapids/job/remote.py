@@ -5,6 +5,7 @@ import uuid
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from contextvars import copy_context
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -15,6 +16,7 @@ import distributed
 from hybir_rapids.advice import COLLECTED, IN_COMMAND, warn
 from hybir_rapids.execution import Execution
 from hybir_rapids.inputs.collections import DASK_CLIENT
+from hybir_rapids.inputs.question import Question
 from hybir_rapids.runtime.calls import end_job, halt_of, opaque_task
 from hybir_rapids.runtime.cluster import CALLERS_TOKEN
 from hybir_rapids.runtime.connection import Connection, has_ended, patiently
@@ -28,7 +30,30 @@ Value = TypeVar("Value")
 _TOPIC = "hybir-progress"
 
 
-def on_a_worker(job: Callable[[], Value], client: Any, execution: Execution) -> Value:
+def can_be_sent(question: Question) -> bool:
+    try:
+        cloudpickle.dumps(question)
+    except (TypeError, pickle.PicklingError):
+        return False
+    return True
+
+
+def ask_a_worker(
+    answer: Callable[[Question], Value], question: Question, client: Any, execution: Execution
+) -> Value:
+    """The caller's random generator moves on just as if the job had run here."""
+    if (rng := question.callers_generator()) is None:
+        return _on_a_worker(partial(answer, question), client, execution)
+    question = replace(question, random_state=rng)
+    value, rng.bit_generator.state = _on_a_worker(partial(_with_state, answer, question), client, execution)
+    return value
+
+
+def _with_state(answer: Callable[[Question], Value], question: Question) -> tuple[Value, Any]:
+    return answer(question), question.random_state.bit_generator.state
+
+
+def _on_a_worker(job: Callable[[], Value], client: Any, execution: Execution) -> Value:
     """Run a whole job as one task, on the worker with the most memory. Its batches then go to all workers."""
     connection, token, annotations = Connection(client, execution), uuid.uuid4().hex, dask.get_annotations()
     task = opaque_task(

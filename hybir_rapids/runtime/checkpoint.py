@@ -37,7 +37,7 @@ _MOST_SAVING = 0.05
 
 class Checkpoint:
     def __init__(
-        self, path: str | PathLike[str], network: Network, core: Core, demand: Demand, flags: tuple[bool, ...]
+        self, path: str | PathLike[str], network: Network, core: Core, demand: Demand, flags: tuple[int, ...]
     ) -> None:
         check_writable(path)
         self._path, self._network, self._core = Path(path), network, core

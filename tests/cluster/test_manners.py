@@ -5,17 +5,20 @@ import gc
 import multiprocessing
 import os
 import pickle
+import random
 import signal
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
+from itertools import pairwise
 from types import SimpleNamespace
 
 import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import pyarrow
 import pytest
 from distributed import Client, Event, SchedulerPlugin, get_task_stream
 
@@ -103,6 +106,40 @@ def test_set_up_runs_on_a_worker_and_its_warnings_and_errors_come_back(client, t
     pd.testing.assert_frame_equal(hybrid_closeness_centrality(joined, execution=execution), expected)
     with pytest.raises(InputError, match="not negative"):
         betweenness(lazy, weight="reverse_cost", execution=execution)
+
+
+@pytest.mark.parametrize(
+    "make", [np.random.default_rng, np.random.PCG64, np.random.RandomState, random.Random]
+)
+def test_set_up_on_a_worker_draws_from_the_callers_generator(client, tmp_path, make):
+    FRAME.to_parquet(tmp_path / "edges")
+    lazy, execution, there, here = (
+        dd.read_parquet(tmp_path / "edges"),
+        Execution(client=client),
+        make(0),
+        make(0),
+    )
+    for _ in range(2):
+        found = betweenness(lazy, k=5, random_state=there, execution=execution)
+        assert_close(found.rows, betweenness(FRAME, k=5, random_state=here).rows)
+
+
+def test_set_up_on_a_worker_takes_ids_that_cannot_be_pickled(client, tmp_path):
+    FRAME.to_parquet(tmp_path / "edges")
+    lazy, execution, ids = dd.read_parquet(tmp_path / "edges"), Execution(client=client), FRAME["src"][:9]
+    for name, given in (("sources", ids), ("targets", ids), ("k", set(ids)), ("pairs", list(pairwise(ids)))):
+        found = betweenness(lazy, **{name: (one for one in given)}, execution=execution)
+        assert_close(found.rows, betweenness(FRAME, **{name: list(given)}).rows)
+
+
+def test_set_up_stays_here_for_a_table_that_cannot_be_pickled(client, tmp_path):
+    FRAME.to_parquet(tmp_path / "edges")
+    stream = pyarrow.Table.from_pandas(FRAME[:9], preserve_index=False).to_reader()
+    with pytest.warns(UserWarning, match="set-up runs in this process"):
+        found = betweenness(
+            dd.read_parquet(tmp_path / "edges"), pairs=stream, execution=Execution(client=client)
+        )
+    assert_close(found.rows, betweenness(FRAME, pairs=FRAME[:9]).rows)
 
 
 def test_a_busy_worker_does_not_hold_up_the_start(client):
