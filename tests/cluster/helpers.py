@@ -46,7 +46,8 @@ def kill_a_worker(client):
 
 def slowed(seconds):
     """For a worker to run: each of its batches then takes at least so long, and is counted."""
-    solve, strategy.solved = getattr(strategy, "at_full_speed", strategy.solve), 0
+    solve = getattr(strategy, "at_full_speed", strategy.solve)
+    strategy.solved = getattr(strategy, "solved", 0)
 
     def slowly(*given):
         time.sleep(seconds)

@@ -98,8 +98,7 @@ def test_a_lost_scheduler_is_named(monkeypatch, tmp_path, choose):
     assert "resumed" in str(betweenness(FRAME, execution=Execution(checkpoint=tmp_path / "sums")).report)
 
 
-@pytest.mark.filterwarnings("ignore:hybir_rapids. worker .* fell silent")
-def test_chaos(monkeypatch, choose):
+def test_chaos(monkeypatch, choose, recwarn):
     """Workers are killed, frozen, retired and added, and the bits are those of a quiet run."""
     undisturbed()
     rng, done, frozen = random.Random(EVENTS), [], []
@@ -109,11 +108,12 @@ def test_chaos(monkeypatch, choose):
         client.register_plugin(Slow(0.02 * EVENTS))
 
         def upset(kind):
+            if kind == "kill":  # It could hit the frozen worker before the job has noticed its silence.
+                wait_until(lambda: any("fell silent" in str(warning.message) for warning in recwarn))
             living = {
                 n.worker_address: n
                 for n in list(cluster.workers.values())
-                # The first that froze stays so, or the job might never notice its silence.
-                if n.worker_address in client.nthreads() and n.pid not in frozen[:1]
+                if n.worker_address in client.nthreads()
             }
             if kind == "add" or not living:
                 return cluster.scale(len(cluster.worker_spec) + 1)
