@@ -26,7 +26,7 @@ from hybir_rapids.runtime.plan import Plan
 # What planning takes: in seconds at least, and in nanoseconds for a vertex and for an arc.
 _PLANNING, _PLANNING_VERTEX, _PLANNING_ARC = 4e-3, 120, 25
 # No other algorithm beats searches that read so few arcs, so such jobs may be this many times longer.
-_SHORT_SEARCH, _IF_SHORT = 100, 3
+_SHORT_SEARCH, _IF_SHORT = 100, 4
 # A plan renumbers the vertices. Past the cache, that saves so many nanoseconds for each that was far away.
 _BYTES_PER_VERTEX, _FAR_CACHE, _MISS = 40, 2**23, 80
 # A sample can miss a few long searches. A direct run stops at this much work for each second allowed.
