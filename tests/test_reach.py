@@ -9,7 +9,9 @@ import pandas as pd
 import pytest
 
 from hybir_rapids import Execution, Graph, betweenness
+from hybir_rapids.algorithms.brandes import cpu
 from hybir_rapids.algorithms.brandes.algorithm import Brandes
+from hybir_rapids.algorithms.brandes.cpu import CpuBrandes
 from hybir_rapids.algorithms.multi_source.algorithm import MultiSourceBellmanFord, MultiSourceBfs
 from hybir_rapids.graph import metis
 from hybir_rapids.graph.reach import count_reach
@@ -86,6 +88,42 @@ def test_small_components_count_in_samples_and_in_verification():
     exact, sampled = betweenness(frame, verify=True), betweenness(frame, epsilon=0.02, random_state=0)
     assert_close(sampled.rows[-4400:], exact.rows[-4400:])
     assert np.abs(sampled.rows - exact.rows).max() <= 0.02
+
+
+def owners_and_companies(seed):
+    """Each of 900 owners has one arc, into a random graph of 150 companies."""
+    rng = np.random.default_rng(seed)
+    companies = nx.to_pandas_edgelist(nx.gnm_random_graph(150, 260, seed, directed=True), "src", "dst")
+    owners = pd.DataFrame({"src": range(150, 1050), "dst": np.r_[:150, rng.integers(40, size=750)]})
+    return pd.concat([companies, owners], ignore_index=True).assign(w=rng.integers(1, 4, 1160))
+
+
+@pytest.mark.parametrize("weight", [None, "w"])
+@pytest.mark.parametrize("cutoff", [None, 4])
+def test_the_leaves_of_a_vertex_share_one_search(monkeypatch, weight, cutoff):
+    searched, add_from = [], CpuBrandes.add_from
+    monkeypatch.setattr(
+        CpuBrandes,
+        "add_from",
+        lambda *given, **more: searched.append(len(given[1])) or add_from(*given, **more),
+    )
+    check_beside_igraph(owners_and_companies(0), True, weight, cutoff=cutoff)
+    assert sum(searched) == (1050 if weight and cutoff else 300)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_shared_searches_keep_each_sources_weight_and_the_standard_error(monkeypatch, seed):
+    frame, rng = owners_and_companies(seed), np.random.default_rng(seed)
+    graph = Graph.from_edgelist(pd.concat([frame, frame[::7]]), directed=True, multigraph=True)
+    weights = dict(enumerate(rng.lognormal(0, 4, 1050)))
+    questions = {"sources": weights, "targets": weights}, {"k": 600, "random_state": 0, "endpoints": True}
+    shared = [betweenness(graph, **asked, execution=ONE) for asked in questions]
+    monkeypatch.setattr(cpu, "sending_leaves", lambda _: None)
+    apart = [betweenness(graph, **asked, execution=ONE) for asked in questions]
+    for found, expected in zip(shared, apart, strict=True):
+        assert_close(found.rows, expected.rows)
+        assert_close(found.vertices[SCORE], expected.vertices[SCORE])
+    assert_close(*(results[1].report.standard_error["estimates"] for results in (shared, apart)))
 
 
 def test_reach_is_counted():

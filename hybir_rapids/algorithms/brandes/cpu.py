@@ -9,12 +9,16 @@ import numpy as np
 from hybir_rapids.algorithms.brandes import searches
 from hybir_rapids.algorithms.brandes.breadth_first import STRIDE
 from hybir_rapids.algorithms.brandes.layout import Border, BrandesLayout, BrandesSolver, Search
+from hybir_rapids.algorithms.brandes.leaves import sending_leaves, with_leaves_merged
 from hybir_rapids.algorithms.brandes.state import OVERFLOWED, SearchGraph, State
 from hybir_rapids.algorithms.interface import Allowance, Lanes, OverBudgetError, Workspaces
 from hybir_rapids.graph.demand import Demand, Dependencies
 from hybir_rapids.numerics.arrays import INDEX, Array
 from hybir_rapids.numerics.counts import CountOverflowError
-from hybir_rapids.numerics.labels import Label, constant_labels, no_paths
+from hybir_rapids.numerics.labels import Label, constant_labels, no_cutoff, no_paths
+
+# Fewer sources would hardly repay the search for leaves.
+_FEWEST_TO_MERGE = 256
 
 
 class CpuBrandes(BrandesSolver):
@@ -57,7 +61,19 @@ class CpuBrandes(BrandesSolver):
         )
 
     def solve(self, sources: Array) -> Dependencies:
-        return self.add_from(sources, self.demand.sources[sources], self.no_dependencies())
+        search, weights = partial(self.add_from, sums=self.no_dependencies()), self.demand.sources[sources]
+        # Within a cutoff, the length of a leaf's own arc decides how far it gets.
+        alike = self.layout.plain or self.demand.cutoff == no_cutoff(self.layout.distances)
+        may_pay = len(sources) >= _FEWEST_TO_MERGE and not self.demand.symmetric
+        if alike and may_pay and (is_leaf := self._sending_leaves) is not None:
+            return with_leaves_merged(
+                search, self.layout.arcs, sources, weights, np.flatnonzero(is_leaf[sources])
+            )
+        return search(sources, weights)
+
+    @cached_property
+    def _sending_leaves(self) -> Array | None:
+        return sending_leaves(self.layout.arcs)
 
     def add_from(self, sources: Array, weights: Array, sums: Dependencies) -> Dependencies:
         """Search from each source, in a part with no border."""
