@@ -63,12 +63,15 @@ def test_a_direct_job_that_turns_out_long_is_planned(monkeypatch):
     assert "runs directly" not in str(check_beside_igraph(grid(70)))
 
 
-def test_a_large_graph_is_renumbered_only_if_its_ids_are_scattered():
-    size = 600_000
-    for ids, is_direct in ((np.arange(size), True), (np.random.default_rng(0).permutation(size), False)):
-        ring = pd.DataFrame({"src": ids, "dst": np.roll(ids, 1)})
-        job = prepare(ring, False, Question(cutoff=5), ONE)
-        assert (direct.plan_directly(job) is not None) == is_direct
+def test_a_large_graph_is_renumbered_only_if_that_brings_neighbours_together():
+    def is_direct(tails, heads, cutoff):
+        job = prepare(pd.DataFrame({"src": tails, "dst": heads}), False, Question(cutoff=cutoff), ONE)
+        return direct.plan_directly(job) is not None
+
+    ids, rng = np.arange(600_000), np.random.default_rng(0)
+    assert is_direct(ids, np.roll(ids, 1), 8)
+    assert not is_direct(shuffled := rng.permutation(ids), np.roll(shuffled, 1), 8)
+    assert is_direct(*rng.integers(400_000, size=(2, 1_200_000)), 2)
 
 
 def test_a_direct_job_whose_counts_pass_float64():

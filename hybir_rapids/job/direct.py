@@ -28,7 +28,7 @@ _PLANNING, _PLANNING_VERTEX, _PLANNING_ARC = 4e-3, 120, 25
 # No other algorithm beats searches that read so few arcs, so such jobs may be this many times longer.
 _SHORT_SEARCH, _IF_SHORT = 100, 4
 # A plan renumbers the vertices. Past the cache, that saves so many nanoseconds for each that was far away.
-_BYTES_PER_VERTEX, _FAR_CACHE, _MISS = 40, 2**23, 80
+_BYTES_PER_VERTEX, _FAR_CACHE, _MISS = 40, 2**23, 150
 # A sample can miss a few long searches. A direct run stops at this much work for each second allowed.
 _WORK_PER_SECOND = 2e9
 # A GPU can repay its start on a job of this many seconds, however few its sources.
@@ -70,7 +70,9 @@ def plan_directly(job: Job) -> Plan | None:
         if gave_up:
             return None
         vertices, read, far = found.mean(axis=0)
-        misses = far * missed(_BYTES_PER_VERTEX * arcs.vertex_count, _FAR_CACHE)
+        # Numbering helps little where searches spread like trees, and seldom meet a vertex twice.
+        misses = far * (1 - vertices / max(read, vertices))
+        misses *= missed(_BYTES_PER_VERTEX * arcs.vertex_count, _FAR_CACHE)
         each = search_seconds(Reach(vertices, read), arcs) + misses * _MISS * NANOSECOND
         if (len(sources) - 1) * each > allowed * (_IF_SHORT if read < _SHORT_SEARCH else 1):
             return None
