@@ -70,7 +70,8 @@ def test_a_large_graph_is_renumbered_only_if_that_brings_neighbours_together():
 
     ids, rng = np.arange(600_000), np.random.default_rng(0)
     assert is_direct(ids, np.roll(ids, 1), 8)
-    assert not is_direct(shuffled := rng.permutation(ids), np.roll(shuffled, 1), 8)
+    shuffled = rng.permutation(ids)
+    assert not is_direct(shuffled, np.roll(shuffled, 1), 8)
     assert is_direct(*rng.integers(400_000, size=(2, 1_200_000)), 2)
 
 
