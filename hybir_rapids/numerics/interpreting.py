@@ -69,7 +69,7 @@ def unless_compiled(
             return compiled()
     except NotCompiledError:
         pass
-    if _spent[name] + seconds() > compiling:
+    if max(_spent[name], seconds()) >= compiling:
         return compiled()
     start = time.perf_counter()
     value = plain()
