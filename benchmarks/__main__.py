@@ -10,6 +10,7 @@ from benchmarks import (
     cluster,
     compiling,
     counts,
+    deep,
     draws,
     gpu,
     graphs,
@@ -21,11 +22,14 @@ from benchmarks import (
     speed,
     worlds,
 )
-from benchmarks.measuring import machine
+from benchmarks.measuring import machine, versions
 
 SUITES = {
     "exact": speed.exact,
     "worlds": worlds.beside_igraph,
+    "deep": deep.beside_igraph,
+    "deep-roads": deep.other_road_jobs,
+    "largest": deep.largest,
     "kinds": kinds.beside_igraph,
     "tenfold": kinds.growth,
     "draws": draws.beside_igraph_and_forced,
@@ -54,7 +58,7 @@ SUITES = {
     "chart": chart.draw,
 }
 #: These need no published graph.
-GENERATED = {"draws", "groups", "shared", "spill", "first", "kronecker", "gpu", "chart"}
+GENERATED = {"draws", "groups", "shared", "spill", "first", "kronecker", "largest", "gpu", "chart"}
 
 if __name__ == "__main__":
     chosen, names = sys.argv[1:2] or list(SUITES), sys.argv[2:]
@@ -64,7 +68,7 @@ if __name__ == "__main__":
         sys.exit(
             f"The graphs are other people's data, and belong in {graphs.FOLDER}: see docs/benchmarks.md."
         )
-    print(machine())
+    print(machine(), versions(), sep="\n")
     if not set(chosen) <= GENERATED:
         speed.warm_up()  # Or the first process that is measured would hold the compiler too.
     for suite in chosen:

@@ -2,15 +2,21 @@
 
 import multiprocessing
 import platform
+import subprocess
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
 
 import llvmlite.binding
 import numpy as np
 import psutil
 from numba.core import event
+
+_OURS = "hybir_rapids", "numba", "numpy", "pandas", "pyarrow", "dask", "pymetis"
+_PEERS = "igraph", "networkit", "networkx", "rustworkx", "cityseer", "cugraph-cu12", "cugraph-cu13"
 
 
 def timed(work, patience=2.0, most=7):
@@ -61,6 +67,26 @@ def _own_peak():
     with suppress(OSError), open("/proc/self/status") as status:
         return next(1024 * int(line.split()[1]) for line in status if line.startswith("VmHWM"))
     return 0
+
+
+def peak_during(work):
+    """The peak resident bytes beyond those at the start. Memory that was freed earlier can hide some."""
+    Path("/proc/self/clear_refs").write_text("5")
+    before = psutil.Process().memory_info().rss
+    work()
+    return _own_peak() - before
+
+
+def versions():
+    """Those of this package, of what it runs on, and of each peer that is installed."""
+    found = []
+    for name in (*_OURS, *_PEERS):
+        with suppress(metadata.PackageNotFoundError):
+            found.append(f"{name} {metadata.version(name)}")
+    with suppress(OSError, subprocess.CalledProcessError):
+        command = ["git", "-C", Path(__file__).parent, "describe", "--always", "--dirty"]
+        found[0] += f" ({subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL).strip()})"
+    return f"Python {platform.python_version()}, {', '.join(found)}"
 
 
 def machine():

@@ -15,3 +15,7 @@ class DeviceError(HybirError, RuntimeError):
 
 class VerificationError(HybirError):
     """`verify=True` found scores that differ from the judge's."""
+
+
+class NoRoomError(DeviceError):
+    """Some work would not fit in this host's memory. The planner then tries a leaner plan."""

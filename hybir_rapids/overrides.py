@@ -11,6 +11,7 @@ Value = TypeVar("Value")
 
 Choice = Literal[
     "algorithm",
+    "as_it_stands",
     "batch_size",
     "counts",
     "direct",

@@ -17,9 +17,8 @@ import pytest
 from hybir_rapids import Execution, betweenness
 from hybir_rapids.command import actions
 from hybir_rapids.command.main import main
-from hybir_rapids.devices import discovery
 from hybir_rapids.job import steps
-from hybir_rapids.numerics import caching
+from hybir_rapids.numerics import caching, memory
 from hybir_rapids.runtime.accumulator import Accumulator
 from tests.support.graphs import assert_close, grid
 
@@ -148,12 +147,15 @@ def test_the_least_limit_of_nested_control_groups_holds(tmp_path, line, file):
     for name, text in contents.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    assert discovery._group_limit(tmp_path) == 700
+    assert memory._left_in_groups(tmp_path) == 700
+    used = "anon 300\nfile 5000\n" if "max" in file else "rss 1\ntotal_rss 300\ntotal_cache 5000\n"
+    (tmp_path / "sys/fs/cgroup" / (file % "slurm/job")).with_name("memory.stat").write_text(used)
+    assert memory._left_in_groups(tmp_path) == 400
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the limit is read on Linux only")
 def test_the_limit_on_address_space_holds():
-    code = "from hybir_rapids.devices.discovery import host_memory; print(host_memory())"
+    code = "from hybir_rapids.numerics.memory import host_memory; print(host_memory())"
     limited = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_AS, (10**9, 10**9))}
     assert 0 < int(subprocess.check_output([sys.executable, "-c", code], **limited)) < 10**9
 

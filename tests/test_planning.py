@@ -10,9 +10,9 @@ import pytest
 
 from hybir_rapids import DeviceError, Execution, Graph, betweenness
 from hybir_rapids.algorithms.contraction import algorithm, layout
-from hybir_rapids.devices import discovery
 from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.planning import balance, planner
+from hybir_rapids.runtime import local
 from tests.support.graphs import SCORE, assert_close, grid
 
 
@@ -59,9 +59,11 @@ def test_more_parts_are_cut_until_each_fits():
 
 def test_a_border_too_large_for_matrices_goes_level_by_level():
     graph = nx.random_regular_graph(8, 3000, seed=0)
-    result = betweenness(graph, k=[1, 2, 3], execution=Execution(memory_limit="600kB", workers=4))
+    nx.set_edge_attributes(graph, {edge: 1 + sum(edge) % 2 for edge in graph.edges}, "length")
+    asked = {"k": [1, 2, 3], "weight": "length"}
+    result = betweenness(graph, **asked, execution=Execution(memory_limit="800kB", workers=4))
     assert result.report.strategy == "synchronous"
-    assert_close(result.vertices[SCORE], betweenness(graph, k=[1, 2, 3]).vertices[SCORE])
+    assert_close(result.vertices[SCORE], betweenness(graph, **asked).vertices[SCORE])
 
 
 def test_a_job_that_cannot_fit_is_refused_with_both_sizes():
@@ -157,7 +159,7 @@ def test_a_job_that_fitted_fits_again_beside_what_its_graph_kept(monkeypatch, ch
     graph, execution = Graph.from_edgelist(streets(60)), Execution("replicated", "sweep", "cpu")
     first = betweenness(graph, execution=execution)
     just_enough = 2 * made[0].footprint(on_gpu=False).least
-    monkeypatch.setattr(discovery, "steady", int)
+    monkeypatch.setattr(local, "steady", int)
     choose(host_memory=just_enough - made[0].upward.counts.nbytes)
     assert_close(betweenness(graph, execution=execution).rows, first.rows)
     with pytest.raises(DeviceError, match="does not fit"):

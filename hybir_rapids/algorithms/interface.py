@@ -128,6 +128,12 @@ class Solver(ABC):
     def solve(self, sources: Array) -> Dependencies:
         """The summed dependencies of some sources, in a part that has no border."""
 
+    def solve_in_pieces(self, sources: Array, size: int, advance: Callable[[int], object]) -> Dependencies:
+        """Solve, and count the sources that are done to `advance`: after each `size`, where that is free."""
+        found = self.solve(sources)
+        advance(len(sources))
+        return found
+
 
 class Lanes(NamedTuple):
     """A batch. A lane starts at its source, if that is in this part, and at its seeds."""

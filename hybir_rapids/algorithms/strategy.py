@@ -10,7 +10,7 @@ from hybir_rapids.algorithms.interface import NO_SOURCE, Algorithm, Solver
 from hybir_rapids.algorithms.steps import Place, ResidentPart, Runner, Shared, Step
 from hybir_rapids.algorithms.workload import Workload
 from hybir_rapids.graph.demand import Demand, Dependencies
-from hybir_rapids.graph.parts import Cut
+from hybir_rapids.graph.parts import Cut, Part
 from hybir_rapids.numerics.arrays import Array, DType
 
 _ADDED_AT_ONCE = 4
@@ -98,9 +98,12 @@ class Strategy:
         self.cut, self.places, self.demand, self.counts, self.runner = cut, places, demand, counts, runner
         self.distances = cut.parts[0].arcs.lengths.dtype
         self.parts = [
-            Shared(ResidentPart(type(one), one.layout(counts), demand.at(one.part.vertices)))
+            Shared(ResidentPart(type(one), one.layout(counts), self._demand_on(one.part)))
             for one in algorithms
         ]
+
+    def _demand_on(self, part: Part) -> Demand:
+        return self.demand.at(part.vertices) if len(self.cut.parts) > 1 else self.demand
 
     @classmethod
     def extra_seconds(

@@ -69,9 +69,14 @@ def missed(size: float, cache: float) -> float:
 def coverage_of(core: Core, demand: Demand) -> Reach:
     """Component sizes tell how far most searches reach. The others are counted, on a sample."""
     arcs, components, sources = core.arcs, core.components, np.flatnonzero(demand.sources)
+    has_cutoff = demand.cutoff < no_cutoff(arcs.lengths.dtype)
+    if components is None:
+        if not has_cutoff:
+            return Reach(*[core.shape.vertices / arcs.vertex_count] * 2)
+        components = np.zeros(arcs.vertex_count, np.int32)
     degrees, homes = np.diff(arcs.offsets), components[sources]
     sizes = np.stack([np.bincount(components, weights) for weights in (None, degrees)])
-    if demand.cutoff < no_cutoff(arcs.lengths.dtype):
+    if has_cutoff:
         totals, others = np.zeros(2), sources
     elif core.directed and len(sources):
         beyond_hub = core.trees.reached_by[core.vertices] >= 0

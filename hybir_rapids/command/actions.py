@@ -17,6 +17,7 @@ from hybir_rapids.command.vertex_lists import parse_vertices
 from hybir_rapids.errors import DeviceError, InputError
 from hybir_rapids.execution import Execution
 from hybir_rapids.inputs.question import Question
+from hybir_rapids.inputs.strengths import column_of
 from hybir_rapids.job.preparing import Job, prepare
 from hybir_rapids.job.steps import explain, score, verify
 from hybir_rapids.outputs.atomic import replacing
@@ -92,10 +93,15 @@ def _job(arguments: Namespace, execution: Execution) -> Job:
         question = Question(weight="seconds", edge_scores=bool(arguments.edges or arguments.plot))
         return prepare(generate_streets(arguments.size), None, question, execution)
     from hybir_rapids.command.pair_files import read_pairs
-    from hybir_rapids.files.reading import read_graph
+    from hybir_rapids.files.options import Options
+    from hybir_rapids.files.reading import graph_in
 
     question = _question(arguments)
-    graph = read_graph(arguments.file, **{name: getattr(arguments, name) for name in READING})
+    reading = {name: getattr(arguments, name) for name in READING}
+    keep = [] if question.lengths is None else [column_of(question.lengths)]
+    graph = graph_in(
+        arguments.file, reading.pop("format"), reading.pop("multigraph"), Options(**reading, keep=keep)
+    )
     ids, of_pairs = graph._edges.ids, {name: getattr(arguments, f"pairs_{name}") for name in PAIRS}
     question = replace(
         question,

@@ -11,9 +11,9 @@ from dask.utils import format_bytes
 
 from hybir_rapids.command.racing import Contest, generated_contests, race
 from hybir_rapids.devices import discovery, trials
-from hybir_rapids.devices.discovery import host_memory
 from hybir_rapids.devices.gpu import Gpu
 from hybir_rapids.devices.interface import Device, cause_of
+from hybir_rapids.numerics.memory import host_memory
 from hybir_rapids.numerics.threads import host_cores
 from hybir_rapids.outputs.report import as_text
 from hybir_rapids.runtime.versions import if_same_version, mismatch, own_version

@@ -11,6 +11,7 @@ from hybir_rapids.errors import InputError
 from hybir_rapids.execution import Execution
 from hybir_rapids.files.reading import read_groups
 from hybir_rapids.inputs.question import Question
+from hybir_rapids.inputs.strengths import column_of
 from hybir_rapids.job.answering import answer
 from hybir_rapids.job.groups import check_options, score_groups
 from hybir_rapids.job.preparing import Stopwatch
@@ -26,9 +27,9 @@ def scored_groups(arguments: Namespace, question: Question, execution: Execution
         _on_the_cluster(arguments, question, execution)
         return None
     with (clock := Stopwatch()).phase("graph"):
-        edges = read_groups(
-            arguments.file, question.by, **{name: getattr(arguments, name) for name in READING}
-        )
+        keep = [] if question.lengths is None else [column_of(question.lengths)]
+        reading = {name: getattr(arguments, name) for name in READING}
+        edges = read_groups(arguments.file, question.by, **reading, keep=keep)
     return score_groups(edges, question, execution, arguments.verify, clock)
 
 

@@ -18,6 +18,8 @@ class File:
     #: Unpacked.
     data: bytes
     options: Options
+    #: Whether the reader is to open the path itself, as for Parquet. Then `data` is only the file's start.
+    is_on_disk: bool = False
 
     @cached_property
     def text(self) -> Text:

@@ -20,6 +20,8 @@ class Options:
     zones: bool = True
     #: The columns that tell graphs apart.
     by: list[Hashable] | None = None
+    #: The columns that a job needs beside the ends, if a table need not give them all.
+    keep: list[Hashable] | None = None
 
     def __post_init__(self) -> None:
         delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(self.delimiter or "", self.delimiter)

@@ -16,7 +16,7 @@ from hybir_rapids.files.file import File
 from hybir_rapids.files.formats.table import FORMATS, format_of
 from hybir_rapids.files.formats.xlsx import read_xlsx
 from hybir_rapids.files.options import Options
-from hybir_rapids.files.unpacking import file_in, unpacked
+from hybir_rapids.files.unpacking import STANDARD_INPUT, file_in, unpacked
 from hybir_rapids.inputs.edge_list import EdgeList
 from hybir_rapids.inputs.graph import Graph
 
@@ -61,9 +61,13 @@ def read_graph(
     options = Options(
         directed, source, destination, delimiter, header, decimal, encoding, text_ids, member, zones
     )
-    edges = _read(Path(path), format, options)
-    if directed not in (None, edges.directed):
-        edges = _both_ways(edges) if directed else _undirected(edges)
+    return graph_in(Path(path), format, multigraph, options)
+
+
+def graph_in(path: Path, format: str | None, multigraph: bool, options: Options) -> Graph:
+    edges = _read(path, format, options)
+    if options.directed not in (None, edges.directed):
+        edges = _both_ways(edges) if options.directed else _undirected(edges)
     return Graph(replace(edges, multigraph=bool(multigraph)))
 
 
@@ -89,10 +93,21 @@ def _read(path: Path, name: str | None, options: Options) -> EdgeList:
     if path.is_dir() and (inner := file_in(path, options.member)):
         return _read(inner, name, replace(options, member=None))
     if path.is_dir():
-        return edges_in(File(path, b"", options), "parquet")
+        return edges_in(File(path, b"", options, is_on_disk=True), "parquet")
+    if name in (None, "parquet") and re.match(FORMATS["parquet"].magic, start := _start_of(path)):
+        return edges_in(File(path, start, options, is_on_disk=True), name)
     file = File(*unpacked(path, options.member, is_graph), options)
     edges = edges_in(file, name)
     return edges.understood(f"from {file.path.relative_to(path)}") if path in file.path.parents else edges
+
+
+def _start_of(path: Path) -> bytes:
+    """The first bytes of a regular file. A pipe is left alone, since it can be read only once."""
+    with suppress(OSError):
+        if path.is_file() and path != STANDARD_INPUT:
+            with path.open("rb") as file:
+                return file.read(8)
+    return b""
 
 
 def edges_in(file: File, name: str | None) -> EdgeList:

@@ -15,12 +15,12 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from hybir_rapids.advice import option
-from hybir_rapids.devices.discovery import host_memory
 from hybir_rapids.errors import InputError
 from hybir_rapids.files.scanning import tidy
 from hybir_rapids.files.text import Text
 from hybir_rapids.inputs.edge_list import EdgeList, check_size
 from hybir_rapids.numerics.arrays import INDEX, Array
+from hybir_rapids.numerics.memory import host_memory
 
 WHOLE = r"^(0|-?[1-9]\d{0,17})$"
 _GROUPED = r"^[+-]?[1-9]\d{0,2}(%s\d{3})+(%s\d*)?$"

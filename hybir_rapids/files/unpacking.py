@@ -18,9 +18,9 @@ from typing import Any
 import pyarrow as pa
 
 from hybir_rapids.advice import option
-from hybir_rapids.devices.discovery import host_memory
 from hybir_rapids.errors import InputError
 from hybir_rapids.files.text import Text
+from hybir_rapids.numerics.memory import host_memory
 
 STANDARD_INPUT = Path("-")
 COMPRESSED_ENDINGS = (".gz", ".bz2", ".xz", ".zst", ".zip")

@@ -23,7 +23,11 @@ from hybir_rapids.numerics.counts import as_counts
 from hybir_rapids.numerics.interpreting import interpretable
 from hybir_rapids.numerics.jit import kernel, signed, step, unsigned
 from hybir_rapids.numerics.labels import Label
+from hybir_rapids.numerics.lanes import prefetch_at
 from hybir_rapids.numerics.threads import side_by_side, threads_for
+
+# Vertices in a scattered order have their arcs fetched so many places ahead.
+_AHEAD = 8
 
 
 class Arcs(NamedTuple):
@@ -64,15 +68,20 @@ class Arcs(NamedTuple):
 
     def among(self, vertices: Array, chosen: Array | None = None) -> tuple["Arcs", Array]:
         """The chosen arcs between some vertices, now numbered by position; and where each one came from."""
+        return self._among(vertices, np.ones(0, bool) if chosen is None else chosen, with_origin=True)
+
+    def induced(self, vertices: Array) -> "Arcs":
+        """All arcs between some vertices, now numbered by position."""
+        has_labels = not (is_ones(self.lengths) and is_ones(self.counts))
+        return self._among(vertices, np.ones(0, bool), with_origin=has_labels)[0]
+
+    def _among(self, vertices: Array, chosen: Array, with_origin: bool) -> tuple["Arcs", Array]:
         room, vertices = offsets_of(np.diff(self.offsets)[vertices]), vertices.astype(INDEX, copy=False)
-        number, chosen = (
-            positions_in(vertices, self.vertex_count),
-            np.ones(0, bool) if chosen is None else chosen,
-        )
-        heads, origin = np.empty(room[-1], INDEX), np.empty(room[-1], INDEX)
-        copy = partial(_copy_among, self.offsets, self.heads, vertices, number, chosen, heads, origin)
-        offsets, (heads, origin) = fill_runs(copy, room, (heads, origin))
-        return self._from(offsets, heads, origin)
+        selection = _Selection(vertices, positions_in(vertices, self.vertex_count), chosen)
+        copies = np.empty(room[-1], INDEX), np.empty(room[-1] if with_origin else 0, INDEX)
+        copy = partial(_copy_among, self.offsets, self.heads, selection, copies)
+        offsets, (heads, origin) = fill_runs(copy, room, copies)
+        return self._from(offsets, heads, origin if with_origin else heads)
 
     def reversed(self) -> tuple["Arcs", Array]:
         """Each arc from head to tail, and where it came from."""
@@ -81,6 +90,13 @@ class Arcs(NamedTuple):
 
     def _from(self, offsets: Array, heads: Array, origin: Array) -> tuple["Arcs", Array]:
         return Arcs(offsets, heads, taken(self.lengths, origin), taken(self.counts, origin)), origin
+
+
+class _Selection(NamedTuple):
+    vertices: Array
+    #: By old vertex: its position among those, or -1. By old arc: whether it is chosen; empty if all are.
+    numbers: Array
+    chosen: Array
 
 
 def _unpickled(*fields: Any) -> Arcs:
@@ -123,21 +139,22 @@ def fill_runs(
 def _copy_among(
     offsets: Array,
     heads: Array,
-    vertices: Array,
-    number: Array,
-    chosen: Array,
-    new_heads: Array,
-    origin: Array,
+    selection: _Selection,
+    copies: tuple[Array, Array],
     first: int,
     end: int,
     at: int,
     sizes: Array,
 ) -> None:
+    (vertices, numbers, chosen), (new_heads, origin) = selection, copies
     for tail in range(first, end):
+        prefetch_at(offsets, vertices[min(tail + 2 * _AHEAD, end - 1)])
+        prefetch_at(heads, offsets[vertices[min(tail + _AHEAD, end - 1)]])
         vertex, start = vertices[tail], at
         for arc in range(offsets[vertex], offsets[vertex + 1]):
-            head = number[heads[arc]]
-            new_heads[unsigned(at)], origin[unsigned(at)] = head, arc
+            new_heads[unsigned(at)] = head = numbers[heads[arc]]
+            if len(origin):
+                origin[unsigned(at)] = arc
             at += (head >= 0) & (not len(chosen) or chosen[arc])
         sizes[tail] = at - start
 

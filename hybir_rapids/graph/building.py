@@ -12,10 +12,14 @@ import numpy as np
 
 from hybir_rapids.graph.arcs import Arcs, arcs_of, fill_runs, group_by
 from hybir_rapids.graph.neighbours import Neighbours, successors
-from hybir_rapids.numerics.arrays import INDEX, Array, is_ones, offsets_of, ones
+from hybir_rapids.numerics.arrays import INDEX, Array, count_into, is_ones, offsets_of, ones
 from hybir_rapids.numerics.interpreting import interpretable
 from hybir_rapids.numerics.jit import builder, kernel, signed, unsigned
+from hybir_rapids.numerics.lanes import prefetch_at
 from hybir_rapids.numerics.threads import side_by_side, threads_for
+
+# With scattered ids, each row misses the cache, so its place is fetched so many rows ahead.
+_AHEAD = 24
 
 
 class _Rows(NamedTuple):
@@ -36,7 +40,7 @@ def arcs_from_rows(
     pieces = [_Rows(t[a:b], h[a:b], given[a:b]) for t, h in ways for a, b in pairwise(bounds)]
 
     cursors = np.zeros((len(pieces) + 1, size), INDEX)
-    side_by_side([partial(_count, rows.tails, cursors[i + 1]) for i, rows in enumerate(pieces)], threads)
+    side_by_side([partial(count_into, rows.tails, cursors[i + 1]) for i, rows in enumerate(pieces)], threads)
     cursors[0] = (room := offsets_of(cursors.sum(axis=0, dtype=INDEX)))[:-1]
     for piece in range(1, len(pieces)):
         cursors[piece] += cursors[piece - 1]
@@ -56,15 +60,11 @@ def arcs_from_rows(
 
 @interpretable
 @kernel
-def _count(tails: Array, sizes: Array) -> None:
-    for tail in tails:
-        sizes[tail] += 1
-
-
-@interpretable
-@kernel
 def _place(rows: _Rows, cursors: Array, arcs: Arcs) -> None:
+    last = len(rows.tails) - 1
     for row in range(unsigned(len(rows.tails))):
+        prefetch_at(cursors, rows.tails[unsigned(min(signed(row) + 2 * _AHEAD, last))])
+        prefetch_at(arcs.heads, cursors[rows.tails[unsigned(min(signed(row) + _AHEAD, last))]])
         at = cursors[rows.tails[row]]
         cursors[rows.tails[row]], arcs.heads[at] = at + 1, rows.heads[row]
         if len(rows.lengths):
@@ -80,6 +80,7 @@ def _merge(arcs: Arcs, first: int, end: int, at: int, sizes: Array) -> None:
     for tail in range(first, end):
         start = at
         for given in arcs_of(arcs, tail):
+            prefetch_at(after_arc_to, heads[unsigned(min(signed(given) + _AHEAD, len(heads) - 1))])
             head, length = heads[given], lengths[given] if len(lengths) else 1
             arc, known = signed(after_arc_to[head]) - 1, length + 1
             if arc < start:

@@ -11,11 +11,15 @@ from hybir_rapids.errors import DeviceError
 from hybir_rapids.graph import metis_call
 from hybir_rapids.graph.neighbours import Neighbours
 from hybir_rapids.numerics.arrays import Array
+from hybir_rapids.numerics.memory import require_memory
 from hybir_rapids.overrides import chosen
 
 # pymetis holds the GIL, which would stall Ctrl-C and Dask's heartbeats. So from about a second's
 # worth of arcs, it runs in a process of its own; and from fewer, if other calls can then run beside it.
-_ARCS_FOR_A_PROCESS, _ARCS_BESIDE_OTHERS = 800_000, 200_000
+_ARCS_FOR_A_PROCESS, _ARCS_BESIDE_OTHERS = 6_000_000, 1_500_000
+# A vertex takes METIS as long as so many arcs.
+_ARCS_PER_VERTEX = 20
+_BYTES_PER_ARC, _BYTES_PER_VERTEX = 80, 160
 
 
 def nested_dissection(graph: Neighbours, beside_others: bool) -> Array:
@@ -37,7 +41,10 @@ def partition(graph: Neighbours, shares: Sequence[float]) -> Array:
 
 
 def _call(graph: Neighbours, shares: list[float] | None, arcs_for_a_process: int) -> Array:
-    if len(graph.heads) < chosen("arcs_for_a_process", arcs_for_a_process) or not sys.executable:
+    needed = _BYTES_PER_ARC * len(graph.heads) + _BYTES_PER_VERTEX * len(graph.offsets)
+    require_memory(needed, "METIS, which orders or cuts the graph,")
+    size = len(graph.heads) + _ARCS_PER_VERTEX * (len(graph.offsets) - 1)
+    if size < chosen("arcs_for_a_process", arcs_for_a_process) or not sys.executable:
         return np.asarray(metis_call.call(*graph, shares))
     request = pickle.dumps((*graph, shares))
     ended = subprocess.run(

@@ -5,20 +5,27 @@ from typing import NamedTuple
 import numpy as np
 
 from hybir_rapids.graph.arcs import Arcs, arcs_of
-from hybir_rapids.numerics.arrays import INDEX, Array, offsets_of
-from hybir_rapids.numerics.jit import builder, unsigned
+from hybir_rapids.numerics.arrays import INDEX, Array, ones
+from hybir_rapids.numerics.jit import builder, kernel, step, unsigned
+from hybir_rapids.numerics.lanes import prefetch_at, where
 
 #: The number of neighbouring vertices that `ball_order` keeps together.
 BALL = 32
+# A vertex's arcs are fetched this many places ahead in a queue, and its offset twice as many.
+_AHEAD = 8
+_HEADS_PER_LINE = 16
 
 
 class Neighbours(NamedTuple):
     offsets: Array
     heads: Array
 
-    def among_first(self, size: int) -> "Neighbours":
-        heads = self.heads[: self.offsets[size]]
-        return Neighbours(offsets_of(heads < size)[self.offsets[: size + 1]], heads[heads < size])
+    def among(self, kept: Array) -> "Neighbours":
+        """The graph on the vertices of a mask, now numbered by position."""
+        if kept.all():
+            return self
+        arcs = Arcs(*self, ones(len(self.heads), np.int32), ones(len(self.heads), float))
+        return successors(arcs.induced(np.flatnonzero(kept)))
 
 
 def successors(arcs: Arcs) -> Neighbours:
@@ -64,27 +71,62 @@ def united(one: Neighbours, other: Neighbours) -> Neighbours:
     return Neighbours(offsets, heads[:size])
 
 
-@builder
-def explore(graph: Neighbours, roots: Array) -> tuple[Array, Array, Array]:
-    """The vertices in order of discovery; and by vertex, the root that found it (or -1) and its depth."""
+def queue_for(size: int) -> Array:
+    """A queue for so many vertices, in which `prefetch_queued` may look past the end."""
+    return np.zeros(size + 2 * _AHEAD + 1, INDEX)
+
+
+@step
+def prefetch_queued(graph: Neighbours, queue: Array, position: int) -> None:
+    """Start the arcs of the vertices that follow in a queue on their way into the cache."""
+    prefetch_at(graph.offsets, queue[unsigned(position + 2 * _AHEAD)])
+    first = graph.offsets[queue[unsigned(position + _AHEAD)]]
+    prefetch_at(graph.heads, first)
+    prefetch_at(graph.heads, first + _HEADS_PER_LINE)
+
+
+class Forest(NamedTuple):
+    """What breadth-first searches have found."""
+
+    #: The vertices in order of discovery.
+    order: Array
+    #: By vertex: the root that found it, and its hops from there. Both are -1 if none did.
+    roots: Array
+    depths: Array
+
+
+def explore(graph: Neighbours, roots: Array) -> Forest:
+    """Search breadth first from each of the roots that no earlier search has found."""
     size = len(graph.offsets) - 1
-    order, root_of, depth = np.empty(size, INDEX), np.full(size, -1, np.int32), np.zeros(size, np.int32)
-    known = np.zeros(size, np.bool_)  # A quarter of the cache that `root_of` would take.
-    done = found = 0
+    forest = Forest(queue_for(size), np.full(size, -1, np.int32), np.full(size, -1, np.int32))
+    found = _explore(graph, roots.astype(INDEX, copy=False), forest, np.zeros(size, bool))
+    return forest._replace(order=forest.order[:found])
+
+
+@kernel
+def _explore(graph: Neighbours, roots: Array, forest: Forest, known: Array) -> int:
+    order, done, found = forest.order, 0, 0
     for root in roots:
         if known[root]:
             continue
         known[root], order[found] = True, root
         found += 1
+        depth, level_end = 0, found
         while done < found:
+            if done == level_end:
+                depth, level_end = depth + 1, found
+            prefetch_queued(graph, order, done)
             vertex = order[unsigned(done)]
-            root_of[vertex], done = root, done + 1
+            forest.roots[vertex], forest.depths[vertex], done = root, depth, done + 1
             for arc in arcs_of(graph, vertex):
-                head = graph.heads[arc]
-                if not known[head]:
-                    known[head], depth[head], order[unsigned(found)] = True, depth[vertex] + 1, head
-                    found += 1
-    return order[:found], root_of, depth
+                order[unsigned(found)] = head = graph.heads[arc]
+                found += not known[head]
+                known[head] = True
+    return found
+
+
+#: Bits of a vertex's mark in `ball_order`. The others hold the last seed that saw it.
+_TAKEN, _LEFT_OUT = 1 << 30, 1 << 31
 
 
 @builder
@@ -94,26 +136,31 @@ def ball_order(graph: Neighbours, seeds: Array, left_out: Array) -> Array:
     A ball grows through vertices that other balls have taken, or the last balls would be crumbs.
     """
     size = len(graph.offsets) - 1
-    order, queue = np.empty(size, INDEX), np.empty(4 * BALL, INDEX)
-    taken, seen_from = left_out.copy(), np.full(size, size, INDEX)
+    order, queue, marks = np.empty(size, INDEX), np.zeros(4 * BALL + 2, INDEX), np.empty(size, INDEX)
+    for vertex in range(size):
+        marks[vertex] = size | where(left_out[vertex], _LEFT_OUT | _TAKEN, 0)
     count = 0
-    for seed in seeds:
-        if taken[seed]:
+    for at, seed in enumerate(seeds):
+        prefetch_at(marks, seeds[min(at + 2 * _AHEAD, len(seeds) - 1)])
+        if marks[seed] & _TAKEN:
             continue
-        queue[0], seen_from[seed] = seed, seed
+        queue[0], marks[seed] = seed, seed
         done, found = 0, 1
         while done < found:
             vertex = queue[unsigned(done)]
+            prefetch_at(graph.heads, graph.offsets[queue[unsigned(done + 2)]])
             done += 1
-            if not taken[vertex]:
-                taken[vertex], order[count] = True, vertex
-                count += 1
+            if not marks[vertex] & _TAKEN:
+                marks[vertex] |= _TAKEN
+                order[count], count = vertex, count + 1
                 if count % BALL == 0:
                     break
             for arc in arcs_of(graph, vertex):
-                if found == len(queue):
+                if found == 4 * BALL:
                     break
                 queue[unsigned(found)] = head = graph.heads[arc]
-                found += (seen_from[head] != seed) & ~left_out[head]
-                seen_from[head] = seed
+                prefetch_at(graph.offsets, head)
+                flags = marks[head] & (_TAKEN | _LEFT_OUT)
+                found += (marks[head] != flags | seed) & (flags < _LEFT_OUT)
+                marks[head] = flags | seed
     return order[:count]

@@ -1,6 +1,6 @@
 """A graph under one choice of lengths: the arcs that the solvers see, and the way back to edges."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.graph.building import arcs_between, arcs_from_rows
 from hybir_rapids.graph.ticks import Tick, to_ticks, with_multiples_kept
+from hybir_rapids.graph.topology import Topology
 from hybir_rapids.numerics.arrays import INDEX, Array, ones, taken
 from hybir_rapids.numerics.labels import infinity
 from hybir_rapids.numerics.threads import side_by_side, threads_for
@@ -31,6 +32,7 @@ class Network:
     #: How many rows an infinite length has closed; and NumPy's unit of the lengths, if they are durations.
     closed: int
     time_unit: str
+    topology: Topology = field(default_factory=Topology)
 
     @classmethod
     def from_rows(

@@ -16,6 +16,7 @@ from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.graph.cache import Cache
 from hybir_rapids.graph.core import Core
 from hybir_rapids.graph.neighbours import neighbours_of
+from hybir_rapids.graph.topology import KeptOrder
 from hybir_rapids.numerics.arrays import INDEX, Array
 
 
@@ -31,10 +32,17 @@ class Part:
     arc_origin: Array | slice
     #: For each border vertex of the part, its position in the whole border.
     border: Array
+    #: Only a whole core shares its order of elimination with other jobs on the graph.
+    kept_order: KeptOrder | None = None
 
     @cached_property
     def plain(self) -> bool:
         return self.arcs.plain
+
+    @property
+    def is_ordered(self) -> bool:
+        """Whether an earlier job has found an order of elimination, for any lengths and any measure."""
+        return self.kept_order is not None and self.kept_order.topology.order is not None
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +57,11 @@ class Cut:
 CUTS = Cache[Cut]("cuts")
 
 
-def uncut(arcs: Arcs, directed: bool) -> Cut:
+def uncut(arcs: Arcs, directed: bool, core: Core | None = None) -> Cut:
     """A whole graph, as one part with no border."""
     size, nothing = arcs.vertex_count, np.arange(0)
-    part = Part(arcs, directed, size, np.arange(size, dtype=INDEX), slice(None), nothing)
+    vertices = core.vertices if core and core.is_the_network else np.arange(size, dtype=INDEX)
+    part = Part(arcs, directed, size, vertices, slice(None), nothing, core.kept_order if core else None)
     return Cut(np.zeros(size, np.int32), (part,), nothing)
 
 
@@ -61,7 +70,7 @@ def cut_in(core: Core, shares: Sequence[float] = (1,)) -> Cut:
 
     def cut() -> Cut:
         if len(shares) == 1:
-            return uncut(core.arcs, core.directed)
+            return uncut(core.arcs, core.directed, core)
         return cut_along(core, metis.partition(neighbours_of(core.arcs, core.directed), shares), len(shares))
 
     return CUTS.get(core, cut, tuple(round(share, 3) for share in shares))

@@ -12,6 +12,7 @@ from hybir_rapids.errors import InputError
 from hybir_rapids.graph.device_network import DeviceNetwork
 from hybir_rapids.graph.network import Network
 from hybir_rapids.graph.ticks import RangeError
+from hybir_rapids.graph.topology import Topology
 from hybir_rapids.inputs.collections import to_host
 from hybir_rapids.inputs.columns import find_column
 from hybir_rapids.inputs.device_ids import DeviceIds
@@ -84,6 +85,7 @@ class EdgeList:
     says_two_way: bool = False
     groups: Groups | None = None
     networks: dict[Hashable, Network] = field(default_factory=dict, init=False, repr=False)
+    topology: Topology = field(default_factory=Topology, init=False, repr=False)
 
     def __post_init__(self) -> None:
         check_size(len(self.ids), len(self.tails), "the graph has")
@@ -188,11 +190,12 @@ class EdgeList:
             lengths = None if name is None else self.lengths(name)
             kind = self.directed, self.multigraph, self.zones, isinstance(name, Strength)
             try:
-                self.networks[name] = Network.from_rows(self.tails, self.heads, lengths, len(self.ids), *kind)
+                network = Network.from_rows(self.tails, self.heads, lengths, len(self.ids), *kind)
             except RangeError as error:
                 assert lengths is not None
                 row = int(np.argmax(lengths == error.longest))
                 raise InputError(f"{self.name_row(row)}, has {name!r} = {error.longest}: {error}") from None
+            self.networks[name] = replace(network, topology=self.topology)
         return self.networks[name]
 
     def summary(self, weight: Hashable, notes: tuple[str, ...]) -> dict[str, Any]:

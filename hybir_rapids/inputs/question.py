@@ -131,7 +131,9 @@ class Question:
                 raise InputError("k lists no vertices")
             if (repeated := pd.Index(chosen).duplicated()).any():
                 raise InputError(f"k lists vertex {edges.id_of(chosen[repeated][0])!r} more than once")
-        return np.bincount(chosen, minlength=size).astype(np.float64)
+        sources = np.zeros(size)
+        sources[chosen] = 1
+        return sources
 
     def reach(self, network: Network, with_slack: bool = True) -> int:
         """The cutoff in ticks. The slack lets in a path as long as the cutoff, however it was rounded."""

@@ -66,6 +66,8 @@ def is_matrix(value: Any) -> bool:
 
 
 def table_of(value: Any) -> Table:
+    if isinstance(value, Table):
+        return value
     if not is_table(value):
         raise TypeError(
             f"edges must be a pandas, cuDF, Dask, Polars, Arrow or DuckDB table, not {type(value).__name__}"
@@ -83,7 +85,10 @@ def table_of(value: Any) -> Table:
         list(table.column_names),
         0,
         lambda names: from_arrow(table.select(names)),
-        lambda: (from_arrow(table.take(np.arange(0, len(table), _step(len(table))))), _step(len(table)) == 1),
+        lambda: (
+            from_arrow(table.take(np.arange(0, len(table), sampling_step(len(table))))),
+            sampling_step(len(table)) == 1,
+        ),
     )
 
 
@@ -92,7 +97,7 @@ def from_arrow(table: pa.Table) -> pd.DataFrame:
     return plain.to_pandas(integer_object_nulls=True)
 
 
-def _step(rows: int, wanted: int = SAMPLE_ROWS) -> int:
+def sampling_step(rows: int, wanted: int = SAMPLE_ROWS) -> int:
     """Odd, so that rows that come in pairs are both seen."""
     return rows // (2 * wanted) * 2 + 1
 
@@ -116,7 +121,7 @@ def _of_polars(frame: Any) -> Table:
         return to_pandas(frame.select(polars.nth([columns.index(name) for name in names])))
 
     def spread() -> tuple[pd.DataFrame, bool]:
-        step = _step(frame.select(polars.len()).collect().item())
+        step = sampling_step(frame.select(polars.len()).collect().item())
         return to_pandas(frame.gather_every(step)), step == 1
 
     return Table("Polars frame", "polars", columns, 0, take, spread)
@@ -142,7 +147,9 @@ def _like_pandas(frame: Any) -> Table:
 
     def spread() -> tuple[pd.DataFrame, bool]:
         if like is frame:
-            return with_levels(to_host(_some_rows(frame, SAMPLE_ROWS)), list(levels)), _step(len(frame)) == 1
+            return with_levels(to_host(_some_rows(frame, SAMPLE_ROWS)), list(levels)), sampling_step(
+                len(frame)
+            ) == 1
         each = max(SAMPLE_ROWS // frame.npartitions, 50)
         rows = to_host(frame.map_partitions(partial(_some_rows, wanted=each), meta=like))
         return with_levels(rows, list(levels)), len(rows) < each // 2
@@ -153,4 +160,4 @@ def _like_pandas(frame: Any) -> Table:
 
 
 def _some_rows(frame: Any, wanted: int) -> Any:
-    return frame.iloc[:: _step(len(frame), wanted)]
+    return frame.iloc[:: sampling_step(len(frame), wanted)]

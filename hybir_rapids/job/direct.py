@@ -105,13 +105,14 @@ def work_allowed(network: Network) -> Allowance:
 def run_here(
     plan: Plan, demand: Demand, allowance: Allowance, advance: Callable[[int], object] = int
 ) -> Outcome:
-    """A plan with no cut, as one batch on one core."""
+    """Run a plan with no cut in the calling thread, into one set of sums."""
     (algorithm,) = plan.algorithms
-    sources = algorithm.order[demand.sources[algorithm.order] > 0]
+    sources = algorithm.order[(demand.sources > 0)[algorithm.order]]
+    size = plan.batch_size
 
     def solve(counts: DType) -> Outcome:
-        found = algorithm.cpu_solver(algorithm.layout(counts), demand, allowance).solve(sources)
-        advance(len(sources))
+        solver = algorithm.cpu_solver(algorithm.layout(counts), demand, allowance)
+        found = solver.solve_in_pieces(sources, size, advance)
         traffic = Traffic(wide_sources=len(sources) * (counts == WIDE))
         return Outcome(plan, found, len(sources), 1.0, traffic, {CPU: np.inf}, {CPU: 1})
 

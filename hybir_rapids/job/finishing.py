@@ -189,9 +189,8 @@ def _standard_error(job: Job, sums: Dependencies, scores: Array) -> dict[str, An
         squares = squares + job.demand.targets[top] * (2 * total + as_target) + own**2
         total = total + as_target + own
     variance = np.maximum(squares - total**2 / k, 0) / (k - 1)
-    scale = np.ones_like(scores) * factor(
-        _sizes(job), job.question, job.network.directed, bool(job.question.endpoints)
-    )
-    errors = scale[top] * np.sqrt(k * variance * (1 - k / size))
+    sizes = _sizes(job)._replace(own=job.demand.sources[top])
+    scale = factor(sizes, job.question, job.network.directed, bool(job.question.endpoints))
+    errors = scale * np.sqrt(k * variance * (1 - k / size))
     vertices = [job.edges.id_of(vertex) for vertex in fetched(top)]
     return {"vertices": vertices, "scores": scores[top].tolist(), "estimates": errors.tolist()}

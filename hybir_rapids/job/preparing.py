@@ -11,7 +11,7 @@ from typing import Any
 from hybir_rapids.compiling.helpers import compiling_side_by_side
 from hybir_rapids.errors import InputError
 from hybir_rapids.execution import Execution
-from hybir_rapids.graph.core import Core, core_of
+from hybir_rapids.graph.core import Core
 from hybir_rapids.graph.demand import Demand
 from hybir_rapids.graph.network import Network
 from hybir_rapids.inputs.collections import DASK_CLIENT
@@ -20,8 +20,11 @@ from hybir_rapids.inputs.foreign import edge_list_of
 from hybir_rapids.inputs.pairs import pairs_in
 from hybir_rapids.inputs.question import Question
 from hybir_rapids.numerics.labels import no_cutoff
+from hybir_rapids.numerics.memory import require_memory
 from hybir_rapids.numerics.threads import set_up_threads
 from hybir_rapids.overrides import chosen
+from hybir_rapids.planning import needs
+from hybir_rapids.planning.reducing import core_for
 from hybir_rapids.runtime.checkpoint import Checkpoint
 
 
@@ -68,10 +71,11 @@ class Job:
     def core(self) -> Core:
         # Within a cutoff, and among chosen pairs, the vertices of a tree differ in whom they reach.
         alike = self.demand.cutoff == no_cutoff(self.network.arcs.lengths.dtype) and not self.demand.pairs
+        folds = alike and not self.demand.metric
+        # A checkpoint's sums rely on the folded trees, and pairs and `epsilon` on the components.
+        may_stand = self.execution.checkpoint is None and not (self.question.epsilon or self.demand.pairs)
         with self.clock.phase("graph"):
-            return core_of(
-                self.network, fold_trees=alike and not self.demand.metric, small_apart=self.may_run_directly
-            )
+            return core_for(self.network, self.demand, folds, self.may_run_directly, may_stand)
 
     @cached_property
     def core_demand(self) -> Demand:
@@ -131,7 +135,24 @@ def setting_up(execution: Execution, clock: Stopwatch) -> Iterator[None]:
         DASK_CLIENT.reset(token)
 
 
+def _require_room(edges: EdgeList, question: Question) -> None:
+    """Refuse a job that would not fit even with its leanest plan."""
+    vertices, arcs, lengths = (
+        len(edges.ids),
+        len(edges.tails) * (1 if edges.directed else 2),
+        question.lengths,
+    )
+    on_arcs = question.measure == "betweenness" and bool(question.edge_scores or question.endpoints)
+    needed = needs.for_one_search(vertices, arcs, lengths is not None) + needs.for_the_scores(
+        vertices, arcs, on_arcs
+    )
+    if (None if lengths is None else edges.column_for(lengths)) not in edges.networks:
+        needed += needs.for_the_network(vertices, arcs, lengths is not None)
+    require_memory(needed, f"a graph of {vertices:,} vertices and {len(edges.tails):,} edges")
+
+
 def _job(edges: EdgeList, question: Question, execution: Execution, clock: Stopwatch) -> Job:
+    _require_room(edges, question)
     network, notes = edges.network(question.lengths), list[str]()
     demand = question.demand(edges, network)
     if question.pairs is not None:

@@ -1,6 +1,7 @@
 """From raw sums to scores, on the scale of NetworkX and cuGraph."""
 
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -27,7 +28,7 @@ def vertex_scores(sums: Array, sizes: Sizes, question: Question, directed: bool)
     if question.is_raw:
         return {SUMS: sums}
     if question.measure == "betweenness":
-        return {"betweenness_centrality": sums * factor(sizes, question, directed, bool(question.endpoints))}
+        return {"betweenness_centrality": _betweenness(sums, sizes, question, directed)}
     # A vertex is not its own source, so the only one that was sampled has no estimate.
     others = np.maximum(sizes.sources - sizes.own, 0)
     estimating = (question.k is not None) & (sizes.vertices > 1)
@@ -41,6 +42,17 @@ def vertex_scores(sums: Array, sizes: Sizes, question: Question, directed: bool)
     )
     closeness = np.where(np.isnan(total), np.nan, _ratio(reach, total, 0) * share)
     return {"closeness_centrality": closeness, "reach": reach, "farness": total}
+
+
+def _betweenness(sums: Array, sizes: Sizes, question: Question, directed: bool) -> Array:
+    scale = partial(factor, question=question, directed=directed, ends_count=bool(question.endpoints))
+    if question.k is None or getattr(sizes.vertices, "ndim", 0):
+        return cast(Array, sums * scale(sizes))
+    # In one graph, only the sampled sources differ from the rest, so no factor is made for each vertex.
+    scores: Array = sums * scale(sizes._replace(own=0.0))
+    sampled = np.flatnonzero(sizes.own)
+    scores[sampled] = sums[sampled] * scale(sizes._replace(own=sizes.own[sampled]))
+    return scores
 
 
 def edge_scores(sums: Array, sizes: Sizes, question: Question, directed: bool) -> Array:

@@ -1,12 +1,15 @@
 """A job from start to end: `prepare` it, `plan` it, `run` the plan, and `finish` the scores."""
 
+import math
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, nullcontext, suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from hybir_rapids.algorithms.brandes.algorithm import Brandes
 from hybir_rapids.algorithms.interface import Allowance, OverBudgetError
 from hybir_rapids.algorithms.steps import CPU
 from hybir_rapids.compiling.helpers import compiling_side_by_side
@@ -30,10 +33,10 @@ from hybir_rapids.numerics.interpreting import compiled_only, unless_compiled
 from hybir_rapids.numerics.threads import in_a_task, set_up_threads
 from hybir_rapids.outputs.result import Result
 from hybir_rapids.overrides import chosen
-from hybir_rapids.planning.planner import Planner, bytes_laid_out, least_on_a_gpu
+from hybir_rapids.planning.planner import Planner, bytes_held, least_on_a_gpu
 from hybir_rapids.runtime.accumulator import Accumulator
 from hybir_rapids.runtime.batches import Batches
-from hybir_rapids.runtime.interface import Runtime
+from hybir_rapids.runtime.interface import NOTHING_HELD, Runtime
 from hybir_rapids.runtime.local import LocalRuntime
 from hybir_rapids.runtime.opening import client_for, open_runtime
 from hybir_rapids.runtime.plan import Plan
@@ -111,7 +114,12 @@ def run(job: Job, plan: Plan, demand: Demand, runtime: Runtime, is_main: bool = 
     checkpoint, sources = job.checkpoint if is_main else None, int(np.count_nonzero(demand.sources))
     progress = job.execution.progress if is_main else False
     is_brief = plan.seconds < _BRIEF_SECONDS and sources <= plan.batch_size and plan.sites == [CPU]
-    if is_brief and not (plan.strategy.cuts or runtime.remote or checkpoint):
+    # One worker's few, long searches share one set of sums, which would otherwise be a third of the memory.
+    is_alone = job.core.is_the_network and runtime.slots() == {CPU: 1} and type(plan.algorithms[0]) is Brandes
+    if (is_brief or is_alone) and not (plan.strategy.cuts or runtime.remote or checkpoint):
+        plan = (
+            plan if is_brief else replace(plan, batch_size=math.ceil(_BRIEF_SECONDS * sources / plan.seconds))
+        )
         outcome = _run_here(job, plan, demand, Allowance(runtime.sites[-1].memory), progress)
         return outcome._replace(slots=runtime.slots(), notes=tuple(runtime.notes))
     with job.clock.phase("border"):
@@ -149,7 +157,7 @@ def _started(job: Job) -> Iterator[Runtime]:
         if client and execution.client is None and _is_too_brief_for_a_cluster(job):
             client = None
         gpu_bytes = None if job.demand.pairs else least_on_a_gpu(job.core, job.demand)
-        with open_runtime(execution, client, bytes_laid_out(job.core), gpu_bytes) as runtime:
+        with open_runtime(execution, client, bytes_held(job.core), gpu_bytes) as runtime:
             yield runtime
 
 
@@ -158,7 +166,7 @@ def _is_too_brief_for_a_cluster(job: Job) -> bool:
     asked = job.execution
     if asked.devices == "gpu" or asked.gpu_share or asked.memory_limit or asked.parts:
         return False
-    with closing(LocalRuntime(Execution(devices="cpu", workers=1), 0)) as one_core:
+    with closing(LocalRuntime(Execution(devices="cpu", workers=1), NOTHING_HELD)) as one_core:
         seconds = _planner(job, job.core_demand, one_core).seconds_for()
     return seconds < chosen(
         "worth_a_cluster", _WORTH_A_CLUSTER_IN_A_TASK if in_a_task() else _WORTH_A_CLUSTER
@@ -221,7 +229,7 @@ def _score_within_epsilon(job: Job, runtime: Runtime, verified: bool) -> Result:
 def _unfolded(job: Job, demand: Demand, outcome: Outcome) -> Outcome:
     """With the dependencies of the whole network: the core's, the trees', and the small components'."""
     with job.clock.phase("scale"):
-        whole, apart = job.core.unfold(job.network, demand, outcome.dependencies), job.core.apart
+        whole, apart = job.core.unfold(demand, outcome.dependencies), job.core.apart
     if len(apart):
         demand = demand._replace(sources=np.bincount(apart, demand.sources[apart], len(demand.sources)))
         whole.add(_run_here(job, whole_network(job), demand, Allowance(), False).dependencies)

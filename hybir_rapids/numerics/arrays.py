@@ -63,6 +63,20 @@ def mark(positions: Array, marks: Array) -> None:
             marks[position] = True
 
 
+def counts_of(numbers: Array) -> Array:
+    """`np.bincount(numbers, minlength=1)`, without first widening the numbers."""
+    counts = np.zeros(int(numbers.max(initial=0)) + 1, INDEX)
+    count_into(numbers.view(INDEX), counts)
+    return counts
+
+
+@interpretable
+@kernel
+def count_into(numbers: Array, counts: Array) -> None:
+    for number in numbers:
+        counts[number] += 1
+
+
 def ones(size: int, dtype: Any) -> Array:
     """Read-only ones that take no memory: most graphs have no lengths, and no parallel edges."""
     return np.ndarray(size, dtype, np.ones(1, dtype).tobytes(), strides=(0,))

@@ -23,6 +23,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Seconds: to compile a set-up kernel, and to interpret one for each element of its longest array.
 _COMPILING, _PER_ELEMENT = 0.5, 5e-6
 
+_IN_PLAIN_PYTHON = {"signed": int, "unsigned": int, "prefetch_at": lambda *_: None}
+
 #: Whether a kernel that is not compiled raises, and whether interpreting is ruled out.
 _declining, _forbidden = ContextVar("declining", default=False), ContextVar("forbidden", default=False)
 _spent = defaultdict[str, float](float)
@@ -78,7 +80,7 @@ def unless_compiled(
 
 
 def interpretable(kernel: Function) -> Function:
-    """For a set-up kernel that is also plain Python: it uses no intrinsic."""
+    """For a set-up kernel that is also plain Python: it uses no intrinsic but `prefetch_at`."""
 
     def call(*arguments: Any) -> Any:
         def plain() -> Any:
@@ -106,4 +108,4 @@ def _in_python(kernel: Any) -> Any:
     function = kernel.py_func
     used = {name: value for name, value in function.__globals__.items() if name in function.__code__.co_names}
     steps = {name: _in_python(value) for name, value in used.items() if hasattr(value, "py_func")}
-    return FunctionType(function.__code__, used | steps | {"signed": int, "unsigned": int})
+    return FunctionType(function.__code__, used | steps | _IN_PLAIN_PYTHON)

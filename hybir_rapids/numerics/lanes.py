@@ -251,3 +251,15 @@ def lowest_bit(_: Any, bits: Any) -> Any:
         return code.cttz(values[0], ir.IntType(1)(1))
 
     return types.int64(types.int64), generate
+
+
+@intrinsic
+def prefetch_at(_: Any, array: Any, index: Any) -> Any:
+    """Start an element on its way into the cache. An index out of bounds does no harm."""
+
+    def generate(context: Any, code: Any, _: Any, values: Any) -> None:
+        element = code.gep(context.make_array(array)(context, code, values[0]).data, [values[1]])
+        line = code.bitcast(element, ir.IntType(8).as_pointer())
+        call(code, "llvm.prefetch.p0", ir.VoidType(), [line, INT32(0), INT32(3), INT32(1)])
+
+    return types.void(array, types.intp), generate

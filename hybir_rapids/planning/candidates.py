@@ -12,6 +12,7 @@ from dask.utils import format_bytes
 from hybir_rapids.algorithms.interface import Algorithm, Footprint
 from hybir_rapids.algorithms.strategy import Strategy
 from hybir_rapids.algorithms.workload import NANOSECOND, TASK_SECONDS, Estimate, Refusal, Workload
+from hybir_rapids.errors import NoRoomError
 from hybir_rapids.graph.parts import Cut
 from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.numerics.threads import side_by_side
@@ -24,7 +25,7 @@ _MATRIX_ENTRY_BYTES, _OVERLAY_ENTRY_BYTES = 64, 12
 _BORDER_LANE_BYTES, _BORDER_BYTES, _LOCKSTEP_BYTES = 96, 2**28, 2**31
 BATCHES_PER_SLOT, _SHORTEST_BATCH, _TIMES_ON_A_CLUSTER = 8, 5 * TASK_SECONDS, 10
 # A batch's own sums take so long for each element, and must stay this small a share of its time.
-_SUM, _SHARE_OF_SUMS = 3 * NANOSECOND, 0.05
+_SUM, _SHARE_OF_SUMS = 8 * NANOSECOND, 0.05
 # What a GPU is taken to be worth, in cores, where it is not timed.
 _CORES_PER_GPU = 8
 
@@ -184,7 +185,10 @@ def cheapest(candidates: Iterable[Candidate]) -> Choice:
     waiting, refusals = list(candidates), list[Refusal]()
     while waiting:
         first, *waiting = sorted(waiting, key=lambda candidate: candidate.promise)
-        outcome = (first.refusal() or first) if first.prepared else first.prepare()
+        try:
+            outcome = (first.refusal() or first) if first.prepared else first.prepare()
+        except NoRoomError as error:
+            outcome = Refusal(f"there is no room to set up {first.algorithm.name}", str(error))
         if isinstance(outcome, Refusal):
             refusals.append(outcome)
         elif outcome is first:

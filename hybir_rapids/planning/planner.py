@@ -1,6 +1,8 @@
 """From a job and its devices to a plan: list the candidates, and take the cheapest that fits."""
 
 import math
+import sys
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,28 +16,29 @@ from hybir_rapids.algorithms.registry import ALGORITHMS, STRATEGIES
 from hybir_rapids.algorithms.steps import Place
 from hybir_rapids.algorithms.strategy import Replicated, Strategy
 from hybir_rapids.algorithms.synchronous import Synchronous
-from hybir_rapids.algorithms.workload import Workload, coverage_of
-from hybir_rapids.devices.discovery import host_memory, steady
-from hybir_rapids.errors import DeviceError, InputError
+from hybir_rapids.algorithms.workload import Refusal, Workload, coverage_of
+from hybir_rapids.errors import DeviceError, InputError, NoRoomError
 from hybir_rapids.execution import Execution
 from hybir_rapids.graph.core import Core
 from hybir_rapids.graph.demand import Demand
 from hybir_rapids.graph.parts import CUTS, Cut, cut_in
 from hybir_rapids.numerics.arrays import distinct_bytes_in
 from hybir_rapids.numerics.labels import no_cutoff
+from hybir_rapids.numerics.memory import has_room, host_memory, steady
 from hybir_rapids.numerics.threads import host_cores
 from hybir_rapids.overrides import chosen
+from hybir_rapids.planning import needs
 from hybir_rapids.planning.candidates import Candidate, Choice, cheapest
 from hybir_rapids.planning.cutting import cuts_for
-from hybir_rapids.runtime.interface import GPUS_SIT_OUT, Runtime, Site
+from hybir_rapids.runtime.interface import GPUS_SIT_OUT, Held, Runtime, Site
 from hybir_rapids.runtime.plan import Plan
 
 # A cut is small if its border costs less than this share of the work within the parts.
 _SMALL_BORDER = 0.5
 # Once a cut fits, this many finer ones are tried for the sake of a faster algorithm.
 _FINER_CUTS = 2
-# From this many seconds, setting up two halves at once repays the cut.
-_LONG_SET_UP = 2.0
+# Cutting takes so many seconds for an arc. Setting up two halves at once repays a few times that.
+_CUT_ARC, _CUTS_IN_A_LONG_SET_UP, _LONG_SET_UP = 5e-7, 3, 2.0
 #: The CPU workers that a repeatable plan is made for.
 REPEATABLE_SLOTS = 4
 _HINT = "Raise memory_limit, add devices, or leave strategy, solver and parts on auto."
@@ -190,11 +193,13 @@ class Planner:
     def _best(self) -> Choice:
         if (self.execution.parts or 1) > 1:
             return self._cheapest_divided().because(f"{self.execution.parts} parts, as asked")
-        if (why := self._reason_to_cut()) and (choice := self._divided(Hybir)).best:
-            return choice.because(f"partitioned: {why}")
+        with suppress(NoRoomError):
+            if (why := self._reason_to_cut()) and (choice := self._divided(Hybir)).best:
+                return choice.because(f"partitioned: {why}")
         whole = self._replicated()
         # Any cut of a small world has most of it on the border.
-        if whole.refusals and not (whole.best and self.work.shape.small_world):
+        is_hopeless = self.work.shape.small_world or whole.seconds < 2 * self._seconds_to_cut
+        if whole.refusals and not (whole.best and is_hopeless):
             divided = self._cheapest_divided()
             if divided.best and divided.seconds < whole.seconds:
                 return divided.because(
@@ -205,6 +210,10 @@ class Planner:
         return whole.because(
             "replicated: each device holds the whole graph, and takes sources at its own pace"
         )
+
+    @property
+    def _seconds_to_cut(self) -> float:
+        return _CUT_ARC * len(self.core.arcs.heads)
 
     def _reason_to_cut(self) -> str:
         """Even if the whole graph fits."""
@@ -223,7 +232,8 @@ class Planner:
                 border < _SMALL_BORDER * within
             )
         likely = self._likely(Replicated)
-        long = likely.set_up >= max(likely.work_seconds[0], chosen("long_set_up", _LONG_SET_UP))
+        enough = chosen("long_set_up", max(_LONG_SET_UP, _CUTS_IN_A_LONG_SET_UP * self._seconds_to_cut))
+        long = likely.set_up >= max(likely.work_seconds[0], enough)
         if not (long and likely.algorithm.takes_borders):
             return ""
         overlay = Hybir.overlay_seconds(cut_in(self.core, [0.5, 0.5]), self.work.sources)
@@ -256,10 +266,14 @@ class Planner:
     def _divided(self, strategy: type[Strategy]) -> Choice:
         """The fewest parts that fit; or a few more, if only then a faster algorithm fits."""
         choices = []
-        for cut, sites, reasons in cuts_for(self._likely(strategy), self.core, self.execution, self.runtime):
-            choices.append(self._cheapest(strategy, cut, [[site] for site in sites]).because(*reasons))
-            if not choices[-1].refusals or sum(bool(choice.best) for choice in choices) > _FINER_CUTS:
-                break
+        cuts = cuts_for(self._likely(strategy), self.core, self.execution, self.runtime)
+        try:
+            for cut, sites, reasons in cuts:
+                choices.append(self._cheapest(strategy, cut, [[site] for site in sites]).because(*reasons))
+                if not choices[-1].refusals or sum(bool(choice.best) for choice in choices) > _FINER_CUTS:
+                    break
+        except NoRoomError as error:
+            choices.append(Choice(None, (Refusal("there is no room to cut the graph", str(error)),)))
         return _least(choices)
 
     def _cheapest_divided(self) -> Choice:
@@ -274,16 +288,31 @@ class Planner:
             refusals = choice.refusals or self._replicated().refusals
             why = refusals[-1].in_full if refusals else "the job does not fit: no cut suits its devices"
             raise DeviceError(f"{why}. {_HINT}")
+        at_once, reasons = self._batches_that_fit(best), choice.reasons
+        if at_once < self.sites[-1].slots and at_once * best.batch_size < self.work.sources:
+            reasons += (f"only {at_once} of the CPU workers can run at a time, for lack of memory",)
         return Plan(
             strategy=best.strategy,
             cut=best.cut,
             algorithms=best.prepared,
             places=_places(best),
             batch_size=best.batch_size,
-            reasons=choice.reasons,
+            reasons=reasons,
             seconds=best.seconds - best.set_up,  # To see that it fits, it has been laid out.
             memory=best.memory,
+            most_running=at_once,
         )
+
+    def _batches_that_fit(self, best: Candidate) -> int:
+        """How many batches this host has memory for, where its threads alone run the whole graph."""
+        if self.work.remote or best.strategy.cuts or any(site.device.runs_cuda for site in best.all_sites):
+            return sys.maxsize
+        arcs = self.core.network_arcs
+        scores = needs.for_the_scores(arcs.vertex_count, len(arcs.heads), self.work.demand.on_arcs)
+        own = max(best.memory - distinct_bytes_in(list(best.prepared[0].layouts.values())), 1)
+        if has_room(scores + own * self.work.slots):
+            return sys.maxsize
+        return max((host_memory() - scores) // own, 1)
 
 
 def least_on_a_gpu(core: Core, demand: Demand) -> int:
@@ -294,11 +323,11 @@ def least_on_a_gpu(core: Core, demand: Demand) -> int:
     return Brandes(whole).footprint_for(demand, on_gpu=True).least
 
 
-def bytes_laid_out(core: Core) -> int:
-    """In the layouts that earlier calls left with the core, beyond the arcs that they share with it."""
+def bytes_held(core: Core) -> Held:
     parts = [part for cut in CUTS.of(core).values() for part in cut.parts]
     layouts = [list(algorithm.layouts.values()) for part in parts for algorithm in PREPARED.of(part).values()]
-    return distinct_bytes_in((core.arcs, layouts)) - distinct_bytes_in(core.arcs)
+    arcs = distinct_bytes_in(core.arcs)
+    return Held(arcs, distinct_bytes_in((core.arcs, layouts)) - arcs)
 
 
 def _least(choices: list[Choice]) -> Choice:

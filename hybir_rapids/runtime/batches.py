@@ -107,6 +107,7 @@ class Batches:
         while (waiting or started) and not runtime.halt[0]:
             slots = runtime.slots()
             room = max(plan.strategy.batches_per_slot * sum(slots[site] for site in plan.sites), 1)
+            room = min(room, plan.most_running)
             if self._adds_on_workers:
                 room = min(max(_BACKLOG, 2 * room) // size, _MOST_SPANS_ON_A_CLUSTER)
             running = [future for future, _ in started if not future.done()]

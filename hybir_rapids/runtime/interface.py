@@ -48,6 +48,16 @@ class SiteLostError(Exception):
 RETRIED = WorkerLostError, GpuFailedError, CountOverflowError
 
 
+class Held(NamedTuple):
+    """The bytes of a graph that this process has already: its arcs, and what earlier calls laid out."""
+
+    arcs: int
+    layouts: int
+
+
+NOTHING_HELD = Held(0, 0)
+
+
 @dataclass(frozen=True)
 class Site:
     """One GPU, or all the CPU workers."""

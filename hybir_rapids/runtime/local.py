@@ -15,15 +15,16 @@ from hybir_rapids.algorithms.steps import CPU, Shared, Step
 from hybir_rapids.devices import discovery
 from hybir_rapids.devices.interface import Device
 from hybir_rapids.execution import Execution, within_limit
+from hybir_rapids.numerics.memory import host_memory, steady
 from hybir_rapids.numerics.threads import host_cores
-from hybir_rapids.runtime.interface import GPUS_SIT_OUT, Done, Runtime, Site, Slot, perform
+from hybir_rapids.runtime.interface import GPUS_SIT_OUT, Done, Held, Runtime, Site, Slot, perform
 
 # Threads start on demand, and most only wait for a device.
 _MOST_THREADS = 4096
 
 
 class LocalRuntime(Runtime):
-    def __init__(self, execution: Execution, laid_out: int, gpu_bytes: int | None = 0) -> None:
+    def __init__(self, execution: Execution, held: Held, gpu_bytes: int | None = 0) -> None:
         gpus, why_none = ([], "") if execution.devices == "cpu" else discovery.find_gpus()
         super().__init__([], [f"no GPU: {why_none}"] if why_none else [], execution.devices == "gpu")
         if gpus and gpu_bytes is None and execution.devices != "gpu":
@@ -34,7 +35,7 @@ class LocalRuntime(Runtime):
             else:
                 self.sites.append(Site(f"{gpu.kind} {number}", gpu, 1, within_limit(execution, memory)))
         # Workers share the parts here, so a part may be larger than one worker's share of memory.
-        memory = within_limit(execution, discovery.steady(discovery.host_memory() + laid_out) // 2)
+        memory = within_limit(execution, steady(host_memory() + held.layouts) // 2 + held.arcs)
         self.sites.append(
             Site(CPU, Device(), execution.workers or max(host_cores() - len(self.sites), 1), memory)
         )

@@ -13,7 +13,7 @@ import dask
 from hybir_rapids.errors import DeviceError, InputError
 from hybir_rapids.execution import Execution
 from hybir_rapids.numerics.threads import host_cores, in_a_task
-from hybir_rapids.runtime.interface import Runtime
+from hybir_rapids.runtime.interface import NOTHING_HELD, Held, Runtime
 from hybir_rapids.runtime.local import LocalRuntime
 
 
@@ -59,11 +59,11 @@ def client_for(execution: Execution) -> Any:
 
 @contextmanager
 def open_runtime(
-    execution: Execution, client: Any = None, laid_out: int = 0, gpu_bytes: int | None = 0
+    execution: Execution, client: Any = None, held: Held = NOTHING_HELD, gpu_bytes: int | None = 0
 ) -> Iterator[Runtime]:
     """The client's cluster; or else threads, with this machine's GPUs.
 
-    Threads work on the bytes that are `laid_out` already, so for them those count as free.
+    Threads work on the bytes that are `held` already, so for them those count as free.
     The job needs `gpu_bytes` on a GPU, or None if it can use none.
     """
     with ExitStack() as stack:
@@ -81,7 +81,7 @@ def open_runtime(
             runtime = ClusterRuntime(client, execution, gpu_bytes or 0)
         else:
             stack.enter_context(_cores(0 if in_a_task() else execution.workers or host_cores()))
-            runtime = LocalRuntime(execution, laid_out, gpu_bytes)
+            runtime = LocalRuntime(execution, held, gpu_bytes)
         stack.enter_context(closing(runtime))
         if execution.devices == "gpu" and not runtime.sites[:-1]:
             why = "; ".join(f"{site} failed ({cause})" for site, cause in runtime.lost.items())

@@ -1,5 +1,6 @@
 """What the runtime is told to do."""
 
+import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,8 @@ class Plan:
     #: Estimates: the seconds that the batches take, and the bytes that the largest task needs.
     seconds: float
     memory: int
+    #: The most batches that may run at once, for lack of memory.
+    most_running: int = sys.maxsize
 
     @property
     def solver(self) -> str:

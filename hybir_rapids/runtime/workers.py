@@ -19,6 +19,7 @@ from hybir_rapids.devices.gpu import Gpu
 from hybir_rapids.devices.interface import Device
 from hybir_rapids.errors import DeviceError
 from hybir_rapids.execution import Execution, within_limit
+from hybir_rapids.numerics.memory import host_memory, steady
 from hybir_rapids.overrides import chosen
 from hybir_rapids.runtime.interface import Site
 from hybir_rapids.runtime.versions import if_same_version, mismatch
@@ -53,7 +54,7 @@ def own_gpu(is_tagged: bool) -> Gpu | None:
 
 def describe(with_gpu: bool, is_tagged: bool, gpu_bytes: int) -> Member:
     """Runs on each worker."""
-    gpu, free = own_gpu(is_tagged) if with_gpu else None, int(discovery.host_memory() * _SPILLING)
+    gpu, free = own_gpu(is_tagged) if with_gpu else None, int(host_memory() * _SPILLING)
     return Member(int(dask.system.CPU_COUNT), free, gpu, discovery.probe(gpu, gpu_bytes) if gpu else 0)
 
 
@@ -176,9 +177,7 @@ class WorkerRegistry:
                     if limit
                     else told.memory
                 )
-                return replace(
-                    told, memory=discovery.steady(int(free)), threads=facts["nthreads"], host=facts["host"]
-                )
+                return replace(told, memory=steady(int(free)), threads=facts["nthreads"], host=facts["host"])
         return answer
 
     def _is_silent(self, address: str, last_seen: float) -> bool:

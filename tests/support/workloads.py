@@ -108,6 +108,9 @@ def other(folder):
         for method in ("pairs", "sources"):
             sampled = partial(betweenness, frame, weight=weight, epsilon=0.05, random_state=0)
             yield overridden(sampled, sampling=method, direct=False)
+    for weight, directed, solver in product(LENGTHS, (False, True), ("frontier", "sweep")):
+        asked = {"weight": weight, "directed": directed, "k": 3, "execution": Execution(solver=solver)}
+        yield overridden(partial(betweenness, frame, **asked), as_it_stands=True)
     yield partial(betweenness, repeats, strength="short")
 
 

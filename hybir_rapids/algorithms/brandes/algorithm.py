@@ -16,9 +16,9 @@ from hybir_rapids.numerics.arrays import INDEX, DType, is_ones
 
 # Nanoseconds: for a search; breadth first, for a vertex and an arc; and by Dijkstra's method, for a
 # vertex and each doubling of the heap or of its degree. Its arcs cost more if coarse lengths often tie.
-_SEARCH, _BREADTH_VERTEX, _BREADTH_ARC, _DIJKSTRA_STEP, _FINE_ARC, _COARSE_ARC = 120, 8, 4.5, 9, 1, 3
+_SEARCH, _BREADTH_VERTEX, _BREADTH_ARC, _DIJKSTRA_STEP, _FINE_ARC, _COARSE_ARC = 120, 14, 2.0, 9, 1, 3
 # Past the near cache, a search is this many times slower again; more in a small world, with no locality.
-_BYTES_PER_VERTEX, _NEAR_CACHE, _MISS, _MISS_IN_SMALL_WORLDS = 20, 2**19, 0.6, 1.5
+_BYTES_PER_VERTEX, _NEAR_CACHE, _MISS, _MISS_IN_SMALL_WORLDS = 20, 2**19, 0.5, 1.5
 # A GPU gives such a search one block, where a group's steps are shared by all. That matters once the
 # graph is past the device's cache.
 _BLOCK_IN_THE_CACHE, _BLOCK_IN_SMALL_WORLDS, _GPU_CACHE, _GPU_BYTES_PER_ARC = 2, 32, 2**22, 36
@@ -58,4 +58,6 @@ class Brandes(Algorithm):
         if border:
             heads = np.where(arcs.heads < part.interior, arcs.heads, arcs.heads + INDEX(border))
             arcs = arcs._replace(offsets=np.pad(arcs.offsets, (0, border), "edge"), heads=heads)
-        return BrandesLayout(part.interior, border, arcs.lengths.dtype, counts, arcs, part.plain)
+        return BrandesLayout(
+            part.interior, border, arcs.lengths.dtype, counts, arcs, part.plain, directed=part.directed
+        )

@@ -1,4 +1,4 @@
-"""Breadth-first search on plain arcs, in flat loops over a level's arcs.
+"""A breadth-first search that can pause and take in seeds, as borders and chosen pairs need.
 
 On sparse graphs the usual loop over each vertex's arcs loses most of its time to mispredicted
 branches. Here a level's arcs are listed first, those on shortest paths are kept with no branch,
@@ -22,6 +22,8 @@ from hybir_rapids.numerics.jit import signed, step, unsigned
 STRIDE = 4
 # Up to so many vertices in a level, the three loops cost more than the branches that they save.
 _NARROW = 4
+# A wide level is taken so many vertices at a time, so that the list of their arcs stays in the cache.
+_CHUNK = 128
 
 
 @step
@@ -94,14 +96,15 @@ def settle(graph: SearchGraph, state: State, horizon: int) -> None:
     found = settled + state.counters[WAITING]
     distance = signed(state.labels.distance[state.order[settled]]) if settled < found else horizon
     while settled < found and distance < horizon:
-        first, settled, before, distance = settled, found, kept, distance + 1
+        first, settled, distance = settled, found, distance + 1
         if distance > graph.cutoff:
             break
         if settled - first <= _NARROW:
             for at in range(unsigned(first), unsigned(settled)):
                 kept, found = _expand(graph, state, state.order[at], distance, kept, found)
         else:
-            listed = _list_arcs(graph, state, state.order[first:settled], kept)
-            kept = _keep_shortest(graph, state, kept, listed, distance)
-            found = _reach_heads(graph, state, before, kept, distance, found)
+            for start in range(first, settled, _CHUNK):
+                listed = _list_arcs(graph, state, state.order[start : min(start + _CHUNK, settled)], kept)
+                before, kept = kept, _keep_shortest(graph, state, kept, listed, distance)
+                found = _reach_heads(graph, state, before, kept, distance, found)
     state.counters[SETTLED], state.counters[WAITING], state.counters[LISTED] = settled, found - settled, kept

@@ -1,18 +1,21 @@
 """Brandes's algorithm on a CPU core: the kernels' working memory, and the calls to them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from hybir_rapids.algorithms.brandes import searches
 from hybir_rapids.algorithms.brandes.breadth_first import STRIDE
+from hybir_rapids.algorithms.brandes.by_position import Queue, empty_queue, search_breadth_first
 from hybir_rapids.algorithms.brandes.layout import Border, BrandesLayout, BrandesSolver, Search
 from hybir_rapids.algorithms.brandes.leaves import sending_leaves, with_leaves_merged
 from hybir_rapids.algorithms.brandes.state import OVERFLOWED, SearchGraph, State
 from hybir_rapids.algorithms.interface import Allowance, Lanes, OverBudgetError, Workspaces
 from hybir_rapids.graph.demand import Demand, Dependencies
+from hybir_rapids.graph.neighbours import successors
 from hybir_rapids.numerics.arrays import INDEX, Array
 from hybir_rapids.numerics.counts import CountOverflowError
 from hybir_rapids.numerics.labels import Label, constant_labels, no_cutoff, no_paths
@@ -24,7 +27,7 @@ _FEWEST_TO_MERGE = 256
 class CpuBrandes(BrandesSolver):
     def __init__(self, layout: BrandesLayout, demand: Demand, allowance: Allowance) -> None:
         super().__init__(layout, demand, allowance)
-        self._states = Workspaces[State]()
+        self._states, self._queues = Workspaces[State](), Workspaces[Queue]()
 
     @cached_property
     def graph(self) -> SearchGraph:
@@ -71,6 +74,15 @@ class CpuBrandes(BrandesSolver):
             )
         return search(sources, weights)
 
+    def solve_in_pieces(self, sources: Array, size: int, advance: Callable[[int], object]) -> Dependencies:
+        if size >= len(sources):
+            return super().solve_in_pieces(sources, size, advance)
+        sums = self.no_dependencies()
+        for piece in np.split(sources, range(size, len(sources), size)):
+            self.add_from(piece, self.demand.sources[piece], sums)
+            advance(len(piece))
+        return sums
+
     @cached_property
     def _sending_leaves(self) -> Array | None:
         return sending_leaves(self.layout.arcs)
@@ -78,13 +90,29 @@ class CpuBrandes(BrandesSolver):
     def add_from(self, sources: Array, weights: Array, sums: Dependencies) -> Dependencies:
         """Search from each source, in a part with no border."""
         budget, halt = self.allowance.work, self.allowance.halt
-        with self.idle_state() as states:
-            work = searches.search_from_each(
-                self.graph, states, sources.astype(np.int32), weights, sums, budget, halt
-            )
+        asked = sources.astype(np.int32), weights, sums, budget, halt
+        if self.layout.plain:
+            work = self._search_breadth_first(*asked)
+        else:
+            with self.idle_state() as states:
+                work = searches.search_from_each(self.graph, states, *asked)
         if work > budget:
             raise OverBudgetError
         return sums
+
+    def _search_breadth_first(self, *asked: Any) -> int:
+        graph, demand = successors(self.layout.arcs), self.demand
+        with self._queues.borrow(partial(empty_queue, graph, self.layout.counts, demand.on_arcs)) as queue:
+            work = search_breadth_first(graph, self._uneven_targets, demand.cutoff, queue, *asked)
+            self.allowance.check()
+            if work < 0:
+                raise CountOverflowError
+        return work
+
+    @cached_property
+    def _uneven_targets(self) -> Array:
+        """The weights of the targets, or none if they are all 1."""
+        return np.empty(0) if (self.demand.targets == 1).all() else self.demand.targets
 
     def _traverse(self, lanes: Lanes, leaving: Array | None, border: Border) -> Dependencies:
         sums, by_distance, halt = (

@@ -9,6 +9,7 @@ from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.numerics.counts import plus, times, too_many
 from hybir_rapids.numerics.jit import signed, step, unsigned
 from hybir_rapids.numerics.labels import label_at
+from hybir_rapids.numerics.lanes import prefetch_at
 
 
 @step
@@ -53,6 +54,9 @@ def _relax(graph: SearchGraph, state: State, vertex: int, waiting: int, listed: 
             counts[head] = plus(counts[head], paths)
         else:
             distances[head], counts[head] = distance, paths
+            prefetch_at(arcs.heads, arcs.offsets[head])
+            prefetch_at(arcs.lengths, arcs.offsets[head])
+            prefetch_at(arcs.counts, arcs.offsets[head])
             push(state, waiting, distance, head)
             waiting += 1
     return waiting, listed

@@ -5,7 +5,7 @@ takes its incoming arcs. So no search passes through the border, and no kernel n
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -26,6 +26,7 @@ class BrandesLayout(Layout):
     arcs: Arcs
     #: Whether every arc is one path of one tick.
     plain: bool
+    directed: bool = field(default=True, kw_only=True)
 
     @property
     def first_exit(self) -> int:
@@ -37,11 +38,16 @@ class BrandesLayout(Layout):
         if on_gpu:  # It has the arcs both ways, with every label written out.
             fixed = arcs * (2 * distance + 28) + vertices * (distance + 32) + 8 + GPU_SCRATCH
             return Footprint(fixed, vertices * (distance + 32) + on_border + 64, 1, GPU_SCRATCH)
-        fixed, by_arc = bytes_in(self.arcs) + 8 * (arcs + 2 * vertices), 8 + (distance + 4) * (not self.plain)
+        fixed, by_arc = bytes_in(self.arcs) + 16 * vertices, 8 + (distance + 4) * (not self.plain)
+        fixed += 0 if self.plain else 8 * arcs  # Dijkstra's search has the counts written out.
         return Footprint(fixed, vertices * (distance + 20) + arcs * by_arc + on_border, 1)
 
     def footprint_for(self, demand: Demand, on_gpu: bool) -> Footprint:
-        return self.footprint(on_gpu).plus(8 * len(self.arcs.heads) * (on_gpu and demand.on_arcs))
+        footprint = self.footprint(on_gpu).plus(8 * len(self.arcs.heads) * demand.on_arcs)
+        if type(self) is BrandesLayout and self.plain and not (on_gpu or self.border):  # See `by_position`.
+            links = len(self.arcs.heads) // (1 if self.directed else 2)
+            return footprint._replace(per_lane=20 * self.interior + links * (8 if demand.on_arcs else 4))
+        return footprint
 
 
 class Search(ABC):

@@ -123,13 +123,16 @@ def search_from_each(
     budget: int,
     halt: Array,
 ) -> int:
-    """Whole searches in a part with no border. Returns their work, and stops once that passes `budget`."""
+    """Run Dijkstra's search from each source, in a part with no border, and add the dependencies.
+
+    Returns the work done, and stops once that passes `budget`.
+    """
     state, nothing, work = state_of(states, 0), dependencies.vertices[:0], 0
     for lane, source in enumerate(sources):
         if halt[0] or state.counters[OVERFLOWED] or work > budget:
             break
         _start(graph, state, source)
-        _settle(graph, state, graph.cutoff + 1)
+        dijkstra.settle(graph, state, graph.cutoff + 1)
         work += state.counters[SETTLED] + state.counters[LISTED]
         accumulate(graph, state, weights[lane], 0, dependencies.arcs)
         _collect_and_clear(graph, state, weights[lane], dependencies, nothing)

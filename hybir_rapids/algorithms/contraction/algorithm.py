@@ -1,6 +1,5 @@
 """What the contraction hierarchy costs, and how it is set up."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -21,10 +20,15 @@ from hybir_rapids.numerics.arrays import Array, DType
 from hybir_rapids.numerics.threads import side_by_side
 
 # While it is laid out on this host, and once it is on a device.
-_HOST_BYTES_PER_SHORTCUT, _DEVICE_BYTES_PER_SHORTCUT = 120, 16
+_HOST_BYTES_PER_SHORTCUT, _DEVICE_BYTES_PER_SHORTCUT = 64, 16
+_VERTEX_BYTES, _ARC_BYTES, _SHORTCUT_BYTES, _SURELY_TOO_LARGE = 32, 20, 24, 1.1
+# A quick order costs a third as much on roads, and has up to a tenth more shortcuts, which many sources feel.
+_QUICK_DEGREE, _THOROUGH_DEGREE, _SOURCES_FOR_A_QUICK_ORDER = 32, 5, 4096
 # Nanoseconds: to order, to eliminate, and for each source to descend and to ascend.
-_ORDER_VERTEX, _ORDER_LEVEL, _ORDER_SHORTCUT, _ORDERED_SHORTCUTS = 300, 125, 400, 30
-_ELIMINATE_TRIANGLE, _ELIMINATE_SHORTCUT, _IF_DIRECTED = 4, 180, 1.5
+_QUICK_SHORTCUT, _THOROUGH_SHORTCUT, _ORDERED_SHORTCUTS = 130, 280, 40
+_ELIMINATE_TRIANGLE, _ELIMINATE_SHORTCUT, _IF_DIRECTED = 0.3, 160, 1.5
+# An order that the graph has kept leaves this share: counting the shortcuts, and finding the cells.
+_IF_ORDERED = 0.25
 _SOURCE, _DESCEND_SHORTCUT, _DESCEND_VERTEX, _IF_LONG = 400, 0.33, 1.0, 1.5
 _ASCEND_SHORTCUT, _ASCEND_SEPARATOR_VERTEX = 1 / 16, 12
 # Lanes merge where there are few shortcuts for a vertex: from this size up, and the more the larger.
@@ -33,6 +37,8 @@ _MERGING_FILL, _MERGING_FROM, _MERGING_EXPONENT = 10, 15_000, -0.65
 _WITHIN_A_CUTOFF = 3
 # A level of more than this power of the vertices shows an expander. Its separators are near that size.
 _EXPANDER, _SEPARATOR_PER_LEVEL = 0.8, 0.2
+# The share of a level that a mesh's first separator has; and the fill, for its square and its cube.
+_SEPARATOR_SHARE, _SHARE_PER_DEGREE, _MESH_SHORTCUTS, _MESH_TRIANGLES = 0.3, 0.03, 8, 2.3
 # More lanes merge better, but leave the cache.
 _VERTICES_PER_LANE, _FEWEST_LANES, _MOST_LANES = 48, 2048, 16384
 # Each batch unpacks the whole graph's shortcuts, so on the largest graphs it is several passes.
@@ -46,7 +52,7 @@ class ContractionHierarchy(Algorithm):
     gpu_solver: ClassVar[Callable[..., Solver] | None] = GpuHierarchy
     gpu_lanes = LANES
     takes_borders = halves_pairs = holds_batch = True
-    at_home, gain_worth_trying = 1.3, 1.3
+    at_home, gain_worth_trying = 1.3, 1.2
 
     dissection: Dissection
     #: Not known for a dissection from a checkpoint.
@@ -57,9 +63,9 @@ class ContractionHierarchy(Algorithm):
         if (known := PREPARED.of(part).get(cls)) and not work.cold:
             return known.estimate(work)
         vertices, fill = part.arcs.vertex_count, _likely_fill(part, work)
-        ordering = vertices * (_ORDER_VERTEX + _ORDER_LEVEL * math.log2(work.shape.widest_level + 1))
-        ordering += _ORDER_SHORTCUT * min(fill.shortcuts, _ORDERED_SHORTCUTS * vertices)
-        ordering = ordering * NANOSECOND + TASK_SECONDS
+        each: float = _QUICK_SHORTCUT if _most_degree(work) == _QUICK_DEGREE else _THOROUGH_SHORTCUT
+        each *= _IF_ORDERED if part.is_ordered and not work.cold else 1
+        ordering = each * min(fill.shortcuts, _ORDERED_SHORTCUTS * vertices) * NANOSECOND + TASK_SECONDS
         return Estimate(
             ordering + _elimination(part, fill), cls.adjusted(part, work, _per_source(part, fill, work))
         )
@@ -77,7 +83,13 @@ class ContractionHierarchy(Algorithm):
         def order(part: Part, memory: int) -> Algorithm | None:
             on_host = work.host_memory * (len(part.arcs.heads) + 1) // arcs
             most = min(on_host // _HOST_BYTES_PER_SHORTCUT, memory // _DEVICE_BYTES_PER_SHORTCUT, 2**30)
-            if cls not in (known := PREPARED.of(part)) and (found := dissect(part, most, beside_others)):
+            known = PREPARED.of(part)
+            may_fit = work.on_gpus or _likely_bytes(part, work) <= _SURELY_TOO_LARGE * memory
+            if (
+                cls not in known
+                and may_fit
+                and (found := dissect(part, most, _most_degree(work), beside_others))
+            ):
                 known[cls] = cls(part, *found)
             return known.get(cls)
 
@@ -92,7 +104,7 @@ class ContractionHierarchy(Algorithm):
 
     @classmethod
     def for_trial(cls, part: Part) -> Self:
-        found = dissect(part, 2**30)
+        found = dissect(part, 2**30, _THOROUGH_DEGREE)
         assert found
         return cls(part, *found)
 
@@ -124,15 +136,33 @@ class ContractionHierarchy(Algorithm):
         return lay_out(self.part, self.dissection, counts)
 
 
+def _most_degree(work: Workload) -> int:
+    """The degree up to which vertices are eliminated before METIS orders the rest."""
+    return _QUICK_DEGREE if work.sources <= _SOURCES_FOR_A_QUICK_ORDER else _THOROUGH_DEGREE
+
+
 def _likely_fill(part: Part, work: Workload) -> Fill:
     """A hopeful guess: roads fill little, denser graphs more, and expanders far more."""
     vertices, shape = part.arcs.vertex_count, work.shape
     cycles = max(shape.degree / 2 - 1, 0)  # For each vertex, the edges beyond a tree's.
-    per_vertex = min(2 + 14 * cycles**1.3, 12 + 1.2 * shape.degree, shape.vertices / 2.5)
+    per_vertex = min(1.2 + 12 * cycles**1.3, 10 + 1.2 * shape.degree, shape.vertices / 2.5)
     expands = shape.widest_level > shape.vertices**_EXPANDER
-    separator = _SEPARATOR_PER_LEVEL * min(cycles * shape.vertices, shape.widest_level) * expands
-    return Fill(
-        int(vertices * per_vertex + separator**2 / 2), int(vertices * per_vertex**2 + separator**3 / 6)
+    clique = _SEPARATOR_PER_LEVEL * min(cycles * shape.vertices, shape.widest_level) * expands
+    # A mesh's separators are like its levels. Roads have far smaller ones, at rivers and between towns.
+    share = min(cycles, 1) ** 2 * min(_SEPARATOR_SHARE + _SHARE_PER_DEGREE * shape.degree, 1) * (not expands)
+    separator = share * shape.vertices / shape.levels * min(vertices / max(shape.vertices, 1), 1) ** 0.5
+    shortcuts = vertices * per_vertex + clique**2 / 2 + _MESH_SHORTCUTS * separator**2
+    triangles = vertices * per_vertex**2 + clique**3 / 6 + _MESH_TRIANGLES * separator**3
+    return Fill(int(min(shortcuts, vertices**2 / 2)), int(min(triangles, vertices**3 / 6)))
+
+
+def _likely_bytes(part: Part, work: Workload) -> int:
+    """A guess at the layout's size on a CPU, so that no graph is ordered in vain."""
+    shortcuts = _likely_fill(part, work).shortcuts
+    return (
+        _VERTEX_BYTES * part.arcs.vertex_count
+        + _ARC_BYTES * len(part.arcs.heads)
+        + _SHORTCUT_BYTES * shortcuts
     )
 
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybir_rapids.graph import metis
 from hybir_rapids.graph.arcs import arcs_of, group_by
 from hybir_rapids.graph.neighbours import Neighbours, neighbours_of
+from hybir_rapids.graph.ordering import elimination_order
 from hybir_rapids.graph.parts import Part
 from hybir_rapids.numerics.arrays import INDEX, Array, positions_in
 from hybir_rapids.numerics.jit import builder, kernel
@@ -27,6 +27,8 @@ class Dissection(NamedTuple):
     order: Array
     starts: Array
     parents: Array
+    #: By rank: the number of higher neighbours once all shortcuts are in. A checkpoint does not keep them.
+    degrees: Array | None = None
 
 
 class Fill(NamedTuple):
@@ -36,20 +38,28 @@ class Fill(NamedTuple):
     triangles: int
 
 
-def dissect(part: Part, most_shortcuts: int, beside_others: bool = False) -> tuple[Dissection, Fill] | None:
-    """None, if the elimination would leave more shortcuts than allowed."""
-    size = part.arcs.vertex_count
-    graph = neighbours_of(part.arcs, part.directed)
-    interior = metis.nested_dissection(graph.among_first(part.interior), beside_others)
-    order = np.concatenate([interior, np.arange(part.interior, size)]).astype(INDEX)
+def dissect(
+    part: Part, most_shortcuts: int, most_degree: int, beside_others: bool = False
+) -> tuple[Dissection, Fill] | None:
+    """Order a part and group it into cells. Returns None if that would leave more shortcuts than allowed.
+
+    METIS gets only what is left once the vertices of up to `most_degree` neighbours are eliminated.
+    """
+    size, graph = part.arcs.vertex_count, neighbours_of(part.arcs, part.directed)
+    known = part.kept_order.get() if part.kept_order else None
+    last = np.arange(part.interior, size) if known is None else known
+    order = elimination_order(graph, last, most_degree, beside_others)
+    if part.kept_order:
+        part.kept_order.offer(order)
     parents, degrees = elimination_tree(graph, order, most_shortcuts)
     if degrees.sum() > most_shortcuts:
         return None
     shrink = _SHRINK_IN_MESHES if degrees.sum() > _SHORTCUTS_IN_MESHES * size else _SHRINK
     cell_of, cell_parents = _group_into_cells(parents, degrees, part.interior, shrink)
     starts, regrouped = group_by(cell_of, len(cell_parents))
-    triangles = (degrees[: part.interior].astype(np.float64) ** 2).sum() / 2
-    return Dissection(order[regrouped], starts, cell_parents), Fill(int(degrees.sum()), int(triangles))
+    triangles = np.square(degrees[: part.interior], dtype=np.float64).sum() / 2
+    dissection = Dissection(order[regrouped], starts, cell_parents, degrees[regrouped])
+    return dissection, Fill(int(degrees.sum()), int(triangles))
 
 
 def elimination_tree(graph: Neighbours, order: Array, most_shortcuts: int) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hybir_rapids.algorithms.contraction.dissection import Dissection
-from hybir_rapids.algorithms.contraction.shortcuts import Shortcuts, Unpacking, eliminate
+from hybir_rapids.algorithms.contraction.shortcuts import Unpacking, eliminate
 from hybir_rapids.algorithms.interface import Footprint, Layout
 from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.graph.parts import Part
@@ -16,7 +16,6 @@ from hybir_rapids.numerics.arrays import (
     DType,
     bytes_in,
     distinct_bytes_in,
-    offsets_of,
     owners_of,
     positions_in,
 )
@@ -90,22 +89,22 @@ class HierarchyLayout(Layout):
 
 
 def lay_out(part: Part, dissection: Dissection, counts: DType) -> HierarchyLayout:
-    order, starts, parents = dissection
-    shortcuts, useful, number, unpacking = eliminate(part, order, counts)
-    labels = shortcuts.labels
-    if not within_limit(labels.count[useful]):
+    order, starts, parents, _ = dissection
+    useful, unpacking = eliminate(part, dissection, counts)
+    if not within_limit(useful.counts):
         raise CountOverflowError
-    upward = _one_way(shortcuts, useful, 0)
-    downward = _one_way(shortcuts, useful, 1) if part.directed else upward
+    first_downward_row = len(order) * part.directed
+    upward = _of_interior(useful, 0, part)
+    downward = _of_interior(useful, first_downward_row, part) if part.directed else upward
     firsts, boundary_offsets, boundary_rows, downward_rows = _find_boundaries(
         starts, parents, downward.offsets, downward.heads
     )
     owned = np.diff(starts).astype(np.int64)
-    tails, heads, across = _across(shortcuts, useful)
+    tails, heads, across = _across(useful, first_downward_row, part)
     return HierarchyLayout(
         part.interior,
         len(part.border),
-        labels.distance.dtype,
+        useful.lengths.dtype,
         counts,
         order=order,
         rank=positions_in(order, len(order)),
@@ -113,30 +112,32 @@ def lay_out(part: Part, dissection: Dissection, counts: DType) -> HierarchyLayou
         depths=_sums_from_root(parents, np.ones_like(owned)) - 1,
         upward=upward,
         downward=downward._replace(heads=downward_rows),
-        first_downward=int(useful[::2].sum()) if part.directed else 0,
+        first_downward=int(useful.offsets[first_downward_row]),
         unpacking=unpacking,
-        across=(tails, heads, number[across]),
-        across_labels=(labels.distance[across], labels.count[across]),
+        across=(tails, heads, across),
+        across_labels=(useful.lengths[across], useful.counts[across]),
         ascent_rows=int(_sums_from_root(parents, owned).max()),
         descent_rows=int(_sums_from_root(parents, owned + np.diff(boundary_offsets)).max()),
     )
 
 
-def _one_way(shortcuts: Shortcuts, useful: Array, way: int) -> Arcs:
-    """The useful shortcuts of interior vertices that go one way."""
-    kept = useful[way :: shortcuts.ways].copy()
-    kept[shortcuts.offsets[shortcuts.interior] :] = False
-    labels = (field[way :: shortcuts.ways][kept] for field in shortcuts.labels)
-    return Arcs(offsets_of(kept)[shortcuts.offsets], shortcuts.heads[kept], *labels)
+def _of_interior(useful: Arcs, first_row: int, part: Part) -> Arcs:
+    """The shortcuts that go one way at the interior vertices. The border's rows are left empty."""
+    offsets = useful.offsets[first_row : first_row + part.arcs.vertex_count + 1]
+    start, end = offsets[0], offsets[part.interior]
+    return Arcs(np.minimum(offsets, end) - start, *(field[start:end] for field in useful[1:]))
 
 
-def _across(shortcuts: Shortcuts, useful: Array) -> tuple[Array, Array, Array]:
-    offsets, ways = shortcuts.offsets[shortcuts.interior :], shortcuts.ways
-    pairs = np.arange(offsets[0], offsets[-1], dtype=np.int64)
-    low, high = owners_of(offsets), shortcuts.heads[pairs] - shortcuts.interior
-    numbers = np.concatenate([pairs * ways, (pairs + 1) * ways - 1])
-    kept = useful[numbers]
-    return np.concatenate([low, high])[kept], np.concatenate([high, low])[kept], numbers[kept]
+def _across(useful: Arcs, first_downward_row: int, part: Part) -> tuple[Array, Array, Array]:
+    """The shortcuts between border vertices, as tails, heads and numbers."""
+
+    def from_row(first: int) -> tuple[Array, Array, Array]:
+        offsets = useful.offsets[first + part.interior : first + part.arcs.vertex_count + 1]
+        numbers = np.arange(offsets[0], offsets[-1], dtype=INDEX)
+        return owners_of(offsets), useful.heads[numbers] - part.interior, numbers
+
+    (low, high, upward), (to, start, downward) = from_row(0), from_row(first_downward_row)
+    return np.concatenate([low, start]), np.concatenate([high, to]), np.concatenate([upward, downward])
 
 
 @builder

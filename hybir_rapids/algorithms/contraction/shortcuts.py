@@ -1,45 +1,26 @@
-"""Shortcuts: their labels, which of them matter, and the way from their dependencies back to arcs."""
+"""Shortcuts: which of them matter, their path counts, and the way from their dependencies back to arcs."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from hybir_rapids.algorithms.contraction.dissection import elimination_tree, walk_shortcuts
+from hybir_rapids.algorithms.contraction.customization import Pairs, join_above, join_below, seek, unconnected
+from hybir_rapids.algorithms.contraction.dissection import Dissection, elimination_tree, walk_shortcuts
+from hybir_rapids.graph.arcs import Arcs, arcs_of, degree
 from hybir_rapids.graph.demand import Dependencies
-from hybir_rapids.graph.neighbours import Neighbours, neighbours_of
+from hybir_rapids.graph.neighbours import Neighbours, neighbours_of, successors
 from hybir_rapids.graph.parts import Part
 from hybir_rapids.numerics.arrays import INDEX, Array, DType, offsets_of, positions_in
-from hybir_rapids.numerics.counts import per_path
-from hybir_rapids.numerics.jit import kernel, signed, step, unsigned
-from hybir_rapids.numerics.labels import (
-    Label,
-    dependency_over,
-    either,
-    infinity,
-    label_at,
-    no_paths,
-    set_label,
-    then,
-)
+from hybir_rapids.numerics.counts import fraction, plus, times
+from hybir_rapids.numerics.jit import kernel, signed, unsigned
+from hybir_rapids.numerics.memory import require_memory
 
 UNLIMITED = 2**62
-
-
-class Shortcuts(NamedTuple):
-    """Pair p joins a rank to the higher rank heads[p]. It has one shortcut each way if directed.
-
-    The up one is number `p * ways`, and the down one is the last of the pair's `ways`.
-    """
-
-    offsets: Array
-    heads: Array
-    labels: Label
-    ways: int
-    interior: int
+_SPLIT_BYTES = 24
 
 
 class Splits(NamedTuple):
-    """The `share` of shortcut `whole` that is `first`, then the vertex `middle`, then `second`."""
+    """The `share` of shortcut `whole` that is `first` and `second`, joined at the vertex `middle`."""
 
     whole: Array
     first: Array
@@ -62,151 +43,149 @@ class Unpacking(NamedTuple):
         return packed.arcs.take(self.arc_to_shortcut) * self.arc_share if on_arcs else np.zeros(0)
 
 
-def eliminate(part: Part, order: Array, counts: DType) -> tuple[Shortcuts, Array, Array, Unpacking]:
-    """All shortcuts; which are useful, as they lie on shortest paths; their numbers; their unpacking."""
-    graph, rank = neighbours_of(part.arcs, part.directed), positions_in(order, len(order))
-    offsets, heads = _pairs(graph, order, rank)
-    ways = 2 if part.directed else 1
+def eliminate(part: Part, dissection: Dissection, counts: DType) -> tuple[Arcs, Unpacking]:
+    """Find the useful shortcuts, which are those that are shortest paths, and their unpacking.
+
+    Row r of the result has the shortcuts up from rank r. If the part is directed, a second set of rows
+    follows, with the shortcuts down to each rank.
+    """
     arcs = part.arcs.counted_in(counts)
-    labels = no_paths(len(heads) * ways, arcs.lengths.dtype, counts)
-    shortcuts = Shortcuts(offsets, heads, labels, ways, part.interior)
-
-    of_arc = np.empty(len(arcs.heads), INDEX)
-    _find(shortcuts, rank[arcs.tails()], rank[arcs.heads], of_arc)
-    labels.distance[of_arc], labels.count[of_arc] = arcs.lengths, arcs.counts
-    ties = np.zeros(len(labels.distance), INDEX)
-    _join_triangles(shortcuts, ties)
-    shortest = labels.distance.copy()
-    _shorten(shortcuts, shortest)
-    useful = (labels.distance == shortest) & (shortest < infinity(shortest.dtype))
-
-    count = int(np.count_nonzero(useful))
-    number = np.full(len(useful), count, INDEX)
-    number.reshape(-1, ways).T[useful.reshape(-1, ways).T] = np.arange(count, dtype=INDEX)
-    size = int(ties[useful].sum())
-    splits = Splits(*(np.empty(size, INDEX) for _ in range(4)), np.empty(size))  # type: ignore[call-arg]
-    size = _list_splits(shortcuts, useful, number, splits)
-    arc_share = np.empty(len(of_arc))
-    _share_of_arcs(Label(arcs.lengths, arcs.counts), labels, of_arc, arc_share)
-    splits = Splits(*(field[:size] for field in splits))
-    return shortcuts, useful, number, Unpacking(count, splits, number[of_arc], arc_share / (3 - ways))
+    useful, of_arc = _useful_shortcuts(part, arcs.lengths, dissection)
+    splits, count = _splits_of(useful, arcs.vertex_count, part.interior), len(useful.heads)
+    paths, arc_share = np.zeros(count + 1, counts), np.zeros(len(of_arc))
+    _count_paths(arcs.counts, of_arc, splits, paths, arc_share)
+    if not part.directed:  # Both arcs of an edge have the same shortcut.
+        arc_share /= 2
+    return useful._replace(counts=paths[:count]), Unpacking(count, splits, of_arc, arc_share)
 
 
-def _pairs(graph: Neighbours, order: Array, rank: Array) -> tuple[Array, Array]:
-    parents, degrees = elimination_tree(graph, order, UNLIMITED)
-    offsets = offsets_of(degrees)
-    heads = np.empty(offsets[-1], INDEX)
+def _useful_shortcuts(part: Part, lengths: Array, dissection: Dissection) -> tuple[Arcs, Array]:
+    """Returns them with no counts; and for each arc, the shortcut of which it is a shortest path."""
+    order, ways = dissection.order, 2 if part.directed else 1
+    rank = positions_in(order, len(order))
+    pairs = unconnected(
+        *_pairs(neighbours_of(part.arcs, part.directed), dissection, rank), ways, lengths.dtype
+    )
+    _enter_arcs(pairs, successors(part.arcs), lengths, rank)
+    join_below(pairs, 0, part.interior)
+    shortest = pairs._replace(lengths=pairs.lengths.copy())
+    join_below(shortest, part.interior, len(order))
+    join_above(shortest)
+
+    count = int(np.count_nonzero((pairs.lengths == shortest.lengths) & (pairs.lengths < pairs.no_path)))
+    offsets, heads = np.zeros(ways * len(order) + 1, INDEX), np.empty(count + 1, INDEX)
+    useful = Arcs(offsets, heads, np.empty(count + 1, lengths.dtype), np.empty(0))
+    _keep_shortest(pairs, shortest.lengths, useful)
+    useful, of_arc = (
+        useful._replace(heads=heads[:-1], lengths=useful.lengths[:-1]),
+        np.empty(len(lengths), INDEX),
+    )
+    _find_arcs(useful, successors(part.arcs), lengths, rank, of_arc)
+    return useful, of_arc
+
+
+def _pairs(graph: Neighbours, dissection: Dissection, rank: Array) -> tuple[Array, Array]:
+    order, degrees = dissection.order, dissection.degrees
+    offsets = offsets_of(elimination_tree(graph, order, UNLIMITED)[1] if degrees is None else degrees)
+    heads, parents = np.empty(offsets[-1], INDEX), np.full(len(order), -1, np.int32)
     walk_shortcuts(graph, order, rank, parents, offsets.copy(), heads, UNLIMITED)
     return offsets, heads
 
 
-@step
-def up(shortcuts: Shortcuts, pair: int) -> int:
-    return unsigned(pair * shortcuts.ways)
-
-
-@step
-def down(shortcuts: Shortcuts, pair: int) -> int:
-    return unsigned((pair + 1) * shortcuts.ways - 1)
-
-
-@step
-def _seek(shortcuts: Shortcuts, pair: int, head: int) -> int:
-    """The first pair from `pair` on that has this head. Elimination made sure there is one."""
-    while shortcuts.heads[unsigned(pair)] != head:
-        pair += 1
-    return pair
-
-
-@step
-def _pairs_of(shortcuts: Shortcuts, rank: int) -> tuple[int, int]:
-    return signed(shortcuts.offsets[rank]), signed(shortcuts.offsets[rank + 1])
+@kernel
+def _enter_arcs(pairs: Pairs, graph: Neighbours, lengths: Array, rank: Array) -> None:
+    for vertex, tail in enumerate(rank):
+        for arc in arcs_of(graph, vertex):
+            head = rank[graph.heads[arc]]
+            if tail < head:
+                pairs.lengths[0, seek(pairs, signed(pairs.offsets[tail]), head)] = lengths[arc]
+            elif len(pairs.lengths) == 2:
+                pairs.lengths[1, seek(pairs, signed(pairs.offsets[head]), tail)] = lengths[arc]
 
 
 @kernel
-def _find(shortcuts: Shortcuts, tails: Array, heads: Array, found: Array) -> None:
-    for arc in range(len(tails)):
-        low, high = min(tails[arc], heads[arc]), max(tails[arc], heads[arc])
-        pair = _seek(shortcuts, _pairs_of(shortcuts, low)[0], high)
-        found[arc] = up(shortcuts, pair) if tails[arc] == low else down(shortcuts, pair)
-
-
-@step
-def _join(labels: Label, ties: Array, whole: int, first: int, second: int) -> None:
-    via = labels.distance[first] + labels.distance[second]
-    if via <= labels.distance[whole]:
-        ties[whole] = ties[whole] + 1 if via == labels.distance[whole] else 1
-        paths = then(label_at(labels, first), label_at(labels, second))
-        set_label(labels, whole, either(label_at(labels, whole), paths))
+def _keep_shortest(pairs: Pairs, distances: Array, useful: Arcs) -> None:
+    size, ranks = 0, len(pairs.offsets) - 1
+    for way in range(len(distances)):
+        for rank in range(ranks):
+            for pair in arcs_of(pairs, rank):
+                length = pairs.lengths[way, pair]
+                useful.heads[unsigned(size)], useful.lengths[unsigned(size)] = pairs.heads[pair], length
+                size += (length == distances[way, pair]) & (length < pairs.no_path)
+            useful.offsets[way * ranks + rank + 1] = size
 
 
 @kernel
-def _join_triangles(s: Shortcuts, ties: Array) -> None:
-    """Upward: give each shortcut the paths through lower vertices, and count its shortest splits."""
-    for middle in range(s.interior):
-        first, end = _pairs_of(s, middle)
-        for low in range(first, end):
-            top = _pairs_of(s, s.heads[low])[0]
-            for high in range(low + 1, end):
-                top = _seek(s, top, s.heads[unsigned(high)])
-                _join(s.labels, ties, up(s, top), down(s, low), up(s, high))
-                if s.ways == 2:
-                    _join(s.labels, ties, down(s, top), down(s, high), up(s, low))
+def _find_arcs(useful: Arcs, graph: Neighbours, lengths: Array, rank: Array, found: Array) -> None:
+    first_downward_row = len(useful.offsets) - 1 - len(rank)
+    for vertex, tail in enumerate(rank):
+        for arc in arcs_of(graph, vertex):
+            head, found[arc] = rank[graph.heads[arc]], len(useful.heads)
+            for shortcut in arcs_of(useful, tail if tail < head else first_downward_row + head):
+                if useful.heads[shortcut] >= max(tail, head):
+                    if useful.heads[shortcut] == max(tail, head) and useful.lengths[shortcut] == lengths[arc]:
+                        found[arc] = shortcut
+                    break
 
 
-@step
-def _relax(shortest: Array, whole: int, first: int, second: int) -> None:
-    shortest[whole] = min(shortest[whole], shortest[first] + shortest[second])
-
-
-@kernel
-def _shorten(s: Shortcuts, shortest: Array) -> None:
-    """Downward: the distance between each shortcut's ends by way of higher vertices too."""
-    for bottom in range(len(s.offsets) - 2, -1, -1):
-        first, end = _pairs_of(s, bottom)
-        for low in range(first, end):
-            top = _pairs_of(s, s.heads[low])[0]
-            for high in range(low + 1, end):
-                top = _seek(s, top, s.heads[unsigned(high)])
-                _relax(shortest, up(s, low), up(s, high), down(s, top))
-                _relax(shortest, up(s, high), up(s, low), up(s, top))
-                if s.ways == 2:
-                    _relax(shortest, down(s, low), up(s, top), down(s, high))
-                    _relax(shortest, down(s, high), down(s, top), down(s, low))
-
-
-@step
-def _share(paths: Label, whole: Label) -> float:
-    return dependency_over(paths, whole.distance, per_path(whole.count, 1.0))  # type: ignore[no-any-return]
+def _splits_of(useful: Arcs, ranks: int, interior: int) -> Splits:
+    """List the splits by rising middle, with no shares yet. Their number is not known beforehand."""
+    room = 2 * len(useful.heads) + 2 * int(np.diff(useful.offsets).max(initial=0)) ** 2
+    pieces, middle, shortcut_to = list[Array](), 0, np.zeros(ranks, INDEX)
+    while middle < interior or not pieces:
+        listed = sum(piece.shape[1] for piece in pieces)
+        require_memory(_SPLIT_BYTES * (listed + room), "unpacking the shortcuts")
+        piece = np.empty((4, room), INDEX)
+        middle, size = _list_splits(useful, middle, interior, shortcut_to, piece)
+        pieces.append(piece[:, :size])
+    whole, first, second, middles = pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
+    return Splits(whole, first, second, middles, np.empty(len(whole)))
 
 
 @kernel
-def _list_splits(s: Shortcuts, useful: Array, number: Array, splits: Splits) -> int:
-    size = 0
-    for middle in range(s.interior):
-        start, end = _pairs_of(s, middle)
-        for low in range(start, end):
-            if not (useful[up(s, low)] or useful[down(s, low)]):
+def _list_splits(useful: Arcs, start: int, end: int, shortcut_to: Array, splits: Array) -> tuple[int, int]:
+    """Returns the middle at which room ran out, and the number of splits.
+
+    Only useful shortcuts need be tried, since both halves of a shortest path are shortest paths.
+    """
+    ranks, size = len(shortcut_to), 0
+    first_downward_row = len(useful.offsets) - 1 - ranks
+    for middle in range(start, end):
+        if size + 2 * degree(useful, middle) * degree(useful, first_downward_row + middle) > splits.shape[1]:
+            return middle, size
+        for rows in range(0, first_downward_row + 1, ranks):
+            # A whole goes the way of `rows`, as its longer half does. The half to its lower end does not.
+            first, last = signed(useful.offsets[rows + middle]), signed(useful.offsets[rows + middle + 1]) - 1
+            if last < first:
                 continue
-            top = _pairs_of(s, s.heads[low])[0]
-            for high in range(low + 1, end):
-                top = _seek(s, top, s.heads[unsigned(high)])
-                for way in range(s.ways):
-                    whole = down(s, top) if way else up(s, top)
-                    first, second = down(s, high if way else low), up(s, low if way else high)
-                    paths = then(label_at(s.labels, first), label_at(s.labels, second))
-                    if paths.distance == s.labels.distance[whole] and useful[whole]:
-                        splits.whole[size], splits.middle[size] = number[whole], middle
-                        splits.first[size], splits.second[size] = number[first], number[second]
-                        splits.share[size] = _share(paths, label_at(s.labels, whole))
+            for half in arcs_of(useful, rows + middle):
+                shortcut_to[useful.heads[half]] = half
+            for low in arcs_of(useful, first_downward_row - rows + middle):
+                for whole in arcs_of(useful, rows + useful.heads[low]):
+                    if useful.heads[whole] > useful.heads[last]:
+                        break
+                    half = min(max(signed(shortcut_to[useful.heads[whole]]), first), last)
+                    is_tight = useful.lengths[low] + useful.lengths[unsigned(half)] == useful.lengths[whole]
+                    if is_tight & (useful.heads[unsigned(half)] == useful.heads[whole]):
+                        splits[0, size], splits[1, size] = whole, low
+                        splits[2, size], splits[3, size] = half, middle
                         size += 1
-    return size
+    return end, size
 
 
 @kernel
-def _share_of_arcs(arcs: Label, labels: Label, of_arc: Array, shares: Array) -> None:
-    for arc in range(len(of_arc)):
-        shares[arc] = _share(label_at(arcs, arc), label_at(labels, of_arc[arc]))
+def _count_paths(arc_counts: Array, of_arc: Array, splits: Splits, paths: Array, arc_share: Array) -> None:
+    """Count each shortcut's paths, and then find the share of them that each split and each arc has."""
+    for arc, shortcut in enumerate(of_arc):
+        paths[shortcut] = arc_counts[arc]
+    for split, whole in enumerate(splits.whole):
+        paths[whole] = plus(paths[whole], times(paths[splits.first[split]], paths[splits.second[split]]))
+    for split, whole in enumerate(splits.whole):
+        its_paths = times(paths[splits.first[split]], paths[splits.second[split]])
+        splits.share[split] = fraction(its_paths, paths[whole])
+    for arc, shortcut in enumerate(of_arc):
+        if shortcut < len(paths) - 1:
+            arc_share[arc] = fraction(arc_counts[arc], paths[shortcut])
 
 
 @kernel

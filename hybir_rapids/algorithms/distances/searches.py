@@ -10,9 +10,12 @@ from hybir_rapids.algorithms.distances.layout import DistanceSolver
 from hybir_rapids.algorithms.interface import OverBudgetError, Workspaces
 from hybir_rapids.graph.arcs import arcs_of, degree
 from hybir_rapids.graph.demand import Metric
-from hybir_rapids.graph.neighbours import Neighbours, successors
+from hybir_rapids.graph.neighbours import Neighbours, prefetch_queued, queue_for, successors
 from hybir_rapids.numerics.arrays import INDEX, Array, is_ones
 from hybir_rapids.numerics.jit import kernel, signed, step, unsigned
+from hybir_rapids.numerics.lanes import prefetch_at
+
+_STRIDE = 4
 
 
 class Search(NamedTuple):
@@ -47,7 +50,7 @@ class CpuSearches(DistanceSolver):
         size, dtype, heap = self.layout.interior, self.layout.distances, len(self._lengths) + 1
         return Search(
             np.full(size, self.demand.cutoff + 1, dtype),
-            np.empty(size + 1, INDEX),
+            queue_for(size),
             np.empty(heap, dtype),
             np.empty(heap, INDEX),
         )
@@ -58,12 +61,16 @@ def _breadth_first(graph: Neighbours, cutoff: int, search: Search) -> tuple[int,
     """Returns the vertices found, and the arcs read."""
     distances, order, done, found, read = search.distances, search.order, 0, 1, 0
     while done < found and distances[order[unsigned(done)]] < cutoff:
+        prefetch_queued(graph, order, done)
         vertex = order[unsigned(done)]
         done, read, onward = done + 1, read + degree(graph, vertex), distances[vertex] + 1
-        for arc in arcs_of(graph, vertex):
-            order[unsigned(found)] = head = graph.heads[arc]
-            found += distances[head] > onward
-            distances[head] = min(distances[head], onward)
+        arc, last = signed(graph.offsets[vertex]), signed(graph.offsets[vertex + 1]) - 1
+        while arc <= last:
+            for i in range(_STRIDE):  # Reading the last arc again does no harm, and spares a branch.
+                order[unsigned(found)] = head = graph.heads[unsigned(min(arc + i, last))]
+                found += distances[head] > onward
+                distances[head] = min(distances[head], onward)
+            arc += _STRIDE
     return found, read
 
 
@@ -81,6 +88,8 @@ def _dijkstra(graph: Neighbours, lengths: Array, search: Search) -> tuple[int, i
                 via = distance + lengths[arc]
                 if via < distances[graph.heads[arc]]:
                     distances[graph.heads[arc]] = via
+                    prefetch_at(graph.heads, graph.offsets[graph.heads[arc]])
+                    prefetch_at(lengths, graph.offsets[graph.heads[arc]])
                     push(search, waiting, via, graph.heads[arc])  # type: ignore[arg-type]
                     waiting += 1
     return found, read

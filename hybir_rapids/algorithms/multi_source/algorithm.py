@@ -49,7 +49,7 @@ _PASSES_IN_SMALL_WORLDS, _LEVELS_PER_PASS, _LEVELS_PER_PASS_OF_BALLS = 4, 8, 16
 # their own group; and they need so many passes.
 _RADIUS_OF_BALLS, _PASSES_IN_A_CUTOFF = 1.6, 2.5
 
-_WIDTHS, _ROW_BYTES = (8, 16, 32), 128
+_WIDTHS, _ROW_BYTES, _COUNT_BYTES = (8, 16, 32), 128, 16
 # Dropping arcs, or finding twins, costs a few groups, so it waits for more.
 _GROUPS_TO_REDUCE = 12
 # One group in so many is probed. A shorter job probes one, if it has a few and its guess leaves a doubt.
@@ -161,8 +161,10 @@ class _MultiSource(Algorithm):
 
     @classmethod
     def _width(cls, part: Part, work: Workload) -> int:
-        """Narrow rows for few sources, so that every worker has a group; and for long distances."""
+        """Narrow rows for few sources, so that every worker has a group; for long distances; and to fit."""
         widths = [width for width in _WIDTHS if width * _distance_bytes(part) <= _ROW_BYTES]
+        room = work.cpu_memory // 2 // max(part.interior * (_COUNT_BYTES + _distance_bytes(part)), 1)
+        widths = [width for width in widths if width <= room or work.on_gpus] or widths[:1]
         enough = next((width for width in widths if width * work.slots >= work.sources), widths[-1])
         return min(chosen("width", enough), widths[-1])
 

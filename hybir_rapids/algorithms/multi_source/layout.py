@@ -58,7 +58,7 @@ class MultiSourceLayout(BrandesLayout):
 
     def footprint(self, on_gpu: bool) -> Footprint:
         vertices, arcs, distance = self.arcs.vertex_count, len(self.arcs.heads), self.distances.itemsize
-        fixed = bytes_in(self.arcs) + 8 * (arcs + 2 * vertices)
+        fixed = bytes_in(self.arcs) + 16 * vertices
         if on_gpu:
             return betweenness_on_gpu(self.arcs, self.plain)
         directed = self.inward_origin is not None

@@ -1,4 +1,4 @@
-"""Parquet, Feather and ORC, which pyarrow reads."""
+"""Feather and ORC, which pyarrow reads whole."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -14,27 +14,34 @@ from hybir_rapids.inputs.edge_list import EdgeList
 from hybir_rapids.inputs.frames import from_frame
 from hybir_rapids.inputs.tables import from_arrow
 
+#: What pyarrow raises for a damaged file.
+UNREADABLE = pa.ArrowException, OSError, ValueError, KeyError, AttributeError
+
+
+def columns_and_levels(schema: pa.Schema) -> tuple[list[str], list[str]]:
+    """A table's named columns; and apart from those, the levels of a pandas index that has several."""
+    named = [
+        name for name in schema.names if not re.fullmatch(r"__(index_level_\d+|null_dask_index)__", name)
+    ]
+    levels = [name for name in (schema.pandas_metadata or {}).get("index_columns", []) if name in named]
+    levels = levels if len(levels) > 1 else []
+    return [name for name in named if name not in levels], levels
+
 
 def _read(load: Callable[[File], pa.Table], file: File) -> EdgeList:
     try:
         table = load(file)
         table.validate(full=True)
-        unnamed = [
-            name
-            for name in table.column_names
-            if re.fullmatch(r"__(index_level_\d+|null_dask_index)__", name)
-        ]
-        index = (table.schema.pandas_metadata or {}).get("index_columns", [])
-        levels = [name for name in index if name in table.column_names and name not in unnamed]
-        frame = from_arrow(table.drop_columns(unnamed))
+        columns, levels = columns_and_levels(table.schema)
+        frame = from_arrow(table.drop_columns(sorted(set(table.column_names) - {*columns, *levels})))
     except InputError:
         raise
-    except (pa.ArrowException, OSError, ValueError, KeyError, AttributeError) as error:
+    except UNREADABLE as error:
         raise InputError(f"{file.path}: {error}") from None
     with located(file.path):
-        source, destination = file.options.source, file.options.destination
-        frame = frame.set_index(levels) if len(levels) > 1 else frame
-        return from_frame(frame, source, destination, directed=file.options.directed, by=file.options.by)
+        options, frame = file.options, frame.set_index(levels) if levels else frame
+        ends = options.source, options.destination
+        return from_frame(frame, *ends, directed=options.directed, keep=options.keep, by=options.by)
 
 
 def _joined(file: File, batches: Iterable[Any], schema: pa.Schema) -> pa.Table:
@@ -43,12 +50,6 @@ def _joined(file: File, batches: Iterable[Any], schema: pa.Schema) -> pa.Table:
         kept.append(batch)
         check_unpacked(file.path, size := size + batch.nbytes, room)
     return pa.Table.from_batches(kept, schema)
-
-
-def _parquet(file: File) -> pa.Table:
-    from pyarrow import parquet
-
-    return parquet.read_table(file.path if file.path.is_dir() else pa.BufferReader(file.data))
 
 
 def _feather(file: File) -> pa.Table:
@@ -70,4 +71,4 @@ def _orc(file: File) -> pa.Table:
     return _joined(file, map(whole.read_stripe, range(whole.nstripes)), whole.schema)
 
 
-read_parquet, read_feather, read_orc = (partial(_read, load) for load in (_parquet, _feather, _orc))
+read_feather, read_orc = partial(_read, _feather), partial(_read, _orc)

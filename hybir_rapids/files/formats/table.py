@@ -17,6 +17,7 @@ from hybir_rapids.files.formats.matrix import is_matrix, read_matrix
 from hybir_rapids.files.formats.matrix_market import read_matrix_market
 from hybir_rapids.files.formats.metis import is_metis, read_metis
 from hybir_rapids.files.formats.pajek import read_pajek
+from hybir_rapids.files.formats.parquet import read_parquet
 from hybir_rapids.files.formats.tntp import read_tntp
 from hybir_rapids.files.formats.xlsx import read_xlsx
 from hybir_rapids.files.unpacking import COMPRESSED_ENDINGS
@@ -57,7 +58,7 @@ _SHAPES = "it holds shapes, not edges; build a network from it, as momepy or OSM
 #: By the name that `--format` takes.
 FORMATS = {
     "delimited": Format("delimited text", read_delimited),
-    "parquet": Format("Parquet", columnar.read_parquet, ".parquet .pq", rb"PAR1[\x00-\x1f]"),
+    "parquet": Format("Parquet", read_parquet, ".parquet .pq", rb"PAR1[\x00-\x1f]"),
     "feather": Format("Feather", columnar.read_feather, ".feather .arrow", rb"ARROW1\0|FEA1\0|\xff{4}"),
     "orc": Format("ORC", columnar.read_orc, ".orc", rb"ORC(?s:.{0,200}?)[\x00-\x08]"),
     "xlsx": Format("an Excel workbook", read_xlsx, ".xlsx .xlsm", rb"PK\x03\x04"),
