@@ -46,7 +46,7 @@ def vertex_scores(sums: Array, sizes: Sizes, question: Question, directed: bool)
 
 def _betweenness(sums: Array, sizes: Sizes, question: Question, directed: bool) -> Array:
     scale = partial(factor, question=question, directed=directed, ends_count=bool(question.endpoints))
-    if question.k is None or getattr(sizes.vertices, "ndim", 0):
+    if question.k is None or sizes.vertices.ndim:
         return cast(Array, sums * scale(sizes))
     # In one graph, only the sampled sources differ from the rest, so no factor is made for each vertex.
     scores: Array = sums * scale(sizes._replace(own=0.0))
