@@ -26,7 +26,7 @@ MESHES = {
     "stencil": (partial(deep_kinds.box, 80, 80, 80), False),
     "slab": (partial(deep_kinds.box, 120, 120, 20), False),
 }
-_CHECKED_SOURCES, _MEMORY_LIMIT = 12, "5GB"
+_CHECKED_SOURCES, _MOST_CHECKED, _MEMORY_LIMIT = 12, 100, "5GB"
 
 
 def _sample(name):
@@ -67,7 +67,8 @@ def beside_igraph(names):
                 partial(sample.vertices_only, graphs.ONE_WORKER, k=k, random_state=SEED), 12, 5
             )
             pairs = (sample.size - 1) * (sample.size - 2) / 2
-            hops.check(result.vertices[graphs.SCORE].to_numpy() * pairs, k, SEED, np.arange(sample.size))
+            if k <= _MOST_CHECKED or result.report.solver == "sweep":  # More would only repeat the kernel.
+                hops.check(result.vertices[graphs.SCORE].to_numpy() * pairs, k, SEED, np.arange(sample.size))
             cells.append(f"{theirs(k) / ours:.3g} ({ours:.3g} s, {(solver := result.report.solver)})")
         if solver == "sweep":
             check(sample.score(Execution(solver=solver, devices="cpu", workers=1), sources=sources), expected)

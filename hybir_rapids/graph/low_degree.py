@@ -12,7 +12,7 @@ from hybir_rapids.numerics.arrays import INDEX, Array
 from hybir_rapids.numerics.jit import kernel, signed, step, unsigned
 
 # The limit on the degree starts here. It rises whenever a round takes less than this share of the vertices.
-_FIRST_LIMIT, _GOOD_ROUND = 2, 0.15
+_FIRST_LIMIT, _GOOD_ROUND = 2, 0.2
 # In a mesh, the arcs soon grow instead, and then METIS gains nothing more.
 _MOST_GROWTH = 1.1
 #: In place of a vertex's new number.
@@ -36,7 +36,9 @@ def eliminate_low_degrees(
             stays = numbers != _ELIMINATED
             rounds.append(vertices[~stays])
             graph, vertices, pinned = _contracted(graph, numbers, left, room), vertices[stays], pinned[stays]
-        limit, free = limit + (taken < _GOOD_ROUND * free), free - taken
+        if taken < _GOOD_ROUND * free:
+            limit += 1 + limit // 4
+        free -= taken
     return np.concatenate(rounds), vertices, graph
 
 

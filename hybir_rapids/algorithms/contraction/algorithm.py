@@ -23,7 +23,7 @@ from hybir_rapids.numerics.threads import side_by_side
 _HOST_BYTES_PER_SHORTCUT, _DEVICE_BYTES_PER_SHORTCUT = 64, 16
 _VERTEX_BYTES, _ARC_BYTES, _SHORTCUT_BYTES, _SURELY_TOO_LARGE = 32, 20, 24, 1.1
 # A quick order costs a third as much on roads, and has up to a tenth more shortcuts, which many sources feel.
-_QUICK_DEGREE, _THOROUGH_DEGREE, _SOURCES_FOR_A_QUICK_ORDER = 32, 5, 4096
+_QUICK_DEGREE, _THOROUGH_DEGREE, _SOURCES_FOR_A_QUICK_ORDER = 40, 6, 4096
 # Nanoseconds: to order, to eliminate, and for each source to descend and to ascend.
 _QUICK_SHORTCUT, _THOROUGH_SHORTCUT, _ORDERED_SHORTCUTS = 130, 280, 40
 _ELIMINATE_TRIANGLE, _ELIMINATE_SHORTCUT, _IF_DIRECTED = 0.3, 160, 1.5

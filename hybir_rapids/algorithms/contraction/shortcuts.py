@@ -66,21 +66,19 @@ def _useful_shortcuts(part: Part, lengths: Array, dissection: Dissection) -> tup
     pairs = unconnected(
         *_pairs(neighbours_of(part.arcs, part.directed), dissection, rank), ways, lengths.dtype
     )
-    _enter_arcs(pairs, successors(part.arcs), lengths, rank)
+    of_arc = np.empty(len(lengths), INDEX)
+    _enter_arcs(pairs, successors(part.arcs), lengths, rank, of_arc)
     join_below(pairs, 0, part.interior)
     shortest = pairs._replace(lengths=pairs.lengths.copy())
     join_below(shortest, part.interior, len(order))
     join_above(shortest)
 
-    count = int(np.count_nonzero((pairs.lengths == shortest.lengths) & (pairs.lengths < pairs.no_path)))
-    offsets, heads = np.zeros(ways * len(order) + 1, INDEX), np.empty(count + 1, INDEX)
-    useful = Arcs(offsets, heads, np.empty(count + 1, lengths.dtype), np.empty(0))
-    _keep_shortest(pairs, shortest.lengths, useful)
-    useful, of_arc = (
-        useful._replace(heads=heads[:-1], lengths=useful.lengths[:-1]),
-        np.empty(len(lengths), INDEX),
-    )
-    _find_arcs(useful, successors(part.arcs), lengths, rank, of_arc)
+    room, numbers = shortest.lengths.size, shortest.lengths
+    kept = np.empty(room, INDEX), np.empty(room, lengths.dtype)
+    count = _keep_shortest(pairs, numbers, *kept)
+    offsets = np.append(numbers[:, pairs.offsets[:-1]], count).astype(INDEX)
+    useful = Arcs(offsets, kept[0][:count], kept[1][:count], np.empty(0))
+    _renumber_arcs(numbers.ravel(), useful.lengths, lengths, of_arc)
     return useful, of_arc
 
 
@@ -93,44 +91,47 @@ def _pairs(graph: Neighbours, dissection: Dissection, rank: Array) -> tuple[Arra
 
 
 @kernel
-def _enter_arcs(pairs: Pairs, graph: Neighbours, lengths: Array, rank: Array) -> None:
+def _enter_arcs(pairs: Pairs, graph: Neighbours, lengths: Array, rank: Array, places: Array) -> None:
+    """Give each arc's pair its length, and note the arc's place in the flattened lengths."""
+    ways, row = pairs.lengths.shape
     for vertex, tail in enumerate(rank):
         for arc in arcs_of(graph, vertex):
             head = rank[graph.heads[arc]]
-            if tail < head:
-                pairs.lengths[0, seek(pairs, signed(pairs.offsets[tail]), head)] = lengths[arc]
-            elif len(pairs.lengths) == 2:
-                pairs.lengths[1, seek(pairs, signed(pairs.offsets[head]), tail)] = lengths[arc]
+            pair = seek(pairs, signed(pairs.offsets[min(tail, head)]), max(tail, head))
+            way = (ways - 1) * (head < tail)
+            pairs.lengths[way, unsigned(pair)], places[arc] = lengths[arc], way * row + pair
 
 
 @kernel
-def _keep_shortest(pairs: Pairs, distances: Array, useful: Arcs) -> None:
-    size, ranks = 0, len(pairs.offsets) - 1
+def _keep_shortest(pairs: Pairs, distances: Array, heads: Array, lengths: Array) -> int:
+    """List the shortcuts that are as short as the distances. Each of those gives way to the count so far."""
+    size = 0
     for way in range(len(distances)):
-        for rank in range(ranks):
-            for pair in arcs_of(pairs, rank):
-                length = pairs.lengths[way, pair]
-                useful.heads[unsigned(size)], useful.lengths[unsigned(size)] = pairs.heads[pair], length
-                size += (length == distances[way, pair]) & (length < pairs.no_path)
-            useful.offsets[way * ranks + rank + 1] = size
+        for pair in range(unsigned(len(pairs.heads))):
+            length, distance = pairs.lengths[way, pair], distances[way, pair]
+            heads[unsigned(size)], lengths[unsigned(size)], distances[way, pair] = (
+                pairs.heads[pair],
+                length,
+                size,
+            )
+            size += (length == distance) & (length < pairs.no_path)
+        distances[way, len(pairs.heads)] = size
+    return size
 
 
 @kernel
-def _find_arcs(useful: Arcs, graph: Neighbours, lengths: Array, rank: Array, found: Array) -> None:
-    first_downward_row = len(useful.offsets) - 1 - len(rank)
-    for vertex, tail in enumerate(rank):
-        for arc in arcs_of(graph, vertex):
-            head, found[arc] = rank[graph.heads[arc]], len(useful.heads)
-            for shortcut in arcs_of(useful, tail if tail < head else first_downward_row + head):
-                if useful.heads[shortcut] >= max(tail, head):
-                    if useful.heads[shortcut] == max(tail, head) and useful.lengths[shortcut] == lengths[arc]:
-                        found[arc] = shortcut
-                    break
+def _renumber_arcs(numbers: Array, shortcut_lengths: Array, lengths: Array, places: Array) -> None:
+    """Replace each arc's place by the number of its shortcut, or by one past them all if it is longer."""
+    for arc, place in enumerate(places):
+        shortcut, is_useful = numbers[place], numbers[place + 1] > numbers[place]
+        places[arc] = (
+            shortcut if is_useful and shortcut_lengths[shortcut] == lengths[arc] else len(shortcut_lengths)
+        )
 
 
 def _splits_of(useful: Arcs, ranks: int, interior: int) -> Splits:
     """List the splits by rising middle, with no shares yet. Their number is not known beforehand."""
-    room = 2 * len(useful.heads) + 2 * int(np.diff(useful.offsets).max(initial=0)) ** 2
+    room = 2 * len(useful.heads) + 2 * int(np.diff(useful.offsets).max(initial=0)) ** 2 + 1
     pieces, middle, shortcut_to = list[Array](), 0, np.zeros(ranks, INDEX)
     while middle < interior or not pieces:
         listed = sum(piece.shape[1] for piece in pieces)
@@ -149,10 +150,12 @@ def _list_splits(useful: Arcs, start: int, end: int, shortcut_to: Array, splits:
     Only useful shortcuts need be tried, since both halves of a shortest path are shortest paths.
     """
     ranks, size = len(shortcut_to), 0
+    wholes, lows, halves, middles = splits[0], splits[1], splits[2], splits[3]
     first_downward_row = len(useful.offsets) - 1 - ranks
     for middle in range(start, end):
-        if size + 2 * degree(useful, middle) * degree(useful, first_downward_row + middle) > splits.shape[1]:
+        if size + 2 * degree(useful, middle) * degree(useful, first_downward_row + middle) >= len(wholes):
             return middle, size
+        size_before = size
         for rows in range(0, first_downward_row + 1, ranks):
             # A whole goes the way of `rows`, as its longer half does. The half to its lower end does not.
             first, last = signed(useful.offsets[rows + middle]), signed(useful.offsets[rows + middle + 1]) - 1
@@ -161,15 +164,16 @@ def _list_splits(useful: Arcs, start: int, end: int, shortcut_to: Array, splits:
             for half in arcs_of(useful, rows + middle):
                 shortcut_to[useful.heads[half]] = half
             for low in arcs_of(useful, first_downward_row - rows + middle):
+                if useful.heads[low] >= useful.heads[last]:
+                    break
                 for whole in arcs_of(useful, rows + useful.heads[low]):
                     if useful.heads[whole] > useful.heads[last]:
                         break
-                    half = min(max(signed(shortcut_to[useful.heads[whole]]), first), last)
-                    is_tight = useful.lengths[low] + useful.lengths[unsigned(half)] == useful.lengths[whole]
-                    if is_tight & (useful.heads[unsigned(half)] == useful.heads[whole]):
-                        splits[0, size], splits[1, size] = whole, low
-                        splits[2, size], splits[3, size] = half, middle
-                        size += 1
+                    half = unsigned(min(max(signed(shortcut_to[useful.heads[whole]]), first), last))
+                    wholes[unsigned(size)], lows[unsigned(size)], halves[unsigned(size)] = whole, low, half
+                    is_tight = useful.lengths[low] + useful.lengths[half] == useful.lengths[whole]
+                    size += is_tight & (useful.heads[half] == useful.heads[whole])
+        middles[size_before:size] = middle
     return end, size
 
 
