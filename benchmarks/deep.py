@@ -17,6 +17,7 @@ from benchmarks import deep_kinds, graphs, peers
 from benchmarks.hops import Hops
 from benchmarks.measuring import Table, check, in_new_process, peak_during, timed
 from hybir_rapids import Execution, closeness
+from tests.support.graphs import grid
 
 ROADS, COUNTS, SEED = ("NY", "FLA", "NE"), (10, 100, 1000), 1
 #: Each mesh's edges, and whether its ids are shuffled, as those of random points are.
@@ -24,6 +25,7 @@ MESHES = {
     "Delaunay": (partial(deep_kinds.delaunay, 2**20), True),
     "geometric": (partial(deep_kinds.geometric, 2**20), True),
     "stencil": (partial(deep_kinds.box, 80, 80, 80), False),
+    "grid": (lambda: [grid(700).to_numpy()], False),
     "slab": (partial(deep_kinds.box, 120, 120, 20), False),
 }
 _CHECKED_SOURCES, _MOST_CHECKED, _MEMORY_LIMIT = 12, 100, "5GB"

@@ -163,10 +163,11 @@ def test_the_hierarchy_is_right_on_a_mesh_with_wide_supernodes(directed, weight)
         assert_like_igraph(result, frame, **asked)
 
 
-def test_the_planner_takes_the_hierarchy_from_few_sources_on_roads_but_not_on_a_stencil(monkeypatch):
+def test_the_planner_takes_the_hierarchy_from_few_sources_on_roads_but_not_on_lattices(monkeypatch):
     one = Execution(workers=1)
     assert betweenness(streets(200), weight="metres", k=60, execution=one).report.solver == "sweep"
     monkeypatch.setattr(metis, "nested_dissection", None)
     stencil = nx.strong_product(nx.strong_product(nx.path_graph(24), nx.path_graph(24)), nx.path_graph(16))
     frame = nx.to_pandas_edgelist(nx.convert_node_labels_to_integers(stencil))
-    assert betweenness(frame, k=600, execution=one).report.solver == "frontier"
+    for mesh in (frame, grid(250)):
+        assert betweenness(mesh, k=600, execution=one).report.solver == "frontier"

@@ -18,6 +18,7 @@ from hybir_rapids.graph.neighbours import (
     Neighbours,
     ball_order,
     explore,
+    on_shortest_paths,
     predecessors,
     successors,
     united,
@@ -33,6 +34,7 @@ _SMALL_COMPONENT, _FEWEST_APART, _LEAST_SHARE_APART = 400, 2000, 0.1
 _CHAIN_WIDTH = 32
 # Two vertices lie apart if a search meets them over this many levels from each other.
 _LEVELS_APART = 8
+_FAR = 0.9
 
 
 class Shape(NamedTuple):
@@ -48,6 +50,9 @@ class Shape(NamedTuple):
     widest_level: int
     #: Whether most vertices are a few hops from a hub.
     small_world: bool
+    #: The share of a level that the shortest paths between two far vertices cover: 1 on a grid, and next
+    #: to 0 on roads. It is not measured in a small world.
+    ties: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +146,8 @@ def survey_of(network: Network, search: Forest) -> Survey:
     scattered = np.count_nonzero(np.abs(np.diff(search.depths)) > _LEVELS_APART) / len(degrees)
     leaves = np.count_nonzero(degrees == 1) / len(degrees)
     depths = search.depths if reached.all() else search.depths[reached]
-    return Survey(_shape_of(depths, depths, int(degrees.sum(where=reached))), scattered, leaves)
+    shape = _shape_of(depths, depths, int(degrees.sum(where=reached)))
+    return Survey(_with_ties(shape, successors(network.arcs), search), scattered, leaves)
 
 
 def _build(network: Network, fold_trees: bool, small_apart: bool, search: Forest | None) -> Core:
@@ -149,7 +155,8 @@ def _build(network: Network, fold_trees: bool, small_apart: bool, search: Forest
     outward = successors(arcs)
     inward = predecessors(arcs) if network.directed else outward
     neighbours = united(outward, inward) if network.directed else outward
-    discovered, component, depth = search if search and not network.directed else search_from_hub(neighbours)
+    search = search if search and not network.directed else search_from_hub(neighbours)
+    discovered, component, depth = search
     apart = _in_small_components(arcs, component) if small_apart else np.zeros(size, bool)
     reaches = reached_by = component
     if network.directed and size:  # Trees fold only onto the busiest vertex's strong component.
@@ -159,6 +166,7 @@ def _build(network: Network, fold_trees: bool, small_apart: bool, search: Forest
     largest = component == _most_common(component[~left_out])
     ends = np.diff(neighbours.offsets).sum(where=largest) - 2 * np.count_nonzero(largest & left_out)
     shape = _shape_of(depth[largest], depth[largest & ~left_out], int(ends))
+    shape = _with_ties(shape, neighbours, search)
     if shape.small_world:
         vertices = discovered[~left_out[discovered]]
     else:
@@ -167,7 +175,7 @@ def _build(network: Network, fold_trees: bool, small_apart: bool, search: Forest
             network.directed
         ):  # A search that misses the hub is short, and would waste a lane beside long ones.
             vertices = np.concatenate([vertices[reaches[vertices] >= 0], vertices[reaches[vertices] < 0]])
-    del inward, neighbours, discovered, depth  # Before the arcs are copied.
+    del search, inward, neighbours, discovered, depth  # Before the arcs are copied.
     trees = Trees(leaves, parents, reaches, reached_by)
     return Core(
         arcs.induced(vertices),
@@ -201,6 +209,15 @@ def _shape_of(depths: Array, unfolded_depths: Array, arcs: int) -> Shape:
     size, levels, wide = int(widths.sum()), len(widths), int(np.sum(widths > _CHAIN_WIDTH))
     is_small_world = chosen("small_world", _is_small_world(depths))
     return Shape(size, max(arcs / max(size, 1), 0), levels, wide, int(widths.max()), is_small_world)
+
+
+def _with_ties(shape: Shape, graph: Neighbours, search: Forest) -> Shape:
+    """Measure the ties on the paths from the hub to a vertex that is found late."""
+    if shape.small_world or not shape.vertices:
+        return shape
+    far = int(search.order[int(_FAR * shape.vertices)])
+    width = on_shortest_paths(graph, search.depths, far) / (int(search.depths[far]) + 1)
+    return shape._replace(ties=min((width - 1) * shape.levels / shape.vertices, 1.0))
 
 
 def _is_small_world(depth: Array) -> bool:

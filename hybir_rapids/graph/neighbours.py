@@ -6,7 +6,7 @@ import numpy as np
 
 from hybir_rapids.graph.arcs import Arcs, arcs_of
 from hybir_rapids.numerics.arrays import INDEX, Array, ones
-from hybir_rapids.numerics.jit import builder, kernel, step, unsigned
+from hybir_rapids.numerics.jit import builder, kernel, signed, step, unsigned
 from hybir_rapids.numerics.lanes import prefetch_at, where
 
 #: The number of neighbouring vertices that `ball_order` keeps together.
@@ -80,9 +80,11 @@ def queue_for(size: int) -> Array:
 def prefetch_queued(graph: Neighbours, queue: Array, position: int) -> None:
     """Start the arcs of the vertices that follow in a queue on their way into the cache."""
     prefetch_at(graph.offsets, queue[unsigned(position + 2 * _AHEAD)])
-    first = graph.offsets[queue[unsigned(position + _AHEAD)]]
+    later = queue[unsigned(position + _AHEAD)]
+    first = graph.offsets[later]
     prefetch_at(graph.heads, first)
     prefetch_at(graph.heads, first + _HEADS_PER_LINE)
+    prefetch_at(graph.heads, signed(graph.offsets[later + 1]) - 1)
 
 
 class Forest(NamedTuple):
@@ -122,6 +124,25 @@ def _explore(graph: Neighbours, roots: Array, forest: Forest, known: Array) -> i
                 order[unsigned(found)] = head = graph.heads[arc]
                 found += not known[head]
                 known[head] = True
+    return found
+
+
+def on_shortest_paths(graph: Neighbours, depths: Array, vertex: int) -> int:
+    """Count the vertices on the shortest paths between a vertex and its root. Arcs are taken as two-way."""
+    queue = queue_for(len(depths))
+    queue[0] = vertex
+    return _walk_back(graph, depths, queue, np.zeros(len(depths), bool))
+
+
+@kernel
+def _walk_back(graph: Neighbours, depths: Array, queue: Array, known: Array) -> int:
+    done, found = 0, 1
+    while done < found:
+        vertex, done = queue[unsigned(done)], done + 1
+        for arc in arcs_of(graph, vertex):
+            head = graph.heads[arc]
+            if depths[head] == depths[vertex] - 1 and not known[head]:
+                known[head], queue[unsigned(found)], found = True, head, found + 1
     return found
 
 

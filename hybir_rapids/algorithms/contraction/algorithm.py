@@ -26,7 +26,10 @@ _VERTEX_BYTES, _ARC_BYTES, _SHORTCUT_BYTES, _SURELY_TOO_LARGE = 32, 20, 24, 1.1
 _QUICK_DEGREE, _THOROUGH_DEGREE, _SOURCES_FOR_A_QUICK_ORDER = 40, 6, 4096
 # Nanoseconds: to order, to eliminate, and for each source to descend and to ascend.
 _QUICK_SHORTCUT, _THOROUGH_SHORTCUT, _ORDERED_SHORTCUTS = 130, 280, 40
-_ELIMINATE_TRIANGLE, _ELIMINATE_SHORTCUT, _IF_DIRECTED = 0.3, 160, 1.5
+_ELIMINATE_TRIANGLE, _ELIMINATE_SHORTCUT, _IF_DIRECTED = 0.6, 160, 1.5
+# With no lengths, a denser mesh than a triangulation has so many ties that most triangles must be unpacked.
+# On a lattice, even most of those are shortest paths, and must be stored.
+_PLANAR_DEGREE, _TIED_TRIANGLE, _LATTICE_TRIANGLE = 6, 5, 40
 # An order that the graph has kept leaves this share: counting the shortcuts, and finding the cells.
 _IF_ORDERED = 0.25
 _SOURCE, _DESCEND_SHORTCUT, _DESCEND_VERTEX, _IF_LONG = 400, 0.33, 1.0, 1.5
@@ -67,7 +70,7 @@ class ContractionHierarchy(Algorithm):
         each *= _IF_ORDERED if part.is_ordered and not work.cold else 1
         ordering = each * min(fill.shortcuts, _ORDERED_SHORTCUTS * vertices) * NANOSECOND + TASK_SECONDS
         return Estimate(
-            ordering + _elimination(part, fill), cls.adjusted(part, work, _per_source(part, fill, work))
+            ordering + _elimination(part, fill, work), cls.adjusted(part, work, _per_source(part, fill, work))
         )
 
     @classmethod
@@ -116,7 +119,7 @@ class ContractionHierarchy(Algorithm):
     def estimate(self, work: Workload) -> Estimate:
         fill = self.fill or _likely_fill(self.part, work)
         return Estimate(
-            0 if self.layouts and not work.cold else _elimination(self.part, fill),
+            0 if self.layouts and not work.cold else _elimination(self.part, fill, work),
             self.adjusted(self.part, work, _per_source(self.part, fill, work)),
         )
 
@@ -150,7 +153,8 @@ def _likely_fill(part: Part, work: Workload) -> Fill:
     clique = _SEPARATOR_PER_LEVEL * min(cycles * shape.vertices, shape.widest_level) * expands
     # A mesh's separators are like its levels. Roads have far smaller ones, at rivers and between towns.
     share = min(cycles, 1) ** 2 * min(_SEPARATOR_SHARE + _SHARE_PER_DEGREE * shape.degree, 1) * (not expands)
-    separator = share * shape.vertices / shape.levels * min(vertices / max(shape.vertices, 1), 1) ** 0.5
+    level = max(share * shape.vertices / shape.levels, shape.ties * shape.widest_level * (not expands))
+    separator = level * min(vertices / max(shape.vertices, 1), 1) ** 0.5
     shortcuts = vertices * per_vertex + clique**2 / 2 + _MESH_SHORTCUTS * separator**2
     triangles = vertices * per_vertex**2 + clique**3 / 6 + _MESH_TRIANGLES * separator**3
     return Fill(int(min(shortcuts, vertices**2 / 2)), int(min(triangles, vertices**3 / 6)))
@@ -166,14 +170,21 @@ def _likely_bytes(part: Part, work: Workload) -> int:
     )
 
 
-def _elimination(part: Part, fill: Fill) -> float:
-    triangles = _ELIMINATE_TRIANGLE * fill.triangles * (_IF_DIRECTED if part.directed else 1)
+def _ties(part: Part, work: Workload) -> float:
+    """How common ties among shortcuts are: 0 on roads and with lengths, and 1 on a geometric graph."""
+    return min(max(work.shape.degree / _PLANAR_DEGREE - 1, 0), 1.5) if part.plain else 0
+
+
+def _elimination(part: Part, fill: Fill, work: Workload) -> float:
+    each = _ELIMINATE_TRIANGLE + _TIED_TRIANGLE * _ties(part, work)
+    each += _LATTICE_TRIANGLE * work.shape.ties * part.plain
+    triangles = each * fill.triangles * (_IF_DIRECTED if part.directed else 1)
     return (triangles + _ELIMINATE_SHORTCUT * fill.shortcuts) * NANOSECOND
 
 
 def _per_source(part: Part, fill: Fill, work: Workload) -> float:
     vertices = max(part.arcs.vertex_count, 1)
-    descent = _DESCEND_SHORTCUT * fill.shortcuts + _DESCEND_VERTEX * vertices
+    descent = _DESCEND_SHORTCUT * (1 + _ties(part, work)) * fill.shortcuts + _DESCEND_VERTEX * vertices
     if fill.shortcuts < _MERGING_FILL * vertices and work.density > 0.5 and not work.has_cutoff:
         descent *= min((vertices / _MERGING_FROM) ** _MERGING_EXPONENT, 1)
     ascent = max(_ASCEND_SHORTCUT * (2 * fill.triangles) ** (2 / 3), _ASCEND_SEPARATOR_VERTEX * vertices**0.5)
