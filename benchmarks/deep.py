@@ -28,7 +28,9 @@ MESHES = {
     "grid": (lambda: [grid(700).to_numpy()], False),
     "slab": (partial(deep_kinds.box, 120, 120, 20), False),
 }
-_CHECKED_SOURCES, _MOST_CHECKED, _MEMORY_LIMIT = 12, 100, "5GB"
+_CHECKED_SOURCES, _MOST_CHECKED = 12, 100
+# With more room, these would take a faster algorithm that needs over 14 GB.
+_FLAGS = dict.fromkeys(("roads", "web"), ("--memory-limit", "4GB"))
 
 
 def _sample(name):
@@ -113,10 +115,10 @@ def _cells(theirs, times):
     return [f"{theirs(k) / ours:.3g} ({ours:.3g} s)" for k, ours in zip(COUNTS, times, strict=True)]
 
 
-def _run_command(path, folder):
+def _run_command(path, flags, folder):
     """The seconds and peak bytes of the whole process, its report, and its scores."""
     scores, report = Path(folder, "scores.parquet"), Path(folder, "report.json")
-    words = [path, "-k", 100, "--seed", SEED, "--unnormalized", "--memory-limit", _MEMORY_LIMIT, "-q"]
+    words = [path, "-k", 100, "--seed", SEED, "--unnormalized", *flags, "-q"]
     command = [sys.executable, "-m", "hybir_rapids", "run", *words, "-o", scores, "--report", report]
     start = time.perf_counter()
     _, status, usage = wait4(subprocess.Popen(map(str, command)).pid, 0)
@@ -138,12 +140,11 @@ def _check_file(kind, size, path, folder):
 
 
 def largest(names):
-    """Generated graphs of the paper's largest sizes: `hybir run` with k = 100, on all cores.
-
-    They take 9 GB of disk. To keep them for another run, name a folder in HYBIR_GENERATED.
-    """
+    """Generated graphs of the paper's largest sizes: `hybir run` with k = 100, on all cores."""
     sizes = "vertices", "edges", "solver", "s", "MTEPS", "peak GB"
-    table = Table("generated graph", *sizes, "ns an edge and source", "over that at a million vertices")
+    table = Table(
+        "generated graph", *sizes, "time an edge, over that at a million vertices", "without Python's start"
+    )
     for kind in names or deep_kinds.KINDS:
         each = []
         for size in (10**6, deep_kinds.KINDS[kind][1]):
@@ -151,9 +152,18 @@ def largest(names):
                 path = Path(environ.get("HYBIR_GENERATED", folder), f"{kind}-{size}.parquet")
                 if not path.exists():
                     in_new_process(deep_kinds.write, kind, size, path)
-                runs = [_run_command(path, folder) for _ in range(2 if size == 10**6 else 1)]
+                runs = [
+                    _run_command(path, _FLAGS.get(kind, ()), folder) for _ in range(2 if size == 10**6 else 1)
+                ]
                 seconds, peak, report = runs[-1]
                 in_new_process(_check_file, kind, size, path, folder)
-            each.append(seconds / report["edges"] / 100 * 1e9)
-            shown = report["vertices"], report["edges"], report["solver"], seconds, 1e3 / each[-1], peak / 1e9
-            table.add(kind, *shown, each[-1], each[-1] / each[0])
+            each.append(np.array([seconds, sum(report["seconds"].values())]) / report["edges"] / 100 * 1e9)
+            shown = (
+                report["vertices"],
+                report["edges"],
+                report["solver"],
+                seconds,
+                1e3 / each[-1][0],
+                peak / 1e9,
+            )
+            table.add(kind, *shown, *(each[-1] / each[0]).tolist())

@@ -59,7 +59,6 @@ def exact(names):
         "times faster",
         "TEPS",
         "peak MB",
-        "k = 100: times faster",
     )
     for name in names or KINDS:
         sample = graphs.load(name)
@@ -73,12 +72,6 @@ def exact(names):
                 sample.score(Execution(solver="sweep", devices="cpu", workers=1), sources=sources), expected
             )
             _check_renumbered(sample, scores)
-        hundred = sample.some_sources(100)
-        (ours_100, found), (theirs_100, expected) = (
-            timed(partial(sample.score, sources=hundred), 1),
-            timed(partial(peer.scores, hundred), 1),
-        )
-        check(found, expected)
         shown = f"{theirs:,.0f} (projected)" if sources is not None else theirs
         teps = len(sample.frame) * sample.size / seconds
         table.add(
@@ -90,7 +83,6 @@ def exact(names):
             theirs / seconds,
             teps,
             peak / 1e6,
-            theirs_100 / ours_100,
         )
 
 

@@ -45,6 +45,7 @@ Size = Literal[
     "most_passes",
     "per_launch",
     "rows_for_a_gpu",
+    "rows_worth_freeing",
 ]
 Name = Literal[Choice, Machine, Seconds, Size]
 

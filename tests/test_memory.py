@@ -1,5 +1,6 @@
 """Large jobs keep within the memory that there is, or are refused before they start."""
 
+import json
 import tracemalloc
 
 import numpy as np
@@ -9,9 +10,11 @@ import pytest
 from pyarrow import parquet
 
 from hybir_rapids import DeviceError, Execution, betweenness, hybrid_betweenness_centrality, read_graph
+from hybir_rapids.command import actions
 from hybir_rapids.command.main import main
 from hybir_rapids.files.formats import parquet as reader
 from hybir_rapids.graph import core, network
+from hybir_rapids.numerics.arrays import bytes_in
 from hybir_rapids.planning import needs
 from tests.support.graphs import SCORE, assert_close, grid
 
@@ -117,3 +120,34 @@ def test_a_file_that_cannot_fit_is_refused_before_it_is_read(tmp_path, choose, m
     monkeypatch.setattr(reader._RowGroups, "_pieces", None)
     assert main(["run", str(path), "-k", "10"]) == 1
     assert "reading 499,000 rows needs about 7.61 MiB more memory" in capsys.readouterr().err
+
+
+def test_a_partitioned_folder_with_odd_column_names(edge_file):
+    frame, path = edge_file
+    frame = frame.rename(columns={"src": "from.id", "dst": "to.id", "length": ".length"})
+    frame.assign(part=frame.index // 100).to_parquet(
+        folder := path.with_name("folder"), partition_cols="part"
+    )
+    found, expected = (betweenness(graph, weight=".length") for graph in (read_graph(folder), frame))
+    pd.testing.assert_frame_equal(found.edges, expected.edges)
+
+
+@pytest.mark.parametrize("flags", [[], ["--endpoints"], ["--measure", "closeness"], ["--epsilon", "0.2"]])
+def test_the_command_frees_the_rows_where_it_writes_only_vertices(edge_file, choose, monkeypatch, flags):
+    frame, path = edge_file
+    pd.concat([frame, frame[:3], frame[:2].assign(dst=frame["src"])]).to_parquet(path)
+
+    def run():
+        out, report = path.with_name("out.csv"), path.with_name("report.json")
+        words = [path, "--weight", "length", "--seed", "0", "-q", "-o", out, "--report", report, *flags]
+        assert main(["run", *map(str, words)]) == 0
+        return out.read_text(), json.loads(report.read_text())["input"]
+
+    expected, held, score = run(), [], actions.score
+    choose(rows_worth_freeing=0)
+    monkeypatch.setattr(
+        actions,
+        "score",
+        lambda job, _: held.append(bytes_in((job.edges.tails, job.network.row_ends))) or score(job),
+    )
+    assert run() == expected and held == [0]

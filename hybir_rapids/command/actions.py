@@ -67,6 +67,8 @@ def perform(arguments: Namespace) -> int:
             from hybir_rapids.outputs.tables import check_fits
 
             check_fits(arguments.output, len(job.edges.tails if arguments.edges else job.edges.ids))
+            if not (job.question.edge_scores or arguments.plot or arguments.verify):
+                job = job.without_rows()
             _write(score(job, arguments.verify), arguments)
     return 0
 

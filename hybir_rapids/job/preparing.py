@@ -19,6 +19,7 @@ from hybir_rapids.inputs.edge_list import EdgeList
 from hybir_rapids.inputs.foreign import edge_list_of
 from hybir_rapids.inputs.pairs import pairs_in
 from hybir_rapids.inputs.question import Question
+from hybir_rapids.numerics.arrays import INDEX, ones
 from hybir_rapids.numerics.labels import no_cutoff
 from hybir_rapids.numerics.memory import require_memory
 from hybir_rapids.numerics.threads import set_up_threads
@@ -26,6 +27,9 @@ from hybir_rapids.overrides import chosen
 from hybir_rapids.planning import needs
 from hybir_rapids.planning.reducing import core_for
 from hybir_rapids.runtime.checkpoint import Checkpoint
+
+# A job with so many rows never runs in plain Python, which reads them.
+_ROWS_WORTH_FREEING = 2**24
 
 
 class Stopwatch:
@@ -66,6 +70,19 @@ class Job:
     @property
     def may_run_directly(self) -> bool:
         return self.is_unconstrained and not self.demand.pairs
+
+    def without_rows(self) -> "Job":
+        """The job with only the number of its rows, for a caller that wants vertex scores and nothing else.
+
+        On a large graph that frees as much memory as the arcs take.
+        """
+        if len(self.edges.tails) < chosen("rows_worth_freeing", _ROWS_WORTH_FREEING):
+            return self
+        ends = ones(len(self.edges.tails), INDEX)
+        edges = replace(self.edges, tails=ends, heads=ends, columns=dict.fromkeys(self.edges.columns))
+        proper = ones(len(self.network.row_lengths), INDEX)
+        network = replace(self.network, proper=None, row_ends=(proper, proper), row_lengths=proper)
+        return replace(self, edges=edges, network=network)
 
     @cached_property
     def core(self) -> Core:

@@ -117,10 +117,9 @@ def run(job: Job, plan: Plan, demand: Demand, runtime: Runtime, is_main: bool = 
     # One worker's few, long searches share one set of sums, which would otherwise be a third of the memory.
     is_alone = job.core.is_the_network and runtime.slots() == {CPU: 1} and type(plan.algorithms[0]) is Brandes
     if (is_brief or is_alone) and not (plan.strategy.cuts or runtime.remote or checkpoint):
-        plan = (
-            plan if is_brief else replace(plan, batch_size=math.ceil(_BRIEF_SECONDS * sources / plan.seconds))
-        )
-        outcome = _run_here(job, plan, demand, Allowance(runtime.sites[-1].memory), progress)
+        if not is_brief:  # It pauses about so often, for Ctrl-C and the progress bar.
+            plan = replace(plan, batch_size=math.ceil(_BRIEF_SECONDS * sources / plan.seconds))
+        outcome = _run_here(job, plan, demand, Allowance(runtime.sites[-1].memory, runtime.halt), progress)
         return outcome._replace(slots=runtime.slots(), notes=tuple(runtime.notes))
     with job.clock.phase("border"):
         batches, sums = Batches(plan, demand, runtime), Accumulator(plan, demand)

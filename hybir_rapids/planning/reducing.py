@@ -15,11 +15,13 @@ from hybir_rapids.overrides import chosen
 from hybir_rapids.planning.needs import for_a_reduced_job
 
 # More sources, or a larger share of the vertices, always repay it: they can be searched side by side.
-_MOST_SOURCES, _VERTICES_PER_SOURCE = 512, 100
+_MOST_SOURCES, _VERTICES_PER_SOURCE = 4096, 100
 # Nanoseconds to fold, renumber and unfold: for a vertex and for an arc; and more for one-way arcs.
 _VERTEX, _ARC, _IF_DIRECTED = 150, 15, 2
-# The share of a search's time that this saves: anyway, for scattered numbers, and for each share of leaves.
-_ANYWAY, _IF_SCATTERED, _PER_LEAF = 0.02, 0.5, 1.3
+# The share of a search's time that this saves: for scattered numbers, and for each share of leaves.
+_IF_SCATTERED, _PER_LEAF = 0.5, 1.3
+# A lattice's own numbers, row by row, are about so scattered, and no other numbering beats them.
+_ORDERLY = 0.05
 _BYTES_PER_VERTEX, _NEAR_CACHE = 20, 2**20
 
 _SURVEYS, _AS_THEY_STAND = Cache[Survey]("survey"), Cache[Core]("as_it_stands")
@@ -47,7 +49,9 @@ def _repays(network: Network, survey: Survey, sources: int, fold_trees: bool) ->
     if shape.small_world or 2 * shape.vertices < arcs.vertex_count:
         return True  # The planner needs the components, and a small world's algorithms need its hub.
     each = search_seconds(Reach(arcs.vertex_count, len(arcs.heads)), arcs, False, shape.widest_level)
-    scattered = survey.scattered * missed(_BYTES_PER_VERTEX * arcs.vertex_count, _NEAR_CACHE)
-    saved = _ANYWAY + _IF_SCATTERED * scattered + _PER_LEAF * survey.leaves * fold_trees
+    scattered = max(survey.scattered - _ORDERLY, 0) * missed(
+        _BYTES_PER_VERTEX * arcs.vertex_count, _NEAR_CACHE
+    )
+    saved = _IF_SCATTERED * scattered + _PER_LEAF * survey.leaves * fold_trees
     cost = (_VERTEX * arcs.vertex_count + _ARC * len(arcs.heads)) * NANOSECOND
     return sources * each * saved > cost * (_IF_DIRECTED if network.directed else 1)

@@ -17,11 +17,13 @@ from hybir_rapids.algorithms.workload import NANOSECOND, TASK_SECONDS, Estimate,
 from hybir_rapids.graph.neighbours import BALL
 from hybir_rapids.graph.parts import Part
 from hybir_rapids.numerics.arrays import Array, DType
+from hybir_rapids.numerics.memory import has_room
 from hybir_rapids.numerics.threads import side_by_side
 
 # While it is laid out on this host, and once it is on a device.
 _HOST_BYTES_PER_SHORTCUT, _DEVICE_BYTES_PER_SHORTCUT = 64, 16
-_VERTEX_BYTES, _ARC_BYTES, _SHORTCUT_BYTES, _SURELY_TOO_LARGE = 32, 20, 24, 1.1
+# The layout on a CPU. Making it and running it take half as much again.
+_VERTEX_BYTES, _ARC_BYTES, _SHORTCUT_BYTES, _SURELY_TOO_LARGE = 48, 30, 36, 1.1
 # A quick order costs a third as much on roads, and has up to a tenth more shortcuts, which many sources feel.
 _QUICK_DEGREE, _THOROUGH_DEGREE, _SOURCES_FOR_A_QUICK_ORDER = 40, 6, 4096
 # Nanoseconds: to order, to eliminate, and for each source to descend and to ascend.
@@ -87,7 +89,8 @@ class ContractionHierarchy(Algorithm):
             on_host = work.host_memory * (len(part.arcs.heads) + 1) // arcs
             most = min(on_host // _HOST_BYTES_PER_SHORTCUT, memory // _DEVICE_BYTES_PER_SHORTCUT, 2**30)
             known = PREPARED.of(part)
-            may_fit = work.on_gpus or _likely_bytes(part, work) <= _SURELY_TOO_LARGE * memory
+            likely = _likely_bytes(part, work)
+            may_fit = has_room(likely * 3 // 2) and (work.on_gpus or likely <= _SURELY_TOO_LARGE * memory)
             if (
                 cls not in known
                 and may_fit

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from hybir_rapids.errors import InputError
 from hybir_rapids.files.file import File, located
@@ -119,8 +120,9 @@ class _RowGroups:
         return self._joined(pieces, [name])[name]
 
     def _pieces(self, groups: list[Any], names: list[Hashable]) -> Iterator[pa.Table]:
+        columns = {name: pc.field(name) for name in names}  # In a list, a dot would mean a nested field.
         for group in groups:
-            piece = group.to_table(schema=self.schema, columns=names)
+            piece = group.to_table(schema=self.schema, columns=columns)
             piece.validate(full=True)
             yield piece
 
