@@ -56,6 +56,8 @@ SUITES = {
     "hybrid": hybrid.beside_the_gpu_alone,
     "gpu": gpu.beside_cugraph,
     "chart": chart.draw,
+    # This is last, since the process then takes itself to have a GPU.
+    "cupy": counts.on_real_cupy,
 }
 #: These need no published graph.
 GENERATED = {"draws", "groups", "shared", "spill", "first", "kronecker", "largest", "gpu", "chart"}

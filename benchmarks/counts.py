@@ -2,19 +2,20 @@
 
 import ctypes
 import shutil
-import sys
 import weakref
+from functools import partial
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from unittest import mock
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 
 from benchmarks import graphs, peers
 from benchmarks.hybrid import as_the_gpu
 from benchmarks.measuring import Table, check
-from hybir_rapids import Execution, hybrid_betweenness_centrality
+from hybir_rapids import Execution, hybrid_betweenness_centrality, hybrid_edge_betweenness_centrality
 from hybir_rapids.algorithms.brandes.algorithm import Brandes
 from hybir_rapids.algorithms.contraction.algorithm import ContractionHierarchy
 from hybir_rapids.algorithms.gpu_driver import UDFS, Program
@@ -29,7 +30,7 @@ from hybir_rapids.job.steps import plan, run
 from hybir_rapids.numerics.counts import NARROW
 from hybir_rapids.overrides import overriding
 from hybir_rapids.runtime.opening import open_runtime
-from tests.support import cupy, rapids
+from tests.support import host_cupy, rapids, real_cupy
 from tests.support.graphs import grid, karate, kronecker
 from tests.support.host_device import HostDevice, library
 
@@ -40,7 +41,7 @@ namespace counting { void meet(unsigned); void end_block(); }
 """
 _SETTINGS = ("instrumentation-with-call-threshold", "stack", "globals")
 _HOOKING = ("-fsanitize=kernel-address", *(f"--param=asan-{name}=0" for name in _SETTINGS))
-_SOURCES, _VERTICES = 32, 20_000
+_SOURCES, _VERTICES, _ON_GPUS = 32, 20_000, Execution(devices="gpu")
 
 
 class CountingDevice(HostDevice):
@@ -93,32 +94,69 @@ def on_the_host(_):
             label = sample.name + ", decimal lengths" * bool(sample.weight)
             table.add(label, name, device.widest, device.sectors / (2 * len(frame) * _SOURCES))
     _sweep_batches()
-    _copies()
     _footprints()
     _longest_chain()
 
 
+def on_real_cupy(_):
+    """Counts of jobs from a cuDF frame, on the dev extra's CuPy with no GPU. They are no timings."""
+    real_cupy.pose_as_a_gpu_host()
+    hybrid_betweenness_centrality(rapids.Frame(karate()), 10, execution=_ON_GPUS)
+    Table("the first unweighted call", "modules loaded").add("the karate club", host_cupy.COUNTS["modules"])
+    _peaks()
+    _visits()
+    _copies()
+
+
+def _peaks():
+    table = Table("100,000 undirected rows, k = 10", "vertices", "peak device bytes an edge")
+    for size, function in product(
+        (1000, 10_000), (hybrid_betweenness_centrality, hybrid_edge_betweenness_centrality)
+    ):
+        frame = pd.DataFrame(
+            np.random.default_rng(0).integers(size, size=(100_000, 2), dtype=np.int32), columns=["src", "dst"]
+        )
+        job = partial(function, rapids.Frame(frame), 10, seed=0, execution=_ON_GPUS)
+        check(
+            job().to_pandas()[graphs.SCORE],
+            function(frame, 10, seed=0, execution=graphs.ONE_WORKER)[graphs.SCORE],
+        )
+        table.add(function.__name__, size, real_cupy.peak_bytes(job) / len(frame))
+
+
+def _visits():
+    table = Table(
+        "roads with lengths, k = 2", "visits for each vertex and source", "looks at it while it waits"
+    )
+    for sample in (graphs.load("NY").with_lengths("decimal"), graphs.load("bremen_time")):
+        asked = {"weight": "length", "directed": sample.directed, "normalized": False, "execution": _ON_GPUS}
+        sources = sample.some_sources(2)
+        hybrid_betweenness_centrality(rapids.Frame(sample.frame[:2000]), 1, **asked)  # The trials.
+        with real_cupy.counting_visits() as counts:
+            found = hybrid_betweenness_centrality(rapids.Frame(sample.frame), sources=sources, **asked)
+        check(found.to_pandas()[graphs.SCORE], sample.score(sources=sources))
+        table.add(sample.name, *(counts / (2 * sample.size)).tolist())
+
+
 def _copies():
     table = Table(
-        "Kronecker 16 as a cuDF frame, k = 10", "set-up", "bytes between host and device, for each edge"
+        "Kronecker 14 as a cuDF frame, k = 10", "set-up", "bytes between host and device, for each edge"
     )
-    frame, decimals = kronecker(16), np.random.default_rng(0).integers(1, 10**5, 16 << 16) / 100
+    frame, decimals = kronecker(14), np.random.default_rng(0).integers(1, 10**3, 16 << 14) / 100
     for name, asked in (
         ("vertex scores", {}),
         ("directed, decimal lengths", {"directed": True, "weight": "w"}),
     ):
-        expected = hybrid_betweenness_centrality(frame.assign(w=decimals), 10, seed=0, **asked)[graphs.SCORE]
-        for where, rows in (("on the GPU", 0), ("on the host", 2**40)):
-            with (
-                mock.patch.dict(sys.modules, rapids.modules()),
-                overriding(rows_for_a_gpu=rows),
-                as_the_gpu(device := HostDevice()),
-            ):
-                cupy.COPIED[0] = 0
-                found = hybrid_betweenness_centrality(
-                    rapids.Frame(frame.assign(w=decimals)), 10, seed=0, **asked
-                )
-                table.add(name, where, (cupy.COPIED[0] + device.written + device.fetched) / len(frame))
+        job = partial(hybrid_betweenness_centrality, k=10, seed=0, **asked)
+        expected = job(frame.assign(w=decimals), execution=graphs.ONE_WORKER)[graphs.SCORE]
+        for where, limit in (("on the GPU", None), ("on the host", "16GB")):
+            execution = Execution(devices="gpu", memory_limit=limit)
+            for _ in range(2):  # The first run has the trials.
+                host_cupy.COUNTS.clear()
+                rapids.FETCHED.clear()
+                found = job(rapids.Frame(frame.assign(w=decimals)), execution=execution)
+            by_cudf = sum(np.sum(values.memory_usage()) for values in rapids.FETCHED)
+            table.add(name, where, float(host_cupy.COUNTS["bytes copied"] + by_cudf) / len(frame))
             check(found.to_pandas()[graphs.SCORE], expected)
 
 

@@ -17,7 +17,8 @@ def beside_cugraph(paths):
     table = Table("job", "cuGraph, s", "GPU, s", "GPU and CPUs, s", "times faster", "scores agree")
     from_files = (Contest(path, _from_file(path), k, pooled=True) for path in paths for k in (10, 100, 1000))
     for contest in from_files if paths else generated_contests():
-        theirs, *ours, agree = race(contest)
+        *timings, agree = race(contest)
+        theirs, *ours = (timing.later for timing in timings)
         table.add(contest, theirs, *ours, theirs / min(ours), "yes" if agree else "no")
 
 

@@ -1,14 +1,18 @@
+import os
 import shutil
 import sys
 from contextlib import ExitStack
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
 
 from hybir_rapids.devices import discovery
+from hybir_rapids.devices.cuda import cuda_gpus
 from hybir_rapids.graph import metis
 from hybir_rapids.overrides import overriding
-from tests.support import rapids
+from tests.support import host_cupy, rapids
+from tests.support import real_cupy as harness
 from tests.support.host_device import HostDevice
 
 REAL_GPUS, WHY_NO_GPU = discovery.find_gpus()
@@ -70,9 +74,23 @@ def arbitrary_cuts(monkeypatch):
 
 
 @pytest.fixture
-def stand_ins(monkeypatch):
-    """In place of RAPIDS and CuPy."""
-    for name, module in rapids.modules().items():
+def real_cupy(monkeypatch):
+    """CuPy on the host, with stand-ins for cuDF, cuGraph and RMM. Tests that use it are marked `dev`."""
+    if REAL_GPUS:
+        pytest.skip("CuPy runs on a real GPU here")
+    if not os.environ.get("HYBIR_DEV_EXTRA") and not (find_spec("cupy") and shutil.which("gcc")):
+        pytest.skip("needs gcc, and the CuPy that the dev extra has")
+    for name, module in harness.modules().items():
         monkeypatch.setitem(sys.modules, name, module)
     rapids.FETCHED.clear()
-    rapids.cupy.COPIED[0] = 0
+    host_cupy.DEVICE_MEMORY.reset()
+    yield sys.modules["cupy"]
+    host_cupy.DEVICE_MEMORY.reset()
+
+
+@pytest.fixture
+def cuda_gpu(real_cupy, gpus, choose):
+    """The production GPU, on real CuPy."""
+    choose(direct=False)
+    gpus += cuda_gpus()
+    return gpus[0]

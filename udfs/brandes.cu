@@ -3,12 +3,15 @@
 //
 // A step settles every waiting vertex that no other can still reach sooner. On plain arcs that is a
 // level of a breadth-first search, and on weighted ones a wave of Dijkstra's.
+//
+// Closeness uses the same search with no path counts, and then adds up the distances.
+#include "metric.cuh"
 #include "teamwork.cuh"
 
 struct SearchGraph {
   Arcs outward, inward;
-  const Index* inward_to_arc;
-  const Distance* shortest_out;
+  const Index* inward_to_arc;  // null if the arcs are their own reverse
+  Distance* shortest_out;
   const double* targets;
   Int first_entry, border, size, cutoff;
 };
@@ -28,7 +31,7 @@ struct Counters {
   Index reached;  // as many as were ever settled
 };
 
-// Each array holds one search after another.
+// Each array holds one search after another. Closeness has null pointers for counts and dependencies.
 struct Searches {
   Labels labels;
   double* dependencies;
@@ -39,8 +42,13 @@ struct Searches {
 
   __device__ Searches of_this_block(Int size) const {
     Int at = blockIdx.x * size;
-    return {{labels.distance + at, labels.count + at}, dependencies + at, order + at,
-            step_starts + at, waiting + 2 * at, counters + blockIdx.x};
+    return {{labels.distance + at, labels.count ? labels.count + at : nullptr}, dependencies ? dependencies + at : nullptr,
+            order + at, step_starts + at, waiting + 2 * at, counters + blockIdx.x};
+  }
+
+  __device__ void reset(Int vertex, Label label) const {
+    labels.distance[vertex] = label.distance;
+    if (labels.count) labels.count[vertex] = label.count, dependencies[vertex] = 0;
   }
 };
 
@@ -50,10 +58,17 @@ struct Start {
   const int* sources;
 };
 
-// Once, in new memory.
+// Once, in new memory. It also finds the shortest arc out of each vertex.
 KERNEL blank(const Start job) {
   const Searches search = job.searches.of_this_block(job.graph.size);
-  for (Int vertex = threadIdx.x; vertex < job.graph.size; vertex += BLOCK) search.labels.set(vertex, no_path());
+  for (Int vertex = threadIdx.x; vertex < job.graph.size; vertex += BLOCK) search.reset(vertex, no_path());
+  const Arcs& arcs = job.graph.outward;
+  for (Int tail = thread_number(); tail < job.graph.size; tail += Int(gridDim.x) * BLOCK) {
+    Distance shortest = NO_DISTANCE;
+    for (Index arc = arcs.offsets[tail]; arc < arcs.offsets[tail + 1] && shortest > 1; ++arc)
+      shortest = arcs.length(arc) < shortest ? arcs.length(arc) : shortest;
+    job.graph.shortest_out[tail] = shortest;
+  }
 }
 
 // It undoes the block's last search, which takes as long as that search reached far.
@@ -62,13 +77,12 @@ KERNEL start(const Start job) {
   const Int source = job.sources[blockIdx.x], reached = search.counters->reached;
   for (Int i = threadIdx.x; i < reached + job.graph.border; i += BLOCK) {
     const Int vertex = i < reached ? search.order[i] : job.graph.size - 1 - (i - reached);  // the exits come last
-    search.labels.set(vertex, no_path());
-    search.dependencies[vertex] = 0;
+    search.reset(vertex, no_path());
   }
   __syncthreads();
   if (threadIdx.x == 0) {
     *search.counters = {0, Index(source >= 0), 0, 0};
-    if (source >= 0) search.labels.set(search.waiting[0] = source, empty_path());
+    if (source >= 0) search.reset(search.waiting[0] = source, empty_path());
   }
 }
 
@@ -84,8 +98,8 @@ __device__ inline void count_paths(const SearchGraph& graph, const Labels& label
   const Arcs& inward = graph.inward;
   for_each_arc(inward, count, shares, vertex_at, [&](Index vertex, Index arc) {
     const Index tail = inward.heads[arc];
-    if (labels.distance[tail] + inward.lengths[arc] == labels.distance[vertex])
-      add_atomically(&labels.count[vertex], labels.count[tail] * inward.counts[arc]);
+    if (labels.distance[tail] + inward.length(arc) == labels.distance[vertex])
+      add_atomically(&labels.count[vertex], inward.over(arc, labels.count[tail]));
   });
 }
 
@@ -155,12 +169,14 @@ KERNEL advance(const Advance job) {
     ++counters.steps;
 
     auto settled_at = [&](Index i) { return search.order[first + i]; };
-    count_paths(graph, labels, counters.settled - first, progress.shares, settled_at);
-    for (Index i = first + threadIdx.x; i < counters.settled; i += BLOCK)
-      if (too_many(labels.count[search.order[i]])) atomicOr(&job.turn.status->overflowed, 1);
+    if (labels.count) {
+      count_paths(graph, labels, counters.settled - first, progress.shares, settled_at);
+      for (Index i = first + threadIdx.x; i < counters.settled; i += BLOCK)
+        if (too_many(labels.count[search.order[i]])) atomicOr(&job.turn.status->overflowed, 1);
+    }
     work += counters.settled - first + for_each_arc(graph.outward, counters.settled - first, progress.shares, settled_at, [&](Index vertex, Index arc) {
       const Index head = graph.outward.heads[arc];
-      const Distance via = labels.distance[vertex] + graph.outward.lengths[arc];
+      const Distance via = labels.distance[vertex] + graph.outward.length(arc);
       if (via > graph.cutoff || via >= __ldcg(&labels.distance[head])) return;
       if (atomicMin(&labels.distance[head], via) == NO_DISTANCE && head < first_exit)
         still_waiting[atomicAdd(&progress.waiting, 1u)] = head;
@@ -177,6 +193,24 @@ KERNEL advance(const Advance job) {
   const Distance nearest = least_of(counters.waiting, NO_DISTANCE, progress, [&](Index i) { return labels.distance[waiting[i]]; });
   counters.reached = counters.settled;
   if (threadIdx.x == 0) *search.counters = counters, job.nearest[blockIdx.x] = nearest;
+}
+
+struct AddDistances {
+  SearchGraph graph;
+  Searches searches;
+  const double* weights;
+  double* sums;  // two for each vertex
+  Metric metric;
+};
+
+KERNEL add_distances(const AddDistances job) {
+  const Searches search = job.searches.of_this_block(job.graph.size);
+  const double weight = job.weights[blockIdx.x];
+  for (Index i = threadIdx.x; i < search.counters->reached; i += BLOCK) {
+    const Int vertex = search.order[i];
+    atomicAdd(&job.sums[2 * vertex], weight);
+    atomicAdd(&job.sums[2 * vertex + 1], weight * job.metric.term(search.labels.distance[vertex]));
+  }
 }
 
 struct Retreat {
@@ -202,12 +236,12 @@ KERNEL retreat(const Retreat job) {
 
   auto push_back = [&](Index vertex, Index arc) {
     const Index tail = graph.inward.heads[arc];
-    if (labels.distance[tail] + graph.inward.lengths[arc] != labels.distance[vertex]) return;
+    if (labels.distance[tail] + graph.inward.length(arc) != labels.distance[vertex]) return;
     const double dependency = search.dependencies[vertex] + weight * graph.targets[vertex];
     if (dependency == 0) return;
-    const double share = as_float(labels.count[tail] * graph.inward.counts[arc] * per_path(labels.count[vertex], dependency));
+    const double share = as_float(graph.inward.over(arc, labels.count[tail]) * per_path(labels.count[vertex], dependency));
     atomicAdd(&search.dependencies[tail], share);
-    if (job.on_arcs) atomicAdd(&job.on_arcs[graph.inward_to_arc[arc]], share);
+    if (job.on_arcs) atomicAdd(&job.on_arcs[graph.inward_to_arc ? graph.inward_to_arc[arc] : arc], share);
   };
 
   const Int exits = job.turn.is_first ? graph.border : 0;

@@ -138,7 +138,7 @@ struct Stretch {
   __device__ static Int at(Index item) { return Int(item) * WARP + own_lane(); }
   __device__ Index head_of(Index arc) const { return entry.item - vertex + job.graph.arcs.heads[arc]; }
   __device__ Index& marked(Index arc) const { return job.groups.marked[group * job.graph.arc_count + arc]; }
-  __device__ Count over(Index arc, Count paths) const { return job.graph.arcs.counts ? paths * job.graph.arcs.counts[arc] : paths; }
+  __device__ Count over(Index arc, Count paths) const { return job.graph.arcs.over(arc, paths); }
 
   // Each thread reads one arc. Each lane then asks holds(head's row, nearness over the arc), and one
   // thread gets found(arc, head, the lanes for which it held).
@@ -146,7 +146,7 @@ struct Stretch {
   __device__ void for_each_arc(Holds holds, Found found) const {
     const Distance own = mine ? __ldcg(&job.groups.nearness[at(entry.item)]) : 0;
     const Index arc = first + own_lane(), head = arc < end ? head_of(arc) : 0;
-    const Distance length = arc < end && job.graph.arcs.lengths ? job.graph.arcs.lengths[arc] : 1;
+    const Distance length = arc < end ? job.graph.arcs.length(arc) : 1;
     Index held = 0;
     for (int i = 0; first + i < end; ++i) {
       const Int row = at(__shfl_sync(WHOLE_WARP, head, i));

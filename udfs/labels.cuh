@@ -117,4 +117,7 @@ struct Arcs {
   const Count* counts;
 
   __device__ Label label(Index arc) const { return {lengths[arc], counts[arc]}; }
+  // These allow null pointers, which stand for ones.
+  __device__ Distance length(Index arc) const { return lengths ? lengths[arc] : 1; }
+  __device__ Count over(Index arc, Count paths) const { return counts ? paths * counts[arc] : paths; }
 };

@@ -146,6 +146,19 @@ class Buffer:
         return self.driver.read(self.memory, self.offset, self.size * self.dtype.itemsize).view(self.dtype)
 
 
+def as_words(fields: tuple[Any, ...]) -> Array:
+    """A kernel's struct, from buffers, whole numbers, None for null, and tuples for inner structs."""
+
+    def words(field: Any) -> Iterator[int]:
+        if isinstance(field, tuple):
+            for inner in field:
+                yield from words(inner)
+        else:
+            yield field.address if isinstance(field, Buffer) else int(field or 0) % 2**64
+
+    return np.array(list(words(fields)), np.uint64).view(np.int64)
+
+
 class ArenaFullError(Exception):
     pass
 

@@ -1,6 +1,6 @@
 """One solver's use of a GPU: its part, its sums and its arena, all of which outlast a batch."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 from typing import Any, ClassVar, NamedTuple, TypeVar
@@ -8,7 +8,7 @@ from weakref import WeakSet
 
 import numpy as np
 
-from hybir_rapids.algorithms.gpu_driver import WARP, Arena, ArenaFullError, Buffer, Driver, Program
+from hybir_rapids.algorithms.gpu_driver import WARP, Arena, ArenaFullError, Buffer, Driver, Program, as_words
 from hybir_rapids.algorithms.interface import OverBudgetError, Solver
 from hybir_rapids.errors import DeviceError
 from hybir_rapids.numerics.arrays import Array, is_on_device
@@ -19,12 +19,15 @@ Value = TypeVar("Value")
 
 # Where lanes merge, an arena takes no more than this, unless they would need it all the same.
 _ARENA_OF_MERGING_LANES = 2**32
+#: A wait for the device takes about as long as so many visits of a vertex.
+VISITS_PER_WAIT = 500
 
 
 class Zeros(NamedTuple):
-    """Among a part's arrays: so many float64 zeros, which need no copy."""
+    """Among a part's arrays: so many zeros, which need no copy."""
 
     size: int
+    dtype: Any = float
 
 
 class DeviceMemory:
@@ -38,7 +41,7 @@ class DeviceMemory:
         If lanes merge, a pass starts with `optimism` times as many as are sure to fit.
         """
         layout, self.driver, self.allowance = solver.layout, driver, solver.allowance
-        self.footprint, self.steps = layout.footprint_for(solver.demand, on_gpu=True), 0
+        self.footprint, self.work = layout.footprint_for(solver.demand, on_gpu=True), 0
         self._program = Program(file, layout.distances.itemsize == 8, layout.counts == WIDE, driver.block)
         self._part: Any = None
         self._arena: Arena | None = None
@@ -47,16 +50,15 @@ class DeviceMemory:
         self._largest = max(_ARENA_OF_MERGING_LANES, needed)
 
     def launch(self, kernel: str, threads: int, *fields: Any) -> None:
-        """The fields of the kernel's struct: buffers, integers, and tuples of them for inner structs."""
+        """Launch a kernel with the fields of its struct, as `as_words` takes them."""
         self.allowance.check()
         if threads:
-            argument = np.array(list(_words(fields)), np.int64)
-            self.driver.launch(self._program, kernel, -(-int(threads) // self.driver.block), argument)
+            self.driver.launch(self._program, kernel, -(-int(threads) // self.driver.block), as_words(fields))
 
-    def take_step(self) -> None:
-        """Count a step for which the host waits."""
-        self.steps += 1
-        if self.steps > self.allowance.work:
+    def take_step(self, visits: int) -> None:
+        """Count a step for which the host waits, and in which so many warps each visit a vertex."""
+        self.work += VISITS_PER_WAIT + visits
+        if self.work > self.allowance.work:
             raise OverBudgetError
 
     def launch_for(self, kernel: str, warps: int, *fields: Any) -> None:
@@ -138,7 +140,7 @@ class DeviceMemory:
     def _upload(self, value: Any) -> Any:
         """An array as a buffer; a tuple as a tuple of such."""
         if isinstance(value, Zeros):
-            return Buffer.allocate(self.driver, value.size, float)
+            return Buffer.allocate(self.driver, value.size, value.dtype)
         if isinstance(value, tuple):
             return tuple(map(self._upload, value))
         return (
@@ -159,14 +161,6 @@ class DeviceMemory:
         for other in self._others():
             other._part = other._arena = None
             self._holding.discard(other)
-
-
-def _words(field: Any) -> Iterator[int]:
-    if isinstance(field, tuple):
-        for inner in field:
-            yield from _words(inner)
-    else:
-        yield field.address if isinstance(field, Buffer) else int(field)
 
 
 class Sums:

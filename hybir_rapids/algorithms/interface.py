@@ -44,7 +44,7 @@ class Allowance:
     memory: int = sys.maxsize
     #: Kernels return early once its one element is set.
     halt: Array = field(default_factory=lambda: np.zeros(1, np.uint8))
-    #: The vertices and arcs that the searches of a direct run may touch; on a GPU, the steps they may take.
+    #: The vertices and arcs that the searches of a direct run may touch; on a GPU, its visits of vertices.
     work: int = sys.maxsize
 
     def check(self) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from dask.utils import format_bytes
 
-from hybir_rapids.command.racing import Contest, generated_contests, race
+from hybir_rapids.command.racing import Contest, first_and_later_call, generated_contests, race
 from hybir_rapids.devices import discovery, trials
 from hybir_rapids.devices.gpu import Gpu
 from hybir_rapids.devices.interface import Device, cause_of
@@ -38,7 +38,7 @@ def check_devices(devices: str, client: Any) -> bool:
     return not any(_FAILED in text for _, text in rows)
 
 
-def _here(devices: str, own: Callable[[], list[Gpu]] | None = None) -> Iterator[tuple[str, str]]:
+def _here(devices: str) -> Iterator[tuple[str, str]]:
     found = {(one.name or "").lower(): one.version for one in distributions()}
     versions = (f"{name} {found[name]}" for name in sorted(found) if name.split("-")[0] in _PACKAGES)
     yield "hybir", f"{own_version()}, on Python {platform.python_version()} and {platform.platform()}"
@@ -49,8 +49,10 @@ def _here(devices: str, own: Callable[[], list[Gpu]] | None = None) -> Iterator[
         for trial in (trial for trial in trials.TRIALS if not (trial.long_distances or trial.wide_counts)):
             yield "", f"{trial}: {_outcome(partial(trials.run, trial, Device().solver))}"
     if devices != "cpu":
-        gpus, why_none = (own(), "this worker drives none") if own else discovery.find_gpus()
+        gpus, why_none = discovery.usable_gpus()
         yield from () if gpus else [("no GPU", why_none)]
+        if gpus:  # Before the trials, which would compile for it.
+            yield "first call", _outcome(_first_call)
         for number, gpu in enumerate(gpus):
             yield from _on_gpu(f"{gpu.kind} {number}", gpu)
         if gpus and find_spec("cugraph"):
@@ -68,14 +70,22 @@ def _on_gpu(name: str, gpu: Gpu) -> Iterator[tuple[str, str]]:
             outcome = _outcome(partial(gpu.try_out, trial))
         yield "", f"{trial}: {outcome}"
     with gpu.active():
-        outcome = _outcome(gpu.try_set_up)
+        outcome = _outcome(gpu.try_every_set_up)
     yield "", f"set-up on the GPU: {outcome}"
+
+
+def _first_call() -> str:
+    timing = first_and_later_call()
+    return f"{timing.first:.3g} s on a small graph, and {timing.later:.3g} s for a later one; {timing.set_up}"
 
 
 def _timings(contest: Contest) -> str:
     theirs, alone, hybrid, agree = race(contest)
     scores = "the scores agree" if agree else "the scores differ, as they do where cuGraph's counts wrap"
-    return f"cuGraph {theirs:.3g} s, ours on GPUs {alone:.3g} s, with CPUs too {hybrid:.3g} s; {scores}"
+    return (
+        f"cuGraph {theirs.later:.3g} s, ours on GPUs {alone.later:.3g} s (at first {alone.first:.3g} s; "
+        f"{alone.set_up}), with CPUs too {hybrid.later:.3g} s ({hybrid.set_up}); {scores}"
+    )
 
 
 def _outcome(attempt: Callable[[], str | None]) -> str:
@@ -86,16 +96,14 @@ def _outcome(attempt: Callable[[], str | None]) -> str:
 
 
 def _on_cluster(devices: str, client: Any) -> Iterator[tuple[str, str]]:
+    from hybir_rapids.runtime.workers import workers_of
+
     yield "cluster", client.scheduler.address
-    if not (workers := client.scheduler_info(n_workers=-1)["workers"]):
+    if not (workers := workers_of(client)):
         yield "workers", f"{_FAILED}: there are none to check"
     futures = {
-        at: client.submit(
-            if_same_version(__name__, on_worker.__name__, devices, "GPU" in facts["resources"]),
-            workers=[at],
-            pure=False,
-        )
-        for at, facts in workers.items()
+        at: client.submit(if_same_version(__name__, on_worker.__name__, devices), workers=[at], pure=False)
+        for at in workers
     }
     for at, future in futures.items():
         found = future.result()
@@ -103,7 +111,5 @@ def _on_cluster(devices: str, client: Any) -> Iterator[tuple[str, str]]:
         yield from () if isinstance(found, str) else found
 
 
-def on_worker(devices: str, is_tagged: bool) -> Rows:
-    from hybir_rapids.runtime.workers import own_gpu
-
-    return list(_here(devices, lambda: list(filter(None, [own_gpu(is_tagged)]))))
+def on_worker(devices: str) -> Rows:
+    return list(_here(devices))

@@ -4,17 +4,21 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hybir_rapids.api import hybrid_betweenness_centrality
 from hybir_rapids.command.streets import generate_streets
 from hybir_rapids.execution import Execution
+from hybir_rapids.inputs.collections import to_host
+from hybir_rapids.inputs.question import Question
+from hybir_rapids.job.answering import answer
 from hybir_rapids.outputs.result import SCORE
 
-_EDGES, _MANY_EDGES, _EDGES_PER_VERTEX, _BLOCKS = 1_600_000, 30_000_000, 8, 400
+_FEW_EDGES, _EDGES, _MANY_EDGES, _EDGES_PER_VERTEX, _BLOCKS = 2000, 1_600_000, 30_000_000, 8, 400
 # The share of the free memory that a pool starts with.
 _POOL = 0.5
 
@@ -49,27 +53,49 @@ def _small_world(edges: int) -> pd.DataFrame:
     return pd.DataFrame({"src": ends[0], "dst": ends[1]})
 
 
-def race(contest: Contest) -> tuple[float, float, float, bool]:
-    """Seconds for cuGraph's whole call, ours on GPUs, and ours with CPUs too; and whether scores agree."""
+class Timing(NamedTuple):
+    """The seconds of a call, and of the same call again; and where our set-up ran."""
+
+    first: float
+    later: float
+    set_up: str
+
+
+def first_and_later_call() -> Timing:
+    """Time a small job on the GPU, from a cuDF frame if there is cuDF."""
+    frame = _small_world(_FEW_EDGES)
+    edges = import_module("cudf").from_pandas(frame) if find_spec("cudf") else frame
+    return _timed(partial(_ours, edges, 10, False, Execution(devices="gpu", client=False)))[0]
+
+
+def race(contest: Contest) -> tuple[Timing, Timing, Timing, bool]:
+    """Time cuGraph's whole call, ours on GPUs, and ours with CPUs too; and say whether the scores agree."""
     with _pool() if contest.pooled else nullcontext():
-        (first, expected), (alone, found), (hybrid, _) = map(_warm_time, _calls(contest))
-    return first, alone, hybrid, bool(np.allclose(found, expected, rtol=1e-3, atol=1e-6 * expected.max()))
+        (theirs, expected), (alone, found), (hybrid, _) = map(_timed, _calls(contest))
+    return theirs, alone, hybrid, bool(np.allclose(found, expected, rtol=1e-3, atol=1e-6 * expected.max()))
 
 
-def _calls(contest: Contest) -> list[Callable[[], Any]]:
+def _ours(edges: Any, k: Any, directed: bool, execution: Execution | None) -> tuple[Any, str]:
+    """The frame that `hybrid_betweenness_centrality` gives, and where set-up ran."""
+    result = answer(edges, directed, Question(k, edge_scores=False), execution, False, lambda whole: whole)
+    stayed = result.report.notes[0].startswith("set-up ran on the GPU")
+    return result.vertices, f"set-up on the {'GPU' if stayed else 'host'}"
+
+
+def _calls(contest: Contest) -> list[Callable[[], tuple[Any, str]]]:
     import cudf
     import cugraph
 
     edges, tails = cudf.from_pandas(contest.frame[["src", "dst"]]), contest.frame["src"].unique()
     sources = np.random.default_rng(0).choice(tails, min(contest.k, len(tails)), replace=False).tolist()
 
-    def theirs() -> Any:
+    def theirs() -> tuple[Any, str]:
         graph = cugraph.Graph(directed=contest.directed)
         graph.from_cudf_edgelist(edges, source="src", destination="dst")
-        return cugraph.betweenness_centrality(graph, k=sources)
+        return cugraph.betweenness_centrality(graph, k=sources), ""
 
-    ours = partial(hybrid_betweenness_centrality, edges, sources, directed=contest.directed)
-    return [theirs, partial(ours, execution=Execution(devices="gpu")), ours]
+    ours = partial(_ours, edges, sources, contest.directed)
+    return [theirs, partial(ours, Execution(devices="gpu")), partial(ours, None)]
 
 
 @contextmanager
@@ -85,8 +111,12 @@ def _pool() -> Iterator[None]:
         rmm.mr.set_current_device_resource(before)
 
 
-def _warm_time(call: Callable[[], Any]) -> tuple[float, Any]:
-    call()
-    start = time.perf_counter()
-    scores = call().to_pandas()
-    return time.perf_counter() - start, scores.sort_values("vertex")[SCORE].to_numpy()
+def _timed(call: Callable[[], tuple[Any, str]]) -> tuple[Timing, Any]:
+    """Returns the timing, and the scores in the order of their vertices."""
+    seconds = []
+    for _ in range(2):
+        start = time.perf_counter()
+        frame, set_up = call()
+        scores = to_host(frame)
+        seconds.append(time.perf_counter() - start)
+    return Timing(seconds[0], seconds[1], set_up), scores.sort_values("vertex")[SCORE].to_numpy()

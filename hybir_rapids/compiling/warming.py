@@ -1,9 +1,13 @@
 """Compiling everything in advance."""
 
 from contextlib import closing
+from functools import partial
 
+from hybir_rapids.advice import warn
 from hybir_rapids.compiling.helpers import Helpers
 from hybir_rapids.compiling.signatures import listed
+from hybir_rapids.devices import discovery, trials
+from hybir_rapids.devices.interface import cause_of
 from hybir_rapids.errors import HybirError, InputError
 from hybir_rapids.numerics import caching
 from hybir_rapids.numerics.threads import host_cores
@@ -11,7 +15,9 @@ from hybir_rapids.runtime.progress import progress_bar
 
 
 def warm(*, level: str | None = None, workers: int | None = None, progress: bool | None = None) -> int:
-    """Compile every kernel that a CPU job can need, so that no later job waits for the compiler.
+    """Compile every kernel that a job can need, so that no later job waits for the compiler.
+
+    Where there are GPUs, CuPy compiles their kernels too, and each is tried.
 
     Args:
         level: The kind of CPU to compile for, such as "x86-64-v3". By default, this machine's.
@@ -19,7 +25,7 @@ def warm(*, level: str | None = None, workers: int | None = None, progress: bool
         progress: Whether to show a progress bar. By default, in terminals and notebooks.
 
     Returns:
-        The number of kernels that were not compiled before.
+        The number of CPU kernels that were not compiled before.
     """
     own = caching.targets()[-1]
     if level is not None and (level not in caching.LEVELS or own not in caching.LEVELS):
@@ -39,4 +45,21 @@ def warm(*, level: str | None = None, workers: int | None = None, progress: bool
             f"{left} kernels were not stored. Memory or the disk may be full, or the cache's folder may be "
             "read-only: set NUMBA_CACHE_DIR to one that can be written"
         )
+    _warm_gpus(progress)
     return len(missing)
+
+
+def _warm_gpus(progress: bool | None) -> None:
+    """A GPU that fails gets a warning, since jobs can still run on the CPUs."""
+    for number, gpu in enumerate(discovery.usable_gpus()[0]):
+        steps = [partial(gpu.try_out, trial) for trial in (None, *trials.TRIALS)] + [gpu.try_every_set_up]
+        try:
+            with (
+                progress_bar(progress, len(steps), 0, f"{gpu.kind} {number}", "trials") as advance,
+                gpu.active(),
+            ):
+                for step in steps:
+                    step()
+                    advance(1)
+        except Exception as error:
+            warn(f"hybir_rapids: {gpu.kind} {number} failed ({cause_of(error)})", RuntimeWarning)

@@ -7,6 +7,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from functools import cache
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -54,22 +55,27 @@ class CudaGpu(Gpu):
     def free_memory(self, needed: int) -> int:
         """What the driver has free, within any cap.
 
-        A pool may hold more, and cannot say how much. So if that is too little, what is needed is tried.
+        A pool may hold more, and cannot say how much of that is free. So its whole size is tried, and halved
+        until it fits. If that is still too little, what is needed is tried.
         """
         import cupy
         import rmm
 
         with self.active():
             (free, most), resource = cupy.cuda.runtime.memGetInfo(), rmm.mr.get_current_device_resource()
+            pooled = 0
             while resource is not None:
+                pooled = max(pooled, _pooled_bytes(resource, most))
                 if hasattr(resource, "get_allocation_limit"):
                     most = min(most, resource.get_allocation_limit() - resource.get_allocated_bytes())
                 resource = resource.get_upstream() if hasattr(resource, "get_upstream") else None
             room, most = int(_COUNTED_ON * min(free, most)), _COUNTED_ON * most
-            if room < needed <= most:
-                with suppress(MemoryError):
-                    rmm.DeviceBuffer(size=needed)
-                    return needed
+            halves = (int(min(_COUNTED_ON * pooled, most)) >> times for times in range(64))
+            for size in (*takewhile(lambda size: size > max(room, needed), halves), needed):
+                if room < size <= most:
+                    with suppress(MemoryError):
+                        rmm.DeviceBuffer(size=size)
+                        return size
         return room
 
     def allocate(self, size: int) -> tuple[Any, int]:
@@ -96,6 +102,13 @@ class CudaGpu(Gpu):
 
     def launch(self, program: Program, kernel: str, blocks: int, argument: Array) -> None:
         _kernel(self.index, program, kernel)((blocks,), (self.block,), (as_struct(argument),))
+
+
+def _pooled_bytes(resource: Any, total: int) -> int:
+    """The most that an RMM resource may hold of what the driver counts as taken."""
+    if hasattr(resource, "pool_size"):
+        return int(resource.pool_size())
+    return total if type(resource).__name__ in ("ArenaMemoryResource", "CudaAsyncMemoryResource") else 0
 
 
 def as_struct(words: Array) -> Array:

@@ -1,41 +1,90 @@
 """The set-up on a GPU, on a few rows, beside the host's arrays. No GPU is trusted with it before that."""
 
-from importlib import import_module
-from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
+from hybir_rapids.algorithms.gpu_driver import Buffer, Driver
 from hybir_rapids.errors import DeviceError
-from hybir_rapids.graph.device_network import DeviceNetwork
+from hybir_rapids.graph import device_building
+from hybir_rapids.graph.arcs import Arcs
+from hybir_rapids.graph.device_building import DeviceArcs, DeviceRows
 from hybir_rapids.graph.network import Network
-from hybir_rapids.inputs.device_ids import by_table
-from hybir_rapids.numerics.arrays import INDEX, Array, fetched
+from hybir_rapids.graph.ticks import to_ticks
+from hybir_rapids.numerics.arrays import INDEX, Array, DType, fetched, owners_of
 
-_IDS, _ROWS = 20, 120
-_LENGTHS = 0.1, 0.2, 0.3, 1 / 3, 0.0, np.inf
+# The rows have repeats and self-loops, and are more than one tile of a running sum.
+_IDS, _ROWS = 20, 300
 
 
-def run() -> None:
-    """The rows have gaps in their ids, repeats, self-loops, and decimal, zero and infinite lengths."""
-    cupy, random = import_module("cupy"), np.random.default_rng(0)
-    ends, given = 3 * random.integers(5, 5 + _IDS, (2, _ROWS)), random.choice(_LENGTHS, _ROWS)
+class Kind(NamedTuple):
+    """The kind of network that a job builds."""
+
+    has_lengths: bool
+    directed: bool
+    multigraph: bool
+
+
+def numbering(driver: Driver) -> None:
+    """The ids have gaps, and both signs."""
+    ends = 3 * np.random.default_rng(0).integers(-5, _IDS, (2, _ROWS))
     ids, numbers = np.unique(ends.ravel(), return_inverse=True)
-    tails, heads = numbers.astype(INDEX).reshape(2, -1)
-    numbered = by_table([cupy.asarray(end) for end in ends])
-    assert numbered
-    _compare("ids", [numbered[0], *numbered[1]], [ids, tails, heads])
-    for lengths, directed, multigraph in product((None, given), (False, True), (False, True)):
-        kind = len(ids), directed, multigraph
-        uploaded = None if lengths is None else cupy.asarray(lengths)
-        there = DeviceNetwork.of(numbered[1][0], numbered[1][1], uploaded, *kind)
-        here = Network.from_rows(tails, heads, lengths, *kind, zones=0)
-        order, sums = np.lexsort((here.arcs.heads, here.arcs.tails())), random.random(len(here.arcs.heads))
-        _compare("arcs", list(there.arcs), [here.arcs.offsets, *(field[order] for field in here.arcs[1:])])
-        by_row, edges = there.by_row(cupy.asarray(sums[order]), _ROWS), there.edge_rows(*numbered[1])
-        expected = here.by_row(sums, _ROWS)
-        _compare("edges", [by_row, by_row[edges]], [expected, expected[here.edge_rows(tails, heads)]])
+    found = device_building.number_dense_ids([Buffer.of(driver, end) for end in ends])
+    buffers = [found[0], *found[1]] if found else []
+    _compare("ids", [buffer.read() for buffer in buffers], [ids, *numbers.reshape(2, -1)])
+
+
+def rounding(driver: Driver, dtype: DType) -> None:
+    """Some lengths are zero. As floats, they have decimals and a third."""
+    lengths = np.random.default_rng(0).choice([2.1, 4.2, 6.3, 4 + 1 / 3, 0.0], _ROWS).astype(dtype)
+    found = to_ticks(Buffer.of(driver, lengths).as_array(), _IDS)[0]
+    _compare("lengths", [fetched(found)], [to_ticks(lengths, _IDS)[0]])
+
+
+def building(driver: Driver, kind: Kind) -> None:
+    """With lengths, some rows are closed."""
+    random = np.random.default_rng(0)
+    tails, heads = random.integers(_IDS, size=(2, _ROWS), dtype=INDEX)
+    ticks = random.integers(4, size=_ROWS) if kind.has_lengths else None
+    lengths = None if ticks is None else np.where(ticks, ticks, np.inf)
+    here = Network.from_rows(tails, heads, lengths, _IDS, kind.directed, kind.multigraph, zones=0)
+    uploaded = None if ticks is None else Buffer.of(driver, ticks)
+    rows = DeviceRows(Buffer.of(driver, tails), Buffer.of(driver, heads), uploaded, _ROWS, kind.directed)
+    there = device_building.build_arcs(
+        rows, _IDS, None if ticks is None else np.dtype(np.int32), kind.multigraph
+    )
+    order, its_order = _compare_arcs(there.arcs, here.arcs)
+    if kind.directed:
+        (inward, origin), (expected, from_arc) = device_building.reverse_arcs(there), here.arcs.reversed()
+        inward_order, expected_order = _compare_arcs(inward, expected)
+        _compare(
+            "arcs",
+            [np.argsort(order)[origin.read()[inward_order]]],
+            [np.argsort(its_order)[from_arc[expected_order]]],
+        )
+    sums, moved = random.random(len(order)), np.empty(len(order))
+    moved[order] = sums[its_order]
+    by_row, expected_by_row = (
+        device_building.gather_rows(there, Buffer.of(driver, moved)).read(),
+        here.by_row(sums, _ROWS),
+    )
+    _compare("edges", [by_row], [expected_by_row])
+    if not kind.multigraph:
+        edges = device_building.list_edges(there).read()
+        _compare("edges", [by_row[edges]], [expected_by_row[here.edge_rows(tails, heads)]])
+
+
+def _compare_arcs(found: DeviceArcs, expected: Arcs) -> tuple[Array, Array]:
+    """Returns the order that sorts the arcs of each."""
+    _compare("arcs", [found.offsets.read()], [expected.offsets])
+    fields = [np.ones(found.heads.size) if field is None else field.read() for field in found[1:]]
+    order, its_order = (
+        np.lexsort((heads, owners_of(expected.offsets))) for heads in (fields[0], expected.heads)
+    )
+    _compare("arcs", [field[order] for field in fields], [field[its_order] for field in expected[1:]])
+    return order, its_order
 
 
 def _compare(what: str, found: list[Array], expected: list[Array]) -> None:
-    if not all(map(np.array_equal, map(fetched, found), expected)):
+    if len(found) != len(expected) or not all(map(np.array_equal, found, expected)):
         raise DeviceError(f"on a few trial rows, the set-up on the GPU got other {what} than the host")

@@ -1,89 +1,113 @@
-"""A network that is built on a GPU, by sorting, and stays there. Its arrays are CuPy's."""
+"""A network that is built on a GPU, and stays there. Its arrays are CuPy's."""
 
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 
+from hybir_rapids.algorithms.gpu_driver import Buffer, Driver
+from hybir_rapids.graph import device_building
 from hybir_rapids.graph.arcs import Arcs
+from hybir_rapids.graph.device_building import Built, DeviceArcs, DeviceRows
 from hybir_rapids.graph.network import Network, proper_rows
 from hybir_rapids.graph.ticks import Tick, to_ticks
-from hybir_rapids.numerics.arrays import INDEX, Array, array_module, is_ones, ones
+from hybir_rapids.numerics.arrays import INDEX, Array, DType, array_module, fetched, ones
 from hybir_rapids.numerics.labels import infinity
 
-_SHORT = np.dtype(np.int32)
+_SHORT, _LONG = np.dtype(np.int32), np.dtype(np.int64)
 
 
+@dataclass(frozen=True, eq=False)
 class DeviceNetwork(Network):
-    """A vertex's arcs are in the order of their heads."""
+    """`built` has the way between rows and arcs, so the fields that list the proper rows only count them."""
+
+    built: Built = field(kw_only=True)
 
     @classmethod
     def of(
-        cls, tails: Array, heads: Array, lengths: Array | None, size: int, directed: bool, multigraph: bool
+        cls,
+        driver: Driver,
+        ends: tuple[Array, Array],
+        lengths: Array | None,
+        size: int,
+        directed: bool,
+        multigraph: bool,
     ) -> "DeviceNetwork":
-        proper, closed, tails, heads, lengths = proper_rows(tails, heads, lengths)
-        ticks, tick = (ones(len(tails), _SHORT), Tick()) if lengths is None else to_ticks(lengths, size)
-        keys = np.unique(np.concatenate(_keys_of_rows(tails, heads, directed)))
-        offsets = np.searchsorted(keys, array_module(keys).arange(size + 1, dtype=np.int64) << 32).astype(
-            INDEX
-        )
-        labels = ones(len(keys), _SHORT), ones(len(keys), float)
-        if lengths is not None or multigraph:
-            on = np.searchsorted(keys, np.concatenate(_keys_of_rows(tails, heads, directed)))
-            labels = _labels(on, ticks, len(keys), size, multigraph)
-        arcs = Arcs(offsets, (keys & (2**32 - 1)).astype(INDEX), *labels)
-        return cls(arcs, directed, multigraph, tick, proper, (tails, heads), ticks, closed, "")
-
-    @property
-    def rows(self) -> Array:
-        return np.flatnonzero(np.ones_like(self.row_ends[0])) if self.proper is None else self.proper
+        ticks, tick, closed = (None, Tick(), 0) if lengths is None else _ticks_by_row(*ends, lengths, size)
+        given = (None if column is None else Buffer.of(driver, column) for column in (*ends, ticks))
+        rows = DeviceRows(*given, len(ends[0]), directed)  # type: ignore[arg-type, call-arg]
+        built = device_building.build_arcs(rows, size, _type_of_lengths(ticks, size), multigraph)
+        arcs, proper = _as_arrays(built.arcs), ones(built.proper, _SHORT)
+        return cls(arcs, directed, multigraph, tick, None, ends, proper, closed, "", built=built)
 
     @cached_property
-    def row_to_arcs(self) -> Array:
-        keys, ways = _keys(self.arcs.tails(), self.arcs.heads), _keys_of_rows(*self.row_ends, self.directed)
-        return np.stack([np.searchsorted(keys, way).astype(INDEX) for way in ways])
+    def is_deep(self) -> bool:
+        return device_building.is_deep(self.built)
+
+    def without_rows(self) -> "DeviceNetwork":
+        """The network without the way back to its rows, which edge scores and `inward` need."""
+        nothing = Buffer.allocate(self.built.driver, 0, INDEX)
+        return replace(self, built=self.built._replace(shortest=nothing, row_arcs=nothing))
+
+    def inward(self) -> tuple[Arcs, Array | None]:
+        """The reversed arcs, and where each one came from: None, if the arcs are their own reverse."""
+        if not self.directed:
+            return self.arcs, None
+        arcs, origin = device_building.reverse_arcs(self.built)
+        return _as_arrays(arcs), origin.as_array()
+
+    def on_host_arcs(self, on_arcs: Array, host: Network) -> Array:
+        """Move dependencies from these arcs to those that the host builds from the same rows."""
+        moved, ours = (
+            np.zeros(len(host.arcs.heads)),
+            self.built.row_arcs.read().reshape(-1, self.built.rows.size),
+        )
+        moved[host.row_to_arcs] = fetched(on_arcs)[ours[:, host.rows]]
+        return moved
 
     def by_row(self, on_arcs: Array, row_count: int) -> Array:
-        dependencies: Array = array_module(on_arcs).zeros(row_count)
-        sums, counts = on_arcs[self.row_to_arcs].sum(axis=0), self.arcs.counts
-        sums = sums if is_ones(counts) else sums / counts[self.row_to_arcs[0]]
-        dependencies[self.rows] = sums * self._is_shortest()
-        return dependencies
+        return device_building.gather_rows(self.built, Buffer.of(self.built.driver, on_arcs)).as_array()
 
     def edge_rows(self, tails: Array, heads: Array) -> Array:
         if self.multigraph:
-            return np.flatnonzero(np.ones_like(tails))
-        ends = (tails, heads) if self.directed else (np.minimum(tails, heads), np.maximum(tails, heads))
-        _, first, edge_of_row = np.unique(_keys(*ends), return_index=True, return_inverse=True)
-        in_order, carrying = np.argsort(first), self.rows[self._is_shortest()]
-        first[edge_of_row[carrying]] = carrying
-        rows: Array = first[in_order]
-        return rows
+            rows: Array = array_module(tails).arange(len(tails), dtype=INDEX)
+            return rows
+        return device_building.list_edges(self.built).as_array()
 
-    def _is_shortest(self) -> Array:
-        """By proper row: whether no repeat of it is shorter."""
-        if is_ones(self.arcs.lengths):
-            return np.ones_like(self.row_ends[0], bool)
-        is_shortest: Array = self.row_lengths == self.arcs.lengths[self.row_to_arcs[0]]
-        return is_shortest
+    def edge_rows_for_later(self, tails: Array, heads: Array) -> Callable[[], Array]:
+        """They are listed at once, so that a result does not keep the network in the GPU's memory."""
+        return partial(_same, self.edge_rows(tails, heads))
 
 
-def _keys(tails: Array, heads: Array) -> Array:
-    keys: Array = tails.astype(np.int64) << 32 | heads
-    return keys
+def _same(rows: Array) -> Array:
+    return rows
 
 
-def _keys_of_rows(tails: Array, heads: Array, directed: bool) -> list[Array]:
-    return [_keys(tails, heads)] if directed else [_keys(tails, heads), _keys(heads, tails)]
+def _ticks_by_row(tails: Array, heads: Array, lengths: Array, size: int) -> tuple[Array, Tick, int]:
+    """Each row's ticks, or 0 if it has no arc; how they were made; and how many rows are closed."""
+    proper, closed, _, _, its_lengths = proper_rows(tails, heads, lengths)
+    assert its_lengths is not None
+    ticks, tick = to_ticks(its_lengths, size)
+    if proper is None:
+        return ticks, tick, closed
+    by_row = array_module(ticks).zeros(len(tails), _LONG)
+    by_row[proper] = ticks
+    return by_row, tick, closed
 
 
-def _labels(on: Array, ticks: Array, arcs: int, vertices: int, multigraph: bool) -> tuple[Array, Array]:
-    """Each arc's length, and how many rows have that length. `on` has the arc of each row, way by way."""
-    cupy, lengths = array_module(on), ones(arcs, _SHORT)
-    if not is_ones(ticks) and int(ticks.max()) > 1:
-        given = np.concatenate([ticks] * (len(on) // len(ticks))).view(np.uint64)
-        shortest = cupy.full(arcs, 2**63, np.uint64)
-        cupy.minimum.at(shortest, on, given)  # It takes no signed integers of 64 bits.
-        on = on[given == shortest[on]] if multigraph else on
-        longest_path = min(int(ticks.max()) * vertices, float(ticks.sum(dtype=np.float64)))
-        lengths = shortest.astype(_SHORT if longest_path < infinity(_SHORT) else np.int64)
-    return lengths, np.bincount(on, minlength=arcs).astype(float) if multigraph else ones(arcs, float)
+def _type_of_lengths(ticks: Array | None, size: int) -> DType | None:
+    """The narrowest type that is sure to hold every distance, or None if all lengths are 1."""
+    if ticks is None or (longest := int(ticks.max())) <= 1:
+        return None
+    return _SHORT if min(longest * size, float(ticks.sum(dtype=np.float64))) < infinity(_SHORT) else _LONG
+
+
+def _as_arrays(arcs: DeviceArcs) -> Arcs:
+    count = arcs.heads.size
+    return Arcs(
+        arcs.offsets.as_array(),
+        arcs.heads.as_array(),
+        ones(count, _SHORT) if arcs.lengths is None else arcs.lengths.as_array(),
+        ones(count, float) if arcs.counts is None else arcs.counts.as_array(),
+    )

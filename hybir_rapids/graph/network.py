@@ -1,5 +1,6 @@
 """A graph under one choice of lengths: the arcs that the solvers see, and the way back to edges."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -85,6 +86,10 @@ class Network:
         carrying = self.rows[self.row_lengths == taken(self.arcs.lengths, self.row_to_arcs[0])]
         shortest[edge_of_row[carrying]] = carrying
         return np.asarray(shortest[edge_of_row[rows]])
+
+    def edge_rows_for_later(self, tails: Array, heads: Array) -> Callable[[], Array]:
+        """`edge_rows`, for a result whose edges may never be asked for."""
+        return partial(self.edge_rows, tails, heads)
 
     @property
     def unit_of_distance(self) -> float:

@@ -20,6 +20,8 @@ _MOST_TICKS = 2**61
 # Rounding is coarse from this share of a length. Lengths under the second are as good as noise.
 _COARSE, _NOISE = 1e-6, 1e-6
 _GLANCE = 512
+# Up to so many distinct lengths come from a GPU to the host, which spares CuPy most of its compiling.
+_MOST_FETCHED = 2**16
 _MOST_KEPT, _KEPT_PRECISION = 10_000, 1e-10
 
 
@@ -162,8 +164,9 @@ def _on_one_scale(lengths: Array, vertex_count: int, most: int) -> tuple[Array, 
         ticks, per_unit, exact = lengths.astype(np.int64), Fraction(1), True
     else:
         values, inverse = _distinct(lengths)
+        values = fetched(values) if len(values) <= _MOST_FETCHED else values
         ticks, per_unit, exact = _scale(values if floats else values * 1.0, limit)
-        ticks = ticks[inverse]
+        ticks = array_module(lengths).asarray(ticks)[inverse]
     divisor = _common_divisor(ticks)
     slots = min(int((ticks == 0).sum()), vertex_count) + 1
     precision, shortest = (

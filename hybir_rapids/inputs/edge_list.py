@@ -9,7 +9,6 @@ import pandas as pd
 
 from hybir_rapids.advice import option, warn
 from hybir_rapids.errors import InputError
-from hybir_rapids.graph.device_network import DeviceNetwork
 from hybir_rapids.graph.network import Network
 from hybir_rapids.graph.ticks import RangeError
 from hybir_rapids.graph.topology import Topology
@@ -55,7 +54,7 @@ class Groups(NamedTuple):
 @dataclass(eq=False)
 class EdgeList:
     ids: pd.Index
-    #: If these are CuPy arrays, so are the columns, and the network is built on their GPU.
+    #: If these are CuPy arrays, so are the columns, and `job/on_device.py` builds the network.
     tails: Array
     heads: Array
     #: By name: a value for each given row; or the error that using the column as lengths would raise.
@@ -112,7 +111,7 @@ class EdgeList:
 
     def id_of(self, vertex: int) -> Any:
         if self.device_ids:
-            return to_host(self.device_ids.take(np.array([int(vertex)]))).tolist()[0]
+            return self.device_ids.id_of(vertex)
         return self.ids[vertex : vertex + 1].tolist()[0]
 
     def name_row(self, row: int) -> str:
@@ -179,14 +178,7 @@ class EdgeList:
 
     def network(self, weight: Hashable) -> Network:
         name = None if weight is None else self.column_for(weight)
-        if name not in self.networks and is_on_device(self.tails):
-            lengths = None if name is None else self.columns[name]
-            if lengths is not None and not (lengths >= 0).all():
-                raise InputError(f"some row's {name!r} is negative or NaN")
-            self.networks[name] = DeviceNetwork.of(
-                self.tails, self.heads, lengths, len(self.ids), self.directed, self.multigraph
-            )
-        elif name not in self.networks:
+        if name not in self.networks:
             lengths = None if name is None else self.lengths(name)
             kind = self.directed, self.multigraph, self.zones, isinstance(name, Strength)
             try:
@@ -198,10 +190,9 @@ class EdgeList:
             self.networks[name] = replace(network, topology=self.topology)
         return self.networks[name]
 
-    def summary(self, weight: Hashable, notes: tuple[str, ...]) -> dict[str, Any]:
+    def summary(self, weight: Hashable, network: Network, notes: tuple[str, ...]) -> dict[str, Any]:
         """What was understood, for the report."""
-        reading, network = self.reading, self.network(weight)
-        proper = len(network.row_lengths)
+        reading, proper = self.reading, len(network.row_lengths)
         return {
             "format": reading.format,
             "ends": reading.ends or "as the format has them",

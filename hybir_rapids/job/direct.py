@@ -77,7 +77,7 @@ def plan_directly(job: Job) -> Plan | None:
         if (len(sources) - 1) * each > allowed * (_IF_SHORT if read < _SHORT_SEARCH else 1):
             return None
     seconds = len(sources) * each
-    if seconds > _WORTH_A_GPU and job.execution.devices != "cpu" and discovery.find_gpus()[0]:
+    if seconds > _WORTH_A_GPU and job.execution.devices != "cpu" and discovery.usable_gpus()[0]:
         return None
     return whole_network(job, seconds)
 

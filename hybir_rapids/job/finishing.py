@@ -13,7 +13,7 @@ from hybir_rapids.graph.zones import distances_without_exits, without_exits, wit
 from hybir_rapids.job.direct import Outcome
 from hybir_rapids.job.preparing import Job
 from hybir_rapids.job.scaling import Sizes, edge_scores, factor, vertex_scores
-from hybir_rapids.numerics.arrays import Array, array_module, fetched
+from hybir_rapids.numerics.arrays import Array, array_module, beside, fetched
 from hybir_rapids.outputs import report
 from hybir_rapids.outputs.result import Result
 from hybir_rapids.planning.planner import REPEATABLE_SLOTS
@@ -71,14 +71,14 @@ def finish(
         seconds=seconds,
         teps=network.edge_count * whole_searches / sum(seconds.values()),
         verification=verification,
-        input=job.edges.summary(job.question.lengths, job.notes),
+        input=job.edges.summary(job.question.lengths, network, job.notes),
         unrouted=float(outcome.dependencies.unrouted[0]) if job.demand.pairs else None,
         sampling=sampling,
         standard_error=standard_error,
     )
-    return Result(
-        job.edges, columns, by_row, partial(network.edge_rows, job.edges.tails, job.edges.heads), found
-    )
+    ends = job.edges.tails, job.edges.heads
+    edge_rows = network.edge_rows_for_later(*ends) if job.question.edge_scores else partial(np.arange, 0)
+    return Result(job.edges, columns, by_row, edge_rows, found)
 
 
 def explanation(job: Job, plan: Plan, demand: Demand, slots: dict[str, int], notes: list[str]) -> str:
@@ -95,7 +95,7 @@ def explanation(job: Job, plan: Plan, demand: Demand, slots: dict[str, int], not
     )
     return report.as_text(
         [
-            *report.input_rows(job.edges.summary(job.question.lengths, job.notes)),
+            *report.input_rows(job.edges.summary(job.question.lengths, network, job.notes)),
             report.graph_row(len(job.edges.ids), network.edge_count, network.directed, sources),
             *report.plan_rows(plan.strategy.name, plan.solver, _parts(plan, slots), notes),
             ("batches", f"{batches:,}, of up to {plan.batch_size:,} sources"),
@@ -129,14 +129,19 @@ def _parts(plan: Plan, slots: dict[str, int]) -> list[dict[str, Any]]:
 def _scores(job: Job, sums: Dependencies) -> tuple[dict[str, Array], Array]:
     """By vertex and by input row."""
     question, network, zones, by_row = job.question, job.network, job.edges.zones, np.zeros(0)
+    sizes = _sizes(job)
     if metric := job.demand.metric:
+        there = array_module(sums.vertices)
+        sizes = Sizes(
+            there.asarray(sizes.vertices), there.asarray(sizes.sources), beside(sizes.own, sums.vertices)
+        )
         by_vertex = (
             distances_without_exits(sums.vertices, network.arcs, job.demand, zones)
             if zones
             else sums.vertices
         )
         unit = network.unit_of_distance
-        reach = np.maximum(by_vertex[:, 0] - _sizes(job).own, 0)  # Each search finds its own source too.
+        reach = np.maximum(by_vertex[:, 0] - sizes.own, 0)  # Each search finds its own source too.
         by_vertex = np.stack([reach, by_vertex[:, 1] * (1 / unit if metric.reciprocal else unit)], axis=1)
     else:
         sums = without_round_trips(sums, network.arcs, job.demand, zones) if zones else sums
@@ -144,14 +149,14 @@ def _scores(job: Job, sums: Dependencies) -> tuple[dict[str, Array], Array]:
         by_vertex = without_exits(by_vertex, zones) if zones else by_vertex
     if question.edge_scores:
         by_row = edge_scores(
-            network.by_row(sums.arcs, len(job.edges.tails)), _sizes(job), question, network.directed
+            network.by_row(sums.arcs, len(job.edges.tails)), sizes, question, network.directed
         )
-    return vertex_scores(by_vertex, _sizes(job), question, network.directed), by_row
+    return vertex_scores(by_vertex, sizes, question, network.directed), by_row
 
 
 def _sizes(job: Job) -> Sizes:
     sources = job.demand.sources[: len(job.edges.ids)]
-    return Sizes(array_module(sources).asarray(len(sources)), sources.sum(), sources)
+    return Sizes(np.asarray(len(sources)), sources.sum(), sources)
 
 
 def _as_endpoint(job: Job, sums: Dependencies) -> tuple[Array, Array]:
@@ -161,7 +166,7 @@ def _as_endpoint(job: Job, sums: Dependencies) -> tuple[Array, Array]:
     if job.network.directed:
         starting = np.bincount(arcs.tails(), sums.arcs, arcs.vertex_count) - sums.vertices
     else:  # Of the vertices that a source reaches, about k in n are sources too.
-        starting = both * job.demand.sources / (1 + job.question.k / size)
+        starting = both * beside(job.demand.sources, both) / (1 + job.question.k / size)
     return starting, both - starting
 
 
@@ -179,18 +184,19 @@ def _question_epsilon(job: Job, by_vertex: Array, by_row: Array) -> None:
 def _standard_error(job: Job, sums: Dependencies, scores: Array) -> dict[str, Any] | None:
     """Of the top vertex scores, from how much the sampled sources differ in what they give them."""
     k, size = int(job.question.k), len(job.edges.ids)
-    top = np.argpartition(scores, -min(_TOP, size))[-_TOP:]
-    top = top[np.lexsort(np.stack([top, -scores[top]]))]
-    if not scores[top].any():
+    top = fetched(np.argpartition(scores, -min(_TOP, size))[-_TOP:])
+    order = np.lexsort((top, -(highest := fetched(scores[top]))))
+    top, highest = top[order], highest[order]
+    if not highest.any():
         return None
-    total, squares = sums.vertices[top], sums.squares[top]
+    total, squares = fetched(sums.vertices[top]), fetched(sums.squares[top])
     if job.question.endpoints:  # A source adds to each target that it reaches, and all of those to itself.
-        own, as_target = (ends[top] for ends in _as_endpoint(job, sums))
+        own, as_target = (fetched(ends[top]) for ends in _as_endpoint(job, sums))
         squares = squares + job.demand.targets[top] * (2 * total + as_target) + own**2
         total = total + as_target + own
     variance = np.maximum(squares - total**2 / k, 0) / (k - 1)
     sizes = _sizes(job)._replace(own=job.demand.sources[top])
     scale = factor(sizes, job.question, job.network.directed, bool(job.question.endpoints))
     errors = scale * np.sqrt(k * variance * (1 - k / size))
-    vertices = [job.edges.id_of(vertex) for vertex in fetched(top)]
-    return {"vertices": vertices, "scores": scores[top].tolist(), "estimates": errors.tolist()}
+    vertices = [job.edges.id_of(vertex) for vertex in top]
+    return {"vertices": vertices, "scores": highest.tolist(), "estimates": errors.tolist()}

@@ -1,13 +1,15 @@
 """A job whose edges are on a cluster is set up there too, so that its caller never holds the graph."""
 
 import pickle
+import threading
 import uuid
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import copy_context
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import cloudpickle
 import dask
@@ -28,6 +30,7 @@ Value = TypeVar("Value")
 
 # The scheduler keeps a short log for each topic for ever, so all jobs share one.
 _TOPIC = "hybir-progress"
+_listeners, _subscribing = WeakKeyDictionary[Any, dict[str, Callable[[int, int], None]]](), threading.Lock()
 
 
 def can_be_sent(question: Question) -> bool:
@@ -97,14 +100,34 @@ def _give_up() -> None:
 def _show_progress(client: Any, token: str, wanted: bool | None, stack: ExitStack) -> None:
     bars: dict[int, Callable[[int], object]] = {}
 
-    def advance(event: tuple[float, tuple[str, int, int]]) -> None:
-        job, total, count = event[1]
-        if job == token:
-            bars[total] = bars.get(total) or stack.enter_context(progress_bar(wanted, total, 0))
-            bars[total](count)
+    def advance(total: int, count: int) -> None:
+        bars[total] = bars.get(total) or stack.enter_context(progress_bar(wanted, total, 0))
+        bars[total](count)
 
     if wanted is not False:
-        client.subscribe_topic(_TOPIC, advance)
+        stack.enter_context(_listening(client, token, advance))
+
+
+@contextmanager
+def _listening(client: Any, token: str, advance: Callable[[int, int], None]) -> Iterator[None]:
+    """Hear of one job's progress. A client has one handler for a topic, so all its jobs share that."""
+
+    def pass_on(event: tuple[float, tuple[str, int, int]]) -> None:
+        job, total, count = event[1]
+        if listener := jobs.get(job):
+            listener(total, count)
+
+    with _subscribing:
+        if not (jobs := _listeners.setdefault(client, {})):
+            client.subscribe_topic(_TOPIC, pass_on)
+        jobs[token] = advance
+    try:
+        yield
+    finally:
+        with _subscribing, suppress(Exception):  # The client may be closed.
+            del jobs[token]
+            if not jobs:
+                client.unsubscribe_topic(_TOPIC)
 
 
 def _run(job: bytes, token: str, annotations: dict[str, Any], in_command: bool) -> tuple[Any, list[Any]]:

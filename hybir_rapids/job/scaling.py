@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from hybir_rapids.inputs.question import Question
-from hybir_rapids.numerics.arrays import Array
+from hybir_rapids.numerics.arrays import Array, array_module
 
 #: The one column of a raw result.
 SUMS = "sums"
@@ -15,7 +15,7 @@ SUMS = "sums"
 class Sizes(NamedTuple):
     """For each sum: the vertices of its graph, the weight of their sources, and its own vertex's weight.
 
-    They are on the device that the sums are on.
+    For closeness, they are on the device that the sums are on.
     """
 
     vertices: Any
@@ -51,7 +51,8 @@ def _betweenness(sums: Array, sizes: Sizes, question: Question, directed: bool) 
     # In one graph, only the sampled sources differ from the rest, so no factor is made for each vertex.
     scores: Array = sums * scale(sizes._replace(own=0.0))
     sampled = np.flatnonzero(sizes.own)
-    scores[sampled] = sums[sampled] * scale(sizes._replace(own=sizes.own[sampled]))
+    factors = scale(sizes._replace(own=sizes.own[sampled]))
+    scores[sampled] = sums[sampled] * array_module(sums).asarray(factors)
     return scores
 
 
@@ -71,7 +72,9 @@ def factor(sizes: Sizes, question: Question, directed: bool, ends_count: bool) -
     divisor = (
         sources * (ends - 1.0) if question.normalized else sources * (2 - directed) / np.maximum(ends, 1)
     )
-    return np.where(ends < 2, 1.0, _ratio(1.0, divisor, np.nan))
+    return np.where(ends < 2, 1.0, _ratio(1.0, divisor, np.nan))[
+        ()
+    ]  # CuPy takes a scalar, but no host array.
 
 
 def _ratio(above: Any, below: Any, otherwise: float) -> Any:

@@ -1,10 +1,12 @@
 """A sample of sources, run through the job's own plan and through a judge."""
 
+import logging
 from collections.abc import Callable
 from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
+from dask.utils import format_time
 
 from hybir_rapids.devices import discovery
 from hybir_rapids.devices.interface import cause_of
@@ -16,8 +18,8 @@ from hybir_rapids.job.preparing import Job
 from hybir_rapids.numerics.arrays import Array
 from hybir_rapids.numerics.labels import no_cutoff
 
-_MOST_SOURCES, _FEWEST_SOURCES = 32, 4
-_REFERENCE_ARCS = 10_000_000
+_MOST_SOURCES, _FEWEST_SOURCES = 32, 2
+_REFERENCE_ARCS, _SECONDS_PER_ARC, _WORTH_A_NOTICE = 10_000_000, 4e-7, 10
 _REFERENCE_TOLERANCE = 1e-9
 # cuGraph sums in float32, and counts paths in integers as wide as the ids it is given.
 _CUGRAPH_TOLERANCE, _CUGRAPH_MOST_PATHS = 1e-4, 2**63 - 1
@@ -33,6 +35,9 @@ def verify(job: Job, demand: Demand, run: Callable[[Demand], Dependencies]) -> d
         len(candidates),
         max(min(_REFERENCE_ARCS // (len(network.arcs.heads) + 1), _MOST_SOURCES), _FEWEST_SOURCES),
     )
+    if (seconds := size * len(network.arcs.heads) * _SECONDS_PER_ARC) > _WORTH_A_NOTICE:
+        notice = "hybir_rapids: verifying %d sources in plain Python, which takes about %s"
+        logging.getLogger("hybir_rapids").warning(notice, size, format_time(seconds))
     chosen = np.random.default_rng(0).choice(candidates, size, replace=False)
     sources = demand.sources * np.isin(np.arange(len(demand.sources)), chosen)
     sample = demand._replace(sources=sources, symmetric=False, on_arcs=not demand.metric, with_squares=False)
@@ -105,7 +110,7 @@ def _why_not_cugraph(network: Network, sample: Demand, weighted: bool, most_path
         return "there is no path for cuGraph to score"
     if find_spec("cugraph") is None:
         return "cuGraph is not installed"
-    return "" if discovery.find_gpus()[0] else "cuGraph has no GPU to run on"
+    return "" if discovery.usable_gpus()[0] else "cuGraph has no GPU to run on"
 
 
 def cugraph_dependencies(network: Network, sources: Array) -> Array:

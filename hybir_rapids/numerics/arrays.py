@@ -31,6 +31,17 @@ def fetched(values: Any) -> Array:
     return np.asarray(values.get() if is_on_device(values) else values)
 
 
+def beside(values: Array, other: object) -> Array:
+    """Floats from the host, on the device of another array. Only those that are unusual are copied."""
+    if not is_on_device(other):
+        return values
+    cupy, usual = array_module(other), float(2 * np.count_nonzero(values) > len(values))
+    there: Array = cupy.full(len(values), usual)
+    if len(others := np.flatnonzero(values != usual)):
+        there[cupy.asarray(others)] = cupy.asarray(values[others])
+    return there
+
+
 def offsets_of(sizes: Array, dtype: Any = INDEX) -> Array:
     """Where each run starts, when runs of these sizes are laid end to end; then the total."""
     offsets = np.zeros(len(sizes) + 1, dtype)

@@ -14,10 +14,9 @@ import pandas as pd
 
 from hybir_rapids.advice import warn
 from hybir_rapids.devices.interface import cause_of
-from hybir_rapids.errors import InputError
-from hybir_rapids.inputs.device_ids import DeviceIds
+from hybir_rapids.errors import DeviceError, InputError
 from hybir_rapids.inputs.edge_list import EdgeList
-from hybir_rapids.numerics.arrays import Array, array_module, fetched
+from hybir_rapids.numerics.arrays import Array, fetched
 from hybir_rapids.outputs.report import Report
 
 SCORE = "betweenness_centrality"
@@ -42,12 +41,18 @@ class Result:
     @cached_property
     def vertices(self) -> Any:
         """Columns: vertex, and betweenness_centrality or the measure that was asked for."""
-        return self._frame({"vertex": slice(None)}, self._by_vertex)
+        return self._guarded(Result._vertex_frame)
 
     @cached_property
     def edges(self) -> Any:
         """Columns: src, dst, betweenness_centrality. An undirected edge has one row, with src <= dst."""
         self._require_edge_scores()
+        return self._guarded(Result._edge_frame)
+
+    def _vertex_frame(self) -> Any:
+        return self._frame({"vertex": slice(None)}, self._by_vertex)
+
+    def _edge_frame(self) -> Any:
         rows = self._edge_rows()
         tails, heads = self._edges.tails[rows], self._edges.heads[rows]
         if not self._edges.directed:
@@ -115,8 +120,8 @@ class Result:
 
     def _frame(self, ends: dict[str, Array | slice], scores: dict[str, Array]) -> Any:
         edges, scored = self._edges, {name: values.astype(self._dtype) for name, values in scores.items()}
-        if edges.device_ids:
-            return self._frame_on_device(edges.device_ids, ends, scored)
+        if ids := edges.device_ids:
+            return import_module("cudf").DataFrame({name: ids.take(at) for name, at in ends.items()} | scored)
         columns = {}
         if groups := edges.groups:
             keys = groups.keys.take(groups.of(np.arange(len(edges.ids))[next(iter(ends.values()))]))
@@ -129,10 +134,10 @@ class Result:
             if isinstance(edges.ids.dtype, np.dtype) and edges.ids.dtype.kind in "iuf":
                 columns[name] = np.array(edges.ids.to_numpy()[vertices])
                 continue
-            ids = edges.ids[vertices].copy(deep=True)
-            for level in range(ids.nlevels):
-                values = ids.get_level_values(level)
-                its_name = f"{level}_{name}" if isinstance(ids, pd.MultiIndex) else name
+            chosen = edges.ids[vertices].copy(deep=True)
+            for level in range(chosen.nlevels):
+                values = chosen.get_level_values(level)
+                its_name = f"{level}_{name}" if isinstance(chosen, pd.MultiIndex) else name
                 columns[its_name] = pd.Series(values, dtype=values.dtype, copy=False)
         frame = pd.DataFrame(columns | scored, copy=False)
         if edges.library == "pandas":
@@ -146,21 +151,41 @@ class Result:
                 return converted.cast(dict.fromkeys(ends, edges.id_dtype))
         return converted
 
-    def _frame_on_device(
-        self, ids: DeviceIds, ends: dict[str, Array | slice], scores: dict[str, Array]
-    ) -> Any:
-        """A GPU that has died takes the ids with it, but the CPUs' scores are not lost."""
-        every = array_module(self._edges.tails).arange(len(self._edges.ids))
+    def _guarded(self, make: Callable[["Result"], Any]) -> Any:
+        """Make a frame. If the GPU that holds the ids fails at that, the host makes it."""
+        if not (ids := self._edges.device_ids):
+            return make(self)
         try:
-            return import_module("cudf").DataFrame(
-                {name: ids.take(every[at]) for name, at in ends.items()} | scores
-            )
+            return make(self)
         except Exception as error:
-            ranks = {f"{name}_rank": fetched(every[at]) for name, at in ends.items()}
+            failure = f"hybir_rapids: the GPU cannot make the frame ({cause_of(error)})"
+        try:
+            values = ids.on_host
+        except Exception:  # A GPU that has died takes the ids with it, but the CPUs' scores are not lost.
+            frame = make(self._on_host(self._edges.ids))
+            ranks = {name: f"{name}_rank" for name in ("vertex", "src", "dst") if name in frame}
+            place = f"{next(iter(ranks.values()))!r} is the place of each id among the sorted ids, from 0"
             warn(
-                f"hybir_rapids: the GPU cannot give the vertex ids ({cause_of(error)}). So the scores come "
-                f"in a pandas frame, where {next(iter(ranks))!r} is the place of each id among the sorted "
-                "ids, from 0",
+                f"{failure}, nor give the ids. So the scores come in a pandas frame, where {place}",
                 RuntimeWarning,
             )
-            return pd.DataFrame(ranks | {name: fetched(values) for name, values in scores.items()})
+            return frame.rename(columns=ranks)
+        frame = make(self._on_host(values))
+        try:
+            frame, outcome = import_module("cudf").from_pandas(frame), "the host has made it"
+        except Exception:
+            outcome = "the scores come in a pandas frame"
+        warn(f"{failure}, so {outcome}", RuntimeWarning)
+        return frame
+
+    def _on_host(self, ids: pd.Index) -> "Result":
+        """A copy that needs no GPU, and makes pandas frames with these ids."""
+        try:
+            edges = replace(self._edges.on_host(), ids=ids, device_ids=None, library="pandas")
+            by_vertex = {name: fetched(values) for name, values in self._by_vertex.items()}
+            edge_rows = partial(copy, fetched(self._edge_rows()))
+            result = Result(edges, by_vertex, fetched(self._by_row), edge_rows, self.report)
+        except Exception as error:
+            raise DeviceError(f"the scores were on a GPU that has failed ({cause_of(error)})") from None
+        result._dtype = self._dtype
+        return result

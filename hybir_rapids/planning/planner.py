@@ -9,6 +9,7 @@ import numpy as np
 
 from hybir_rapids.algorithms.bidirectional.algorithm import Bidirectional
 from hybir_rapids.algorithms.brandes.algorithm import Brandes
+from hybir_rapids.algorithms.distances.algorithm import SingleSearches
 from hybir_rapids.algorithms.hybir.strategy import Hybir
 from hybir_rapids.algorithms.interface import PREPARED, Algorithm
 from hybir_rapids.algorithms.multi_source.layout import betweenness_on_gpu
@@ -318,9 +319,9 @@ class Planner:
 def least_on_a_gpu(core: Core, demand: Demand) -> int:
     """The bytes that the whole graph needs there, with the search that suits its shape."""
     (whole,) = cut_in(core).parts
-    if core.shape.small_world or demand.metric:
+    if core.shape.small_world:
         return betweenness_on_gpu(whole.arcs, whole.plain).least + 8 * len(whole.arcs.heads) * demand.on_arcs
-    return Brandes(whole).footprint_for(demand, on_gpu=True).least
+    return (SingleSearches if demand.metric else Brandes)(whole).footprint_for(demand, on_gpu=True).least
 
 
 def bytes_held(core: Core) -> Held:

@@ -25,7 +25,7 @@ _MOST_THREADS = 4096
 
 class LocalRuntime(Runtime):
     def __init__(self, execution: Execution, held: Held, gpu_bytes: int | None = 0) -> None:
-        gpus, why_none = ([], "") if execution.devices == "cpu" else discovery.find_gpus()
+        gpus, why_none = ([], "") if execution.devices == "cpu" else discovery.usable_gpus()
         super().__init__([], [f"no GPU: {why_none}"] if why_none else [], execution.devices == "gpu")
         if gpus and gpu_bytes is None and execution.devices != "gpu":
             gpus, self.notes = [], [GPUS_SIT_OUT]

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import dask.system
@@ -27,6 +28,8 @@ from hybir_rapids.runtime.versions import if_same_version, mismatch
 # After so long without a heartbeat, a worker's batches run elsewhere.
 _SECONDS_OF_SILENCE = 30.0
 _SECONDS_BETWEEN_LOOKS, _LEAST_WAIT_FOR_OTHERS, _URGENT = 0.5, 2.0, 10**6
+# A GPU worker must import CuPy, and compile and launch a kernel, before it can answer.
+_MOST_WAIT_FOR_A_GPU = 120.0
 # Dask starts to spill at the first share of a worker's memory. A job counts on at least the second.
 _SPILLING, _LEAST_SHARE = 0.6, 0.1
 
@@ -44,18 +47,25 @@ class Member:
     host: str = ""
 
 
-def own_gpu(is_tagged: bool) -> Gpu | None:
-    """Neither tags nor NVML tell a dask-cuda worker from a plain one, but its plugins do."""
-    plugins = {
-        type(plugin).__module__.partition(".")[0] for plugin in distributed.get_worker().plugins.values()
-    }
-    return next(iter(discovery.find_gpus()[0]), None) if is_tagged or "dask_cuda" in plugins else None
-
-
-def describe(with_gpu: bool, is_tagged: bool, gpu_bytes: int) -> Member:
+def describe(with_gpu: bool, gpu_bytes: int) -> Member:
     """Runs on each worker."""
-    gpu, free = own_gpu(is_tagged) if with_gpu else None, int(host_memory() * _SPILLING)
+    gpu, free = (
+        next(iter(discovery.usable_gpus()[0]), None) if with_gpu else None,
+        int(host_memory() * _SPILLING),
+    )
     return Member(int(dask.system.CPU_COUNT), free, gpu, discovery.probe(gpu, gpu_bytes) if gpu else 0)
+
+
+def workers_of(client: Any) -> dict[str, Any]:
+    """What the scheduler knows of every worker.
+
+    Before Dask 2026.11, a client may answer from a cache that its own periodic call, which lists few
+    workers or none, has just overwritten. So a list that is too short is asked for again.
+    """
+    while True:
+        info = client.scheduler_info(n_workers=-1)
+        if len(workers := info.get("workers", {})) >= info.get("n_workers", 0):
+            return dict(workers)
 
 
 class WorkerRegistry:
@@ -80,6 +90,7 @@ class WorkerRegistry:
         )
         #: By address: a question's future, then the answer. Text says why the worker is unfit.
         self._answers: dict[str, Any] = {}
+        self._drives_a_gpu: dict[str, Any] = {}
         self._heartbeats: dict[str, tuple[float, float]] = {}
         self._members: dict[str, Member] = {}
         #: Whether some worker must get no task; and the keys of this job that are stuck on a silent one.
@@ -95,7 +106,7 @@ class WorkerRegistry:
         self._gpu_addresses = {name: at for name, at in named.items() if name not in self.unfit}
 
     def close(self) -> None:
-        for answer in self._answers.values():
+        for answer in (*self._answers.values(), *self._drives_a_gpu.values()):
             if isinstance(answer, distributed.Future):
                 answer.release()
 
@@ -112,14 +123,15 @@ class WorkerRegistry:
             return self._members
 
     def _first_members(self) -> dict[str, Member]:
-        """One busy worker does not hold up the start: it joins when it answers."""
+        """One busy worker does not hold up the start: it joins when it answers. A GPU is waited for."""
         start, wake_up, first_answer = time.monotonic(), None, 0.0
         while True:
             if members := self.members(fresh=True):
                 first_answer = first_answer or time.monotonic()
-                if not self.unanswered or time.monotonic() - first_answer > max(
-                    first_answer - start, _LEAST_WAIT_FOR_OTHERS
-                ):
+                patience = max(first_answer - start, _LEAST_WAIT_FOR_OTHERS)
+                if self._awaits_a_gpu(members):
+                    patience = max(patience, _MOST_WAIT_FOR_A_GPU)
+                if not self.unanswered or time.monotonic() - first_answer > patience:
                     return members
             elif not self._answers and (
                 wake_up is None or wake_up.done()
@@ -127,8 +139,21 @@ class WorkerRegistry:
                 wake_up, start = self._client.submit(int, pure=False), time.monotonic()
             time.sleep(_SECONDS_BETWEEN_LOOKS / (25 if self._answers else 5))
 
+    def _awaits_a_gpu(self, members: dict[str, Member]) -> bool:
+        """Whether a worker is still trying its GPU; or the job needs a GPU, and has none so far."""
+        if self._execution.devices == "gpu" and not any(member.gpu for member in members.values()):
+            return True
+        with suppress(CancelledError, TimeoutError):
+            return any(
+                isinstance(self._answers.get(address), distributed.Future)
+                and quick.status == "finished"
+                and quick.result(_SECONDS_BETWEEN_LOOKS) is True
+                for address, quick in self._drives_a_gpu.items()
+            )
+        return True
+
     def _look(self) -> None:
-        everyone = self._client.scheduler_info(n_workers=-1).get("workers", {})
+        everyone = workers_of(self._client)
         allowed = {at: everyone[at] for at in sorted(everyone) if self._is_allowed(at, everyone[at])}
         if not allowed and not self._waiting:
             logging.getLogger("hybir_rapids").warning("hybir_rapids: waiting for a worker to join")
@@ -163,10 +188,13 @@ class WorkerRegistry:
             isinstance(answer, distributed.Future) and answer.status in ("cancelled", "lost")
         ):
             with_gpu = self._execution.devices != "cpu" and not self._first
-            question = if_same_version(
-                __name__, describe.__name__, with_gpu, "GPU" in facts["resources"], self._gpu_bytes
+            ask = partial(self._client.submit, workers=[address], pure=False)
+            if with_gpu:  # This is answered at once, where trying the GPU takes seconds.
+                quick = if_same_version(discovery.__name__, discovery.worker_drives_a_gpu.__name__)
+                self._drives_a_gpu[address] = ask(quick, priority=_URGENT + 1)
+            return ask(
+                if_same_version(__name__, describe.__name__, with_gpu, self._gpu_bytes), priority=_URGENT
             )
-            return self._client.submit(question, workers=[address], priority=_URGENT, pure=False)
         if isinstance(answer, distributed.Future) and answer.done():
             with suppress(CancelledError, TimeoutError, distributed.KilledWorker):
                 if isinstance(told := answer.result(_SECONDS_BETWEEN_LOOKS), str):

@@ -13,7 +13,7 @@ PROGRAMS = [
     for variant in itertools.product(
         ("brandes.cu", "multi_source.cu", "contraction.cu", "distances.cu"), *[(False, True)] * 2
     )
-] + [Program("probe.cu", False, False, BLOCK)]
+] + [Program(file, False, False, BLOCK) for file in ("probe.cu", "set_up.cu")]
 
 
 def compile_for(program, architecture):

@@ -1,4 +1,4 @@
-"""Jobs that stay on the GPU, on the stand-ins and the host device. test_real_gpu.py has the real ones."""
+"""Jobs that stay on the GPU, with real CuPy on the host. test_real_gpu.py has those on a real GPU."""
 
 import pickle
 from functools import partial
@@ -10,20 +10,17 @@ import pytest
 
 from hybir_rapids import Execution, InputError, VerificationError, betweenness, closeness
 from hybir_rapids import hybrid_betweenness_centrality as vertex_scores
-from hybir_rapids.graph import device_network
+from hybir_rapids.devices.gpu import Gpu
+from hybir_rapids.graph import device_building
 from hybir_rapids.graph.ticks import to_ticks
 from hybir_rapids.numerics.counts import WIDE
-from tests.support import cupy, rapids
+from tests.support import host_cupy, rapids
 from tests.support.graphs import SCORE, assert_close, grid, karate, kronecker, random_case
 from tests.support.oracle import by_listing
 from tests.support.rapids import Frame
 
 ON_GPUS, ON_CPUS = Execution(devices="gpu"), Execution(devices="cpu")
-
-
-@pytest.fixture(autouse=True)
-def device(stand_ins, add_host_device):
-    return add_host_device()
+pytestmark = [pytest.mark.dev, pytest.mark.usefixtures("cuda_gpu")]
 
 
 def stayed(result):
@@ -42,6 +39,7 @@ def assert_like_the_host(given, frame, function=betweenness, **asked):
     return found, expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [lambda ids: ids - 3, lambda ids: ids * 10**9, lambda ids: "v" + ids.astype(str)]
 )
@@ -59,6 +57,7 @@ def test_the_conformance_graphs(name):
         assert_close(found.rows, expected.rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("counts", [np.dtype(float), WIDE])
 def test_cugraphs_graphs_against_listed_paths(counts, choose):
     choose(counts=counts)
@@ -75,6 +74,8 @@ def test_cugraphs_graphs_against_listed_paths(counts, choose):
         assert_close(found.vertices.to_pandas()[SCORE], expected[0])
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("most_fetched", [0, 2**16])
 @pytest.mark.parametrize(
     "lengths",
     [
@@ -88,9 +89,10 @@ def test_cugraphs_graphs_against_listed_paths(counts, choose):
         lambda rng: np.zeros(5),
     ],
 )
-def test_ticks_are_the_hosts(lengths):
+def test_ticks_are_the_hosts(lengths, most_fetched, real_cupy, monkeypatch):
+    monkeypatch.setattr("hybir_rapids.graph.ticks._MOST_FETCHED", most_fetched)
     lengths = lengths(np.random.default_rng(0))
-    (found, tick), expected = to_ticks(cupy.asarray(lengths), 50), to_ticks(lengths, 50)
+    (found, tick), expected = to_ticks(real_cupy.asarray(lengths), 50), to_ticks(lengths, 50)
     assert found.tolist() == expected[0].tolist() and tick == expected[1]
 
 
@@ -116,11 +118,15 @@ def test_many_sources_a_picture_and_a_pickle(tmp_path):
 
 
 @pytest.mark.parametrize(("weight", "directed"), [(None, False), ("w", True)])
-def test_nothing_of_the_edge_lists_size_crosses(device, choose, weight, directed):
+def test_nothing_of_the_edge_lists_size_crosses(choose, weight, directed):
     choose(rows_for_a_gpu=1000)
     frame = kronecker(12).assign(w=lambda rows: (1 + rows.index % 5) / 10)
+    vertex_scores(Frame(karate()), 10, weight=weight and "weight", directed=directed, execution=ON_GPUS)
+    vertex_scores(Frame(frame[:2000]), 10, weight=weight, directed=directed)  # The trials copy their graphs.
+    host_cupy.COUNTS.clear()
     vertex_scores(Frame(frame), 10, weight=weight, directed=directed)
-    assert device.launches and cupy.COPIED[0] + device.written + device.fetched < 0.2 * len(frame)
+    assert host_cupy.COUNTS["launches"] and host_cupy.COUNTS["bytes copied"] < 0.2 * len(frame)
+    assert not any(len(values) > 10 for values in rapids.FETCHED)
 
 
 @pytest.mark.parametrize(
@@ -132,7 +138,6 @@ def test_nothing_of_the_edge_lists_size_crosses(device, choose, weight, directed
         (karate(), {"execution": Execution("partitioned", devices="gpu")}, "need a plan"),
         (karate() / 2, {"execution": ON_GPUS}, "the host's checks"),
         (karate().assign(oneway=lambda rows: rows.index % 2), {"execution": ON_GPUS}, "the host's checks"),
-        (grid(1, 300), {"execution": ON_GPUS, "sources": [0]}, "too deep"),
         (grid(40), {"cutoff": 2}, "several devices"),
     ],
 )
@@ -149,33 +154,60 @@ def test_a_bad_length_is_named_by_its_row():
         betweenness(Frame(karate().replace({"weight": {5: -1}})), weight="weight", execution=ON_GPUS)
 
 
-def test_a_gpu_with_no_room_leaves_the_set_up_to_the_host(monkeypatch):
-    def full(*_):
-        raise MemoryError("std::bad_alloc")
-
-    monkeypatch.setattr(device_network, "_keys", full)
-    found = betweenness(Frame(karate()), execution=ON_GPUS)
-    assert "no room" in found.report.notes[-1]
-    assert_close(found.rows, betweenness(karate()).rows)
+def test_a_gpu_with_no_room_leaves_the_set_up_to_the_host_before_it_sorts(monkeypatch):
+    frame = kronecker(10).assign(w=lambda rows: rows.index / 7)
+    monkeypatch.setattr("hybir_rapids.graph.device_network.to_ticks", None)
+    host_cupy.DEVICE_MEMORY.capacity = host_cupy.DEVICE_MEMORY.used + 130 * len(frame)
+    with pytest.warns(RuntimeWarning, match="the GPU has no room"):
+        found = betweenness(Frame(frame), k=[1], weight="w", execution=ON_GPUS)
+    assert_close(found.rows, betweenness(frame, k=[1], weight="w", execution=ON_CPUS).rows)
 
 
 @pytest.fixture
 def wrong_set_up(monkeypatch):
-    monkeypatch.setattr(
-        device_network, "_keys_of_rows", lambda tails, heads, _: [device_network._keys(heads, tails)]
-    )
+    build = device_building.build_arcs
+
+    def backwards(rows, *more):
+        return build(rows._replace(tails=rows.heads, heads=rows.tails), *more)
+
+    monkeypatch.setattr(device_building, "build_arcs", backwards)
 
 
-def test_a_wrong_set_up_fails_its_trial(device, wrong_set_up):
-    device.trusted = False
+def test_a_wrong_set_up_fails_its_trial(wrong_set_up, monkeypatch):
+    monkeypatch.setattr(Gpu, "_passed", set())
     with pytest.warns(RuntimeWarning, match="got other arcs than the host"):
-        found = betweenness(Frame(karate()), execution=ON_GPUS)
-    assert_close(found.rows, betweenness(karate(), execution=ON_CPUS).rows)
+        found = betweenness(Frame(karate()), directed=True, execution=ON_GPUS)
+    assert_close(found.rows, betweenness(karate(), directed=True, execution=ON_CPUS).rows)
 
 
-def test_a_sound_set_up_passes_its_trial_and_verify_checks_it(device, request):
-    device.trusted = False
-    assert stayed(betweenness(Frame(karate()), execution=ON_GPUS))
+def test_a_sound_set_up_passes_its_trial_and_verify_checks_it(request):
+    assert stayed(betweenness(Frame(karate()), directed=True, verify=True, execution=ON_GPUS))
     request.getfixturevalue("wrong_set_up")
     with pytest.raises(VerificationError):
         betweenness(Frame(karate()), directed=True, verify=True, execution=ON_GPUS)
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("weight", [None, "w"])
+@pytest.mark.parametrize("function", [betweenness, closeness])
+def test_a_deep_graph_stays_and_is_searched_singly(function, weight, directed):
+    frame = grid(4, 40).assign(w=lambda rows: 1 + rows.index % 3)
+    frame = pd.concat([frame, frame[::2].rename(columns={"src": "dst", "dst": "src"})], ignore_index=True)
+    asked = {"k": 6, "random_state": 0, "weight": weight, "directed": directed, "verify": True}
+    found, _ = assert_like_the_host(Frame(frame), frame, function, **asked)
+    assert "a search for each source" in str(found.report)
+
+
+def test_a_small_world_with_a_long_tail_turns_to_single_searches():
+    frame = pd.concat([kronecker(8), grid(1, 180) * 1 + 256, pd.DataFrame({"src": [0], "dst": [256]})])
+    frame = pd.concat([frame, pd.DataFrame({"src": 0, "dst": range(1, 256)})], ignore_index=True)
+    found, _ = assert_like_the_host(Frame(frame), frame, k=[5])
+    assert "a search for each source" in str(found.report)
+
+
+@pytest.mark.parametrize("dtype", ["int8", "uint8", "int16", "uint32", "int64", "uint64"])
+@pytest.mark.parametrize("end", ["min", "max"])
+def test_ids_at_the_ends_of_every_integer_type(dtype, end):
+    first = getattr(np.iinfo(dtype), end) - (33 if end == "max" else 0)
+    frame = karate()[["source", "target"]].astype(dtype) + np.dtype(dtype).type(first)
+    assert_like_the_host(Frame(frame), frame, sources=frame["source"][:1].tolist())

@@ -104,3 +104,14 @@ def test_parts_that_share_a_roomy_gpu_keep_their_arenas(add_host_device, choose)
         )
         allocations.append(device.allocations)
     assert allocations[0] == allocations[1]
+
+
+@pytest.mark.parametrize("measure", ["betweenness", "closeness"])
+@pytest.mark.parametrize("weight", [None, "w"])
+def test_a_gpu_searches_a_deep_graph_singly_and_a_small_world_in_groups(add_host_device, measure, weight):
+    add_host_device()
+    for frame, names in ((grid(150), ("Brandes", "single")), (FRAME, ("multi-source", "bit-parallel"))):
+        edges = frame.assign(w=1 + frame.index % 9)
+        execution = Execution(solver="frontier", devices="gpu")
+        plan, _ = plan_for(edges, execution, k=100, weight=weight, measure=measure, edge_scores=False)
+        assert plan.algorithms[0].name.startswith(names)

@@ -11,13 +11,10 @@ import pandas as pd
 import pytest
 
 import hybir_rapids
-from hybir_rapids.algorithms.gpu_driver import BLOCK, COMPILER_OPTIONS, Program
 from hybir_rapids.devices.discovery import find_gpus
 from hybir_rapids.inputs.collections import library_of
 from hybir_rapids.inputs.foreign import edge_list_of
 from hybir_rapids.job.verification import cugraph_dependencies
-from hybir_rapids.numerics.arrays import is_on_device
-from tests.support import cupy as stand_in
 
 pytestmark = [
     pytest.mark.rapids,
@@ -53,51 +50,6 @@ def test_our_signatures_begin_with_cugraphs(name):
     assert ours[: len(theirs)] == theirs
 
 
-def test_the_cupy_calls():
-    import cupy
-
-    from hybir_rapids.devices.cuda import as_struct
-
-    source = Program("contraction.cu", False, False, BLOCK).source()
-    assert cupy.RawModule(code=source, options=COMPILER_OPTIONS).options == COMPILER_OPTIONS
-    assert accepts(cupy.RawModule.get_function, "self", "rise")
-    assert accepts(cupy.empty, 8, np.uint8)
-    assert accepts(cupy.ndarray.set, "self", "array") and accepts(cupy.ndarray.get, "self")
-    assert accepts(cupy.cuda.MemoryPointer.memset_async, "self", 0, 8) and hasattr(
-        cupy.cuda.MemoryPointer, "ptr"
-    )
-    assert accepts(cupy.cuda.runtime.memGetInfo) and accepts(cupy.cuda.runtime.getDeviceCount)
-    assert accepts(cupy.cuda.runtime.getDeviceProperties, 0) and accepts(cupy.cuda.runtime.driverGetVersion)
-    assert hasattr(cupy.cuda.MemoryPointer, "__add__")
-    assert cupy.cuda.Device(1).id == 1 and hasattr(cupy.cuda.Device, "__enter__")
-    assert "__call__(self, grid, block, args" in cupy.RawKernel.__call__.__doc__
-    assert as_struct(np.arange(5)).size == 1 and as_struct(np.arange(5)).itemsize == 40
-
-
-def test_cupy_has_all_that_its_stand_in_allows():
-    import cupy
-
-    for name, keywords in stand_in.FUNCTIONS.items():
-        function = getattr(cupy, name)
-        assert not keywords or set(keywords) <= inspect.signature(function).parameters.keys(), name
-    assert all(callable(getattr(cupy, name)) for name in (*stand_in.MAKERS, *stand_in.UFUNCS))
-    assert all(
-        hasattr(cupy.ndarray, name) for name in (*stand_in.METHODS, "device", "tolist", "T", "__iter__")
-    )
-    assert accepts(cupy.searchsorted, "sorted", "values", "right") and accepts(
-        cupy.bincount, "x", "weights", 5
-    )
-    assert all(
-        accepts(function, "a", np.int64) for function in (cupy.empty_like, cupy.ones_like, cupy.zeros_like)
-    )
-    assert (
-        accepts(cupy.full, 5, 1, np.uint64)
-        and hasattr(cupy.minimum, "at")
-        and hasattr(cupy.cuda.Device, "use")
-    )
-    assert is_on_device(cupy.ndarray.__new__(cupy.ndarray, 0, _no_init=True))
-
-
 def test_the_rmm_calls_leave_the_global_allocator_alone():
     import cupy
     import rmm
@@ -109,6 +61,8 @@ def test_the_rmm_calls_leave_the_global_allocator_alone():
     with mock.patch.object(cupy.cuda, "Device"), CudaGpu(0).active():
         assert cupy.cuda.get_allocator() is rmm_cupy_allocator
     assert cupy.cuda.get_allocator() == before
+    assert accepts(rmm.mr.PoolMemoryResource.pool_size, "self")
+    assert rmm.mr.ArenaMemoryResource and rmm.mr.CudaAsyncMemoryResource
     assert accepts(rmm.mr.get_current_device_resource)
     for method in ("get_upstream", "get_allocation_limit", "get_allocated_bytes"):
         assert accepts(getattr(rmm.mr.LimitingResourceAdaptor, method), "self")

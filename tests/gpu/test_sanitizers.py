@@ -49,9 +49,8 @@ def work_out(sanitizer, folder, *solvers):
     "sanitizer", [*(pytest.param(one, marks=pytest.mark.slow) for one in ("address", "thread")), "none"]
 )
 def test_the_kernels_run_clean(sanitizer):
-    ended = work_out(
-        sanitizer, UDFS, "Brandes", "MultiSourceBellmanFord", "ContractionHierarchy", "SingleSearches"
-    )
+    searches = "Brandes", "MultiSourceBellmanFord", "ContractionHierarchy", "SingleSearches", "DistanceRows"
+    ended = work_out(sanitizer, UDFS, "set-up", *searches)
     assert ended.returncode == 0 and "Sanitizer" not in ended.stderr, ended.stderr[-4000:]
 
 

@@ -1,4 +1,4 @@
-"""Our handling of RAPIDS objects, on stand-ins. test_real_gpu.py has the real ones."""
+"""Our handling of RAPIDS objects, on stand-ins that hold real CuPy arrays."""
 
 import pickle
 import sys
@@ -22,7 +22,7 @@ from tests.support.graphs import SCORE, assert_close, grid, karate
 from tests.support.rapids import Frame, Series
 
 ON_CPUS = Execution(devices="cpu")
-pytestmark = pytest.mark.usefixtures("stand_ins")
+pytestmark = [pytest.mark.dev, pytest.mark.usefixtures("real_cupy")]
 
 
 @pytest.fixture
@@ -167,8 +167,16 @@ def install(monkeypatch, machine):
         (2, 2, None, 5, 1.8, [5]),
         (90, 90, SimpleNamespace(get_upstream=lambda: LIMITED), 25, 18, []),
         (50, 10**6, None, 200, 45, []),
+        (10, 30, SimpleNamespace(pool_size=lambda: 80 << 20), 5, 18, [72, 36, 18]),
     ],
-    ids=["a free card", "a pool that is empty", "a pool that is full", "a cap", "managed memory"],
+    ids=[
+        "a free card",
+        "a pool that is empty",
+        "a pool that is full",
+        "a cap",
+        "managed memory",
+        "a large pool",
+    ],
 )
 def test_memory_is_tried_only_where_the_driver_has_too_little(
     monkeypatch, driver_has, resource_gives, resource, needed, room, asked
@@ -204,7 +212,8 @@ def test_ids_are_numbered_on_the_host_if_the_gpu_has_no_room(monkeypatch):
     monkeypatch.setattr(rapids.Series, "factorize", full)
     assert_close(betweenness(Frame(karate())).rows, betweenness(karate()).rows)
     assert not rapids.FETCHED  # Dense integers need no `factorize`.
-    assert_close(betweenness(Frame(karate() * 1000)).rows, betweenness(karate()).rows)
+    with pytest.warns(RuntimeWarning, match="the ids are numbered on the host"):
+        assert_close(betweenness(Frame(karate() * 1000)).rows, betweenness(karate()).rows)
     assert rapids.FETCHED
 
 
@@ -222,7 +231,8 @@ def test_the_scores_outlive_the_gpu_that_had_the_ids(monkeypatch):
         raise RuntimeError("cudaErrorIllegalAddress")
 
     result = betweenness(Frame(karate() + 7))
-    monkeypatch.setattr(rapids.Index, "take", dead)
+    monkeypatch.setattr(rapids.CUDF, "DataFrame", dead)
+    monkeypatch.setattr(rapids.Index, "to_pandas", dead)
     with pytest.warns(RuntimeWarning, match="'vertex_rank' is the place of each id"):
         found = result.vertices
     pd.testing.assert_frame_equal(
@@ -235,9 +245,10 @@ def test_cugraph_does_not_judge_more_vertices_than_float32_counts(judge, monkeyp
     assert "float32" in judge(grid(4))["reason"]
 
 
-def test_the_race_has_large_directed_and_pooled_cases(monkeypatch, add_host_device):
-    add_host_device()
-    machine, seen = install(monkeypatch, rapids.Machine(2**30, 2**30, 2**30, "plain")), set()
+@pytest.mark.slow
+def test_the_race_has_large_directed_and_pooled_cases(monkeypatch, cuda_gpu):
+    machine, seen = rapids.Machine(2**30, 2**30, 2**30, "plain"), set()
+    monkeypatch.setattr(sys.modules["rmm"], "mr", machine.modules["rmm"].mr)
     for name, size in (("_EDGES", 200), ("_MANY_EDGES", 400), ("_BLOCKS", 4)):
         monkeypatch.setattr(racing, name, size)
 

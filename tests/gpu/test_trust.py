@@ -12,7 +12,7 @@ from hybir_rapids.algorithms.brandes.cpu import CpuBrandes
 from hybir_rapids.algorithms.contraction.algorithm import ContractionHierarchy
 from hybir_rapids.algorithms.gpu_driver import UDFS
 from hybir_rapids.algorithms.steps import CPU
-from hybir_rapids.command import checking
+from hybir_rapids.command import checking, racing
 from hybir_rapids.command.main import main
 from hybir_rapids.devices import trials
 from hybir_rapids.planning import balance
@@ -85,8 +85,9 @@ def test_the_work_of_a_gpu_that_fails_in_mid_job_moves(add_host_device, monkeypa
 
 
 @pytest.mark.slow
-def test_check(stand_ins, monkeypatch, add_host_device, gpus, miscompiled, capsys):
+def test_check(monkeypatch, add_host_device, gpus, miscompiled, capsys):
     monkeypatch.setattr(checking, "find_spec", lambda _: None)
+    monkeypatch.setattr(racing, "find_spec", lambda _: None)
     assert main(["check"]) == 0 and "none in this test" in capsys.readouterr().out
     assert main(["check", "--devices", "gpu"]) == 1
     add_host_device(trusted=False)

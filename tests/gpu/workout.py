@@ -1,6 +1,7 @@
 """python -m tests.gpu.workout SANITIZER FOLDER ALGORITHM...: every kernel, on small graphs, checked."""
 
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,9 @@ from hybir_rapids import Execution, betweenness, closeness
 from hybir_rapids.algorithms.gpu_driver import Arena, Buffer
 from hybir_rapids.algorithms.multi_source.gpu import GpuMultiSource
 from hybir_rapids.algorithms.registry import ALGORITHMS
-from hybir_rapids.devices import discovery
+from hybir_rapids.devices import discovery, set_up_trial
+from hybir_rapids.graph import device_building
+from hybir_rapids.graph.device_building import DeviceRows
 from hybir_rapids.numerics.counts import NARROW, WIDE
 from hybir_rapids.overrides import overriding
 from tests.support.graphs import assert_close, grid
@@ -41,6 +44,16 @@ def work_out(device, algorithm):
         assert algorithm.sums_distances or np.allclose(found.rows, expected.rows, 1e-9, 0)
 
 
+def set_up(device):
+    set_up_trial.numbering(device)
+    for kind in ((False, False, False), (True, True, True), (True, False, False)):
+        set_up_trial.building(device, set_up_trial.Kind(*kind))
+    tails = np.arange(99, dtype=np.uint32)
+    for heads, is_deep in ((tails + 1, True), (tails // 9, False)):
+        rows = DeviceRows(Buffer.of(device, tails), Buffer.of(device, heads), None, 99, False)
+        assert device_building.is_deep(device_building.build_arcs(rows, 100, None, False)) == is_deep
+
+
 def apart(arena, size, dtype, zeros=Arena.zeros):
     """Within one arena, the sanitizer could not see where a buffer ends."""
     return Buffer.allocate(zeros(arena, size, dtype).driver, size, dtype)
@@ -50,7 +63,10 @@ if __name__ == "__main__":
     sanitizer, folder, *names = sys.argv[1:]
     if sanitizer == "address":
         Arena.zeros = apart
+    new_device = partial(
+        HostDevice, sanitizer=None if sanitizer == "none" else sanitizer, folder=Path(folder)
+    )
+    if "set-up" in names:
+        set_up(new_device())
     for algorithm in [algorithm for algorithm in ALGORITHMS if algorithm.__name__ in names]:
-        work_out(
-            HostDevice(sanitizer=None if sanitizer == "none" else sanitizer, folder=Path(folder)), algorithm
-        )
+        work_out(new_device(), algorithm)

@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from hybir_rapids.algorithms.gpu_driver import UDFS
+from hybir_rapids.devices import set_up_trial
 from hybir_rapids.devices.gpu import Gpu
-from tests.support import cupy
 
 SHIM = Path(__file__).with_name("host_cuda.hpp")
 BUILD = Path(__file__).parents[2] / "build" / "host-kernels"
@@ -76,19 +76,18 @@ class HostDevice(Gpu):
         if not self.trusted:
             super().try_out(trial)
 
-    def try_set_up(self):
-        if not self.trusted:
-            super().try_set_up()
+    def try_set_up(self, step, *variant):
+        """The rounding of lengths needs CuPy, which has its own harness."""
+        if not self.trusted and step is not set_up_trial.rounding:
+            super().try_set_up(step, *variant)
 
     def free_memory(self, needed):
         return self.claimed
 
     def adopt(self, array):
-        assert array._host.flags.c_contiguous
-        return array._host.view(np.uint8), array._host.ctypes.data
+        raise NotImplementedError("CuPy's arrays belong on tests.support.host_cupy")
 
-    def as_array(self, memory):
-        return cupy.ndarray(memory)
+    as_array = adopt
 
     def allocate(self, size):
         if self.used + size > self.memory:

@@ -1,18 +1,29 @@
-"""Stand-ins for cuDF, cuGraph and RMM on pandas and NumPy, with the habits of the real ones."""
+"""Stand-ins for cuDF, cuGraph and RMM on pandas, with the habits of the real ones. They hold CuPy arrays."""
 
+import ctypes
 import threading
 from contextlib import nullcontext
 from functools import partial
+from importlib import import_module
+from importlib.machinery import ModuleSpec
 from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 
-from tests.support import cupy
+from hybir_rapids.numerics.arrays import is_on_device
 
 #: All that cuDF has copied to the host.
 FETCHED = []
+
+
+def _as_cupy(values):
+    """The real cuDF has them on the device already, so this is no copy between host and device."""
+    cupy = import_module("cupy")
+    array, values = cupy.empty(len(values), values.dtype), np.ascontiguousarray(values)
+    ctypes.memmove(array.data.ptr, values.ctypes.data, values.nbytes)
+    return array
 
 
 class _OnDevice:
@@ -35,7 +46,6 @@ class _OnDevice:
 
     def to_pandas(self):
         FETCHED.append(self._host)
-        cupy.COPIED[0] += np.sum(self._host.memory_usage(deep=True))
         return self._host.copy()
 
 
@@ -46,7 +56,7 @@ class _Values(_OnDevice):
 
     @property
     def values(self):
-        return cupy.ndarray(self._host.to_numpy())
+        return _as_cupy(self._host.to_numpy())
 
     def isna(self):
         return SimpleNamespace(any=self._host.isna().any)
@@ -62,7 +72,7 @@ class Series(_Values):
 
     def factorize(self, sort=False):
         numbers, ids = self._host.factorize(sort=sort)
-        return cupy.ndarray(numbers), Index(ids)
+        return _as_cupy(numbers), Index(ids)
 
 
 class Index(_Values):
@@ -73,7 +83,7 @@ class Index(_Values):
         return Index(self._host.take(_contents(positions)))
 
     def get_indexer(self, target):
-        return cupy.ndarray(self._host.get_indexer(target._host))
+        return _as_cupy(self._host.get_indexer(target._host))
 
 
 class Frame(_OnDevice):
@@ -91,7 +101,10 @@ class Frame(_OnDevice):
 
 
 def _contents(values):
-    cupy.COPIED[0] += values.nbytes if isinstance(values, np.ndarray) else 0
+    if is_on_device(values):
+        contents = np.empty(len(values), values.dtype)
+        ctypes.memmove(contents.ctypes.data, values.data.ptr, contents.nbytes)
+        return contents
     return getattr(values, "_host", values)
 
 
@@ -101,18 +114,20 @@ def on_device(host):
     )
 
 
-def from_pandas(host):
-    cupy.COPIED[0] += np.sum(host.memory_usage(deep=True))
-    return on_device(host)
-
-
 def concat(columns, ignore_index):
     if len(set(map(type, columns))) > 1:
         raise TypeError("when concatenating indices you must provide ONLY indices")
     return Series(pd.concat([column._host for column in columns], ignore_index=ignore_index))
 
 
-CUDF = SimpleNamespace(from_pandas=from_pandas, DataFrame=Frame, Series=Series, Index=Index, concat=concat)
+CUDF = SimpleNamespace(
+    from_pandas=on_device,
+    DataFrame=Frame,
+    Series=Series,
+    Index=Index,
+    concat=concat,
+    __spec__=ModuleSpec("cudf", None),
+)
 
 
 class Graph:
@@ -200,7 +215,7 @@ class Machine:
             PoolMemoryResource=lambda upstream, initial_pool_size: ("pool", upstream),
         )
         self.modules = {
-            "cupy": cupy.module(
+            "cupy": SimpleNamespace(
                 cuda=SimpleNamespace(Device=self._device, using_allocator=nullcontext, runtime=runtime)
             ),
             "rmm": SimpleNamespace(DeviceBuffer=self._buffer, mr=resources),
@@ -221,7 +236,3 @@ class Machine:
         before = getattr(self._current, "index", 0)
         habits = {"use": lambda _: self._use(index), "__exit__": lambda *_: self._use(before)}
         return type("Device", (), habits | {"__enter__": habits["use"]})()
-
-
-def modules():
-    return {"cudf": CUDF, "cugraph": CUGRAPH, **Machine(2**30, 2**30, 2**30).modules}

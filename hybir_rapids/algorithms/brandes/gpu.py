@@ -7,12 +7,13 @@ import numpy as np
 
 from hybir_rapids.algorithms.brandes.layout import Border, BrandesLayout, BrandesSolver, Search
 from hybir_rapids.algorithms.gpu_driver import Arena, Buffer, Driver
-from hybir_rapids.algorithms.gpu_memory import DeviceMemory, Sums
-from hybir_rapids.algorithms.interface import Allowance, Lanes
+from hybir_rapids.algorithms.gpu_memory import DeviceMemory, Sums, Zeros
+from hybir_rapids.algorithms.interface import Allowance, Lanes, Layout
+from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.graph.demand import Demand, Dependencies
-from hybir_rapids.numerics.arrays import INDEX, Array
-from hybir_rapids.numerics.counts import CountOverflowError
-from hybir_rapids.numerics.labels import Label, infinity, pick
+from hybir_rapids.numerics.arrays import INDEX, Array, DType, is_on_device, is_ones
+from hybir_rapids.numerics.counts import CountOverflowError, as_counts
+from hybir_rapids.numerics.labels import Label, pick
 from hybir_rapids.overrides import chosen
 
 #: How many sources keep a GPU busy.
@@ -28,11 +29,9 @@ class GpuBrandes(BrandesSolver):
         self.sums = Sums(*map(len, self.no_dependencies()[:3]))
 
     def _arrays(self) -> tuple[Any, ...]:
-        layout, arcs = self.layout, self.layout.arcs.counted_in(self.layout.counts)
-        shortest_out = np.full(arcs.vertex_count, infinity(layout.distances), layout.distances)
-        np.minimum.at(shortest_out, arcs.tails(), arcs.lengths)
-        sizes = layout.interior, layout.border, arcs.vertex_count, self.demand.cutoff
-        return (arcs, *arcs.reversed(), shortest_out, self.targets, *sizes), self.sums.blank()
+        layout = self.layout
+        inward = layout.turned or (layout.arcs.reversed() if layout.needs_reverse else (layout.arcs, None))
+        return search_graph(layout, layout.arcs, inward, self.targets, self.demand.cutoff), self.sums.blank()
 
     def begin(self, sources: Array, weights: Array) -> Search:
         graph, sums = self.memory.part(self._arrays)
@@ -41,13 +40,8 @@ class GpuBrandes(BrandesSolver):
         return _GpuSearch(self, self._state(graph, arena, len(sources)), own_sums, arena, sources, weights)
 
     def _state(self, graph: Any, arena: Arena, lanes: int) -> Any:
-        """Room for so many searches."""
-        layout, size = self.layout, lanes * self.layout.arcs.vertex_count
-        labels = arena.zeros(size, layout.distances), arena.zeros(size, layout.counts)
-        queues = (arena.zeros(length, INDEX) for length in (size, size, 2 * size, 4 * lanes))
-        state = graph, (labels, arena.zeros(size, float), *queues)
-        self.memory.launch("blank", lanes * self.memory.driver.block, state, 0)
-        return state
+        layout = self.layout
+        return blank_searches(self.memory, graph, arena, lanes, layout.distances, layout.counts)
 
     def _traverse(self, lanes: Lanes, leaving: Array | None, border: Border) -> Dependencies:
         graph, sums = self.memory.part(self._arrays)
@@ -63,7 +57,48 @@ class GpuBrandes(BrandesSolver):
                 border.entered[some] = search.retreat(leaving[some], floors)
 
         self.memory.in_passes(len(lanes.sources), int(np.count_nonzero(self.demand.sources)), run)
-        return self.no_dependencies() if leaving is None else Dependencies(*self.sums.read(sums))
+        if leaving is None:
+            return self.no_dependencies()
+        return Dependencies(*self.sums.read(sums, stays=is_on_device(self.layout.arcs.heads)))
+
+
+def search_graph(
+    layout: Layout, arcs: Arcs, inward: tuple[Arcs, Array | None] | None, targets: Array | None, cutoff: int
+) -> tuple[Any, ...]:
+    """What the kernels' `SearchGraph` is made from. Closeness has no inward arcs, counts or targets."""
+
+    def fields(some: Arcs) -> tuple[Any, ...]:
+        counts = None if is_ones(some.counts) or not inward else as_counts(some.counts, layout.counts)
+        return some.offsets, some.heads, None if is_ones(some.lengths) else some.lengths, counts
+
+    turned, origin = inward or (arcs, None)
+    shortest_out, sizes = Zeros(arcs.vertex_count, layout.distances), (layout.interior, layout.border)
+    own_inward = None if turned is arcs else fields(turned)
+    return fields(arcs), own_inward, origin, shortest_out, targets, *sizes, arcs.vertex_count, cutoff
+
+
+def blank_searches(
+    memory: DeviceMemory, graph: Any, arena: Arena, lanes: int, distances: DType, counts: DType | None
+) -> tuple[Any, ...]:
+    """The kernels' `SearchGraph`, and `Searches` with room for so many lanes."""
+    outward, inward, *rest = graph
+    size = lanes * graph[-2]
+    sums = (None, None) if counts is None else (arena.zeros(size, counts), arena.zeros(size, float))
+    queues = (arena.zeros(length, INDEX) for length in (size, size, 2 * size, 4 * lanes))
+    state = (outward, inward or outward, *rest), (arena.zeros(size, distances), *sums, *queues)
+    memory.launch("blank", lanes * memory.driver.block, state, None)
+    return state
+
+
+def in_turns(memory: DeviceMemory, kernel: str, lanes: int, fields: tuple[Any, ...], status: Buffer) -> None:
+    """Launch a kernel again and again, until all of its blocks are done."""
+    is_first, unfinished = True, True
+    while unfinished:
+        turn = is_first, chosen("per_launch", _WORK_PER_LAUNCH), status.clear()
+        memory.launch(kernel, lanes * memory.driver.block, fields, turn)
+        is_first, (overflowed, unfinished) = False, status.read()
+        if overflowed:
+            raise CountOverflowError
 
 
 class _GpuSearch(Search):
@@ -102,10 +137,4 @@ class _GpuSearch(Search):
         return Dependencies(*self._solver.sums.read(self._sums))
 
     def _in_turns(self, kernel: str, *fields: Any) -> None:
-        memory, is_first, unfinished = self._solver.memory, True, True
-        while unfinished:
-            turn = is_first, chosen("per_launch", _WORK_PER_LAUNCH), self._status.clear()
-            memory.launch(kernel, self._shape[0] * memory.driver.block, self._state, fields, turn)
-            is_first, (overflowed, unfinished) = False, self._status.read()
-            if overflowed:
-                raise CountOverflowError
+        in_turns(self._solver.memory, kernel, self._shape[0], (self._state, fields), self._status)

@@ -27,6 +27,12 @@ class BrandesLayout(Layout):
     #: Whether every arc is one path of one tick.
     plain: bool
     directed: bool = field(default=True, kw_only=True)
+    #: The reversed arcs and where each came from, if a GPU has built them.
+    turned: tuple[Arcs, Array | None] | None = field(default=None, kw_only=True)
+
+    @property
+    def needs_reverse(self) -> bool:
+        return self.directed or self.border > 0
 
     @property
     def first_exit(self) -> int:
@@ -35,8 +41,9 @@ class BrandesLayout(Layout):
     def footprint(self, on_gpu: bool) -> Footprint:
         vertices, arcs, distance = self.arcs.vertex_count, len(self.arcs.heads), self.distances.itemsize
         on_border = self.border * (2 * distance + 40)
-        if on_gpu:  # It has the arcs both ways, with every label written out.
-            fixed = arcs * (2 * distance + 28) + vertices * (distance + 32) + 8 + GPU_SCRATCH
+        if on_gpu:
+            inward = (bytes_in(self.arcs) + 4 * arcs) * self.needs_reverse
+            fixed = bytes_in(self.arcs) + inward + vertices * (distance + 24) + GPU_SCRATCH
             return Footprint(fixed, vertices * (distance + 32) + on_border + 64, 1, GPU_SCRATCH)
         fixed, by_arc = bytes_in(self.arcs) + 16 * vertices, 8 + (distance + 4) * (not self.plain)
         fixed += 0 if self.plain else 8 * arcs  # Dijkstra's search has the counts written out.
@@ -84,6 +91,8 @@ class BrandesSolver(BorderSolver):
 
     @cached_property
     def targets(self) -> Array:
+        if not self.layout.border:
+            return self.demand.targets
         return np.concatenate([self.demand.targets[: self.layout.interior], np.zeros(2 * self.layout.border)])
 
     @abstractmethod

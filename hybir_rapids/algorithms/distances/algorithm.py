@@ -13,9 +13,11 @@ from hybir_rapids.algorithms.distances.hierarchy import CpuHierarchySums
 from hybir_rapids.algorithms.distances.layout import DistanceLayout
 from hybir_rapids.algorithms.distances.rows import CpuRows
 from hybir_rapids.algorithms.distances.searches import CpuSearches
+from hybir_rapids.algorithms.distances.single_gpu import GpuSearches
 from hybir_rapids.algorithms.interface import Algorithm
 from hybir_rapids.algorithms.multi_source.algorithm import MultiSourceBellmanFord, inward_of
 from hybir_rapids.algorithms.multi_source.gpu import LANES
+from hybir_rapids.algorithms.multi_source.gpu_cost import seconds_in_groups
 from hybir_rapids.algorithms.multi_source.layout import MultiSourceLayout
 from hybir_rapids.algorithms.workload import NANOSECOND, TASK_SECONDS, Estimate, Workload, missed
 from hybir_rapids.graph.demand import Demand
@@ -33,26 +35,27 @@ _LEVELS_IN_SMALL_WORLDS, _LEVELS_OF_BALLS = 5, 60
 _SWEPT_AT_ONCE, _SWEPT_UNMERGED = 2**15, 256
 
 
-class _OnArcs(Algorithm):
-    """A GPU runs all of these the same way."""
+class _InGroups(Algorithm):
+    """A GPU runs both of these as rows of distances."""
 
     sums_distances, gpu_solver, gpu_lanes = True, GpuDistances, LANES
 
 
-class SingleSearches(_OnArcs):
-    name, cpu_solver = "single searches for distances", CpuSearches
+class SingleSearches(Algorithm):
+    name, sums_distances = "single searches for distances", True
+    cpu_solver, gpu_solver, gpu_lanes = CpuSearches, GpuSearches, Brandes.gpu_lanes
 
     @classmethod
     def guess(cls, part: Part, work: Workload) -> Estimate:
-        seconds = Brandes.guess(part, work._replace(on_gpus=False)).per_source
+        seconds = Brandes.guess(part, work).per_source
         return Estimate(0, seconds * (_OF_BREADTH_FIRST if part.plain else _OF_DIJKSTRA))
 
     def _lay_out(self, counts: DType) -> DistanceLayout:
         arcs = self.part.arcs
-        return DistanceLayout(self.part.interior, 0, arcs.lengths.dtype, NARROW, arcs, 12)
+        return DistanceLayout(self.part.interior, 0, arcs.lengths.dtype, NARROW, arcs, 12, is_single=True)
 
 
-class BitParallelBfs(_OnArcs):
+class BitParallelBfs(_InGroups):
     name, cpu_solver, takes_lengths = "bit-parallel searches for distances", masks.CpuMasks, False
 
     @classmethod
@@ -63,6 +66,8 @@ class BitParallelBfs(_OnArcs):
 
     @classmethod
     def guess(cls, part: Part, work: Workload) -> Estimate:
+        if work.on_gpus:
+            return Estimate(0, seconds_in_groups(part, work) * _OF_ROWS)
         size, lanes = part.interior, min(max(work.sources, 1), masks.LANES)
         levels = _LEVELS_IN_SMALL_WORLDS if work.shape.small_world else work.shape.levels
         if work.density > 0.5 and not work.shape.small_world:
@@ -86,7 +91,7 @@ class BitParallelBfs(_OnArcs):
 
 
 @dataclass(frozen=True, eq=False)
-class DistanceRows(_OnArcs):
+class DistanceRows(_InGroups):
     name, cpu_solver = "multi-source searches for distances", CpuRows
 
     #: Its order, its pruned arcs and its costs serve here too.

@@ -37,12 +37,13 @@ class GpuDistances(DistanceSolver):
         def run(some: slice, arena: Arena) -> None:
             state = graph, arena.lasting(partial(groups_in, arena, self.memory, graph[2], graph[3], rows))
             GroupPass(self.memory, state, arena, sources[some], weights[some]).add_distances(
-                on_device, as_words(self.metric)
+                on_device, metric_words(self.metric)
             )
 
         self.memory.in_passes(len(sources), int(np.count_nonzero(self.demand.sources)), run)
         sums += (on_device.as_array() if is_on_device(sums) else on_device.read()).reshape(-1, 2)
 
 
-def as_words(metric: Metric) -> tuple[int, ...]:
+def metric_words(metric: Metric) -> tuple[int, ...]:
+    """The kernels' `Metric`."""
     return *metric[:3], int(np.float64(metric.tier_length).view(np.int64))

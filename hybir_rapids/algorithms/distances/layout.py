@@ -4,6 +4,7 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 
+from hybir_rapids.algorithms.brandes.layout import GPU_SCRATCH
 from hybir_rapids.algorithms.interface import Footprint, Layout, Solver
 from hybir_rapids.algorithms.multi_source.layout import gpu_footprint
 from hybir_rapids.algorithms.multi_source.pruning import Renumbering
@@ -22,8 +23,15 @@ class DistanceLayout(Layout):
     width: int = 1
     inbound: Array | None = None
     renumbering: Renumbering | None = None
+    #: Whether a GPU searches from each source alone, and not from groups.
+    is_single: bool = False
 
     def footprint(self, on_gpu: bool) -> Footprint:
+        if on_gpu and self.is_single:
+            by_vertex = self.interior * (self.distances.itemsize + 16)
+            return Footprint(
+                bytes_in(self.arcs[:3]) + by_vertex + GPU_SCRATCH, by_vertex + 64, 1, GPU_SCRATCH
+            )
         if on_gpu:
             return gpu_footprint(
                 self.arcs, bytes_in(self.arcs[:3]) + 16 * self.interior, self.distances.itemsize, 0

@@ -14,6 +14,7 @@ from hybir_rapids.algorithms.interface import PREPARED, Algorithm
 from hybir_rapids.algorithms.multi_source.cpu import CpuMultiSource, Effort, Workspace
 from hybir_rapids.algorithms.multi_source.distances import MOST_PASSES
 from hybir_rapids.algorithms.multi_source.gpu import LANES, GpuMultiSource
+from hybir_rapids.algorithms.multi_source.gpu_cost import seconds_in_groups
 from hybir_rapids.algorithms.multi_source.hubs import Branches, branches
 from hybir_rapids.algorithms.multi_source.layout import HOPS, MultiSourceLayout
 from hybir_rapids.algorithms.multi_source.pruning import Renumbering, pruned
@@ -74,6 +75,8 @@ class _MultiSource(Algorithm):
         is_set_up = any(isinstance(one, _MultiSource) and one.layouts for one in PREPARED.of(part).values())
         hubs = (_HUBS_IF_DIRECTED if part.directed else _HUBS) * (part.interior + len(part.arcs.heads))
         set_up = (hubs * NANOSECOND + TASK_SECONDS / 2) * (work.cold or not is_set_up)
+        if work.on_gpus:
+            return Estimate(set_up, seconds_in_groups(part, work))
         effort = cls._likely_effort(part, work, width)
         return Estimate(set_up, _per_source(part, work, width, effort, cls.by_levels))
 
@@ -109,7 +112,9 @@ class _MultiSource(Algorithm):
         guessed = self.guess(part, work).per_source
         in_doubt = Brandes.guess(part, work).per_source < _GAIN_BEYOND_DOUBT * guessed
         per_probe = chosen("groups_per_probe", _GROUPS_PER_PROBE)
-        if work.sources <= width * (min(_GROUPS_TO_PROBE if in_doubt else per_probe, per_probe) - 1):
+        if work.on_gpus or work.sources <= width * (
+            min(_GROUPS_TO_PROBE if in_doubt else per_probe, per_probe) - 1
+        ):
             return Estimate(0, guessed)
         # Searches that reach the first hub are of one kind, and the others are mostly far shorter.
         split, workspace = (
@@ -270,8 +275,6 @@ def _per_source(part: Part, work: Workload, width: int, effort: Effort, by_level
         + flows * slowed(12 * width)
         + relax * effort.relaxed * slowed(3 * distances)
     )
-    whole = group * max(-(-work.sources // width), 1) + _FRESH_ROW * vertices * width / _WIDTHS[-1] * (
-        not work.on_gpus
-    )
+    whole = group * max(-(-work.sources // width), 1) + _FRESH_ROW * vertices * width / _WIDTHS[-1]
     singly = effort.gave_up * Brandes.guess(part, work).per_source
     return whole * NANOSECOND / max(work.sources, 1) + singly
