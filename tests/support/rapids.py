@@ -196,7 +196,12 @@ def betweenness_centrality(graph, k, normalized, endpoints):
     return Frame({"vertex": np.arange(size), "betweenness_centrality": scores / len(k) / (size - 1)})
 
 
-CUGRAPH = SimpleNamespace(Graph=Graph, MultiGraph=MultiGraph, betweenness_centrality=betweenness_centrality)
+CUGRAPH = SimpleNamespace(
+    Graph=Graph,
+    MultiGraph=MultiGraph,
+    betweenness_centrality=betweenness_centrality,
+    __spec__=ModuleSpec("cugraph", None),
+)
 
 
 class Machine:
