@@ -14,7 +14,7 @@ import pandas as pd
 
 from benchmarks import graphs, peers
 from benchmarks.hybrid import as_the_gpu
-from benchmarks.measuring import Table, check
+from benchmarks.measuring import Table, check, in_new_process
 from hybir_rapids import Execution, hybrid_betweenness_centrality, hybrid_edge_betweenness_centrality
 from hybir_rapids.algorithms.brandes.algorithm import Brandes
 from hybir_rapids.algorithms.contraction.algorithm import ContractionHierarchy
@@ -100,6 +100,10 @@ def on_the_host(_):
 
 def on_real_cupy(_):
     """Counts of jobs from a cuDF frame, on the dev extra's CuPy with no GPU. They are no timings."""
+    in_new_process(_count_on_cupy)  # In this one, Dask has imported CuPy before the harness could.
+
+
+def _count_on_cupy():
     real_cupy.pose_as_a_gpu_host()
     hybrid_betweenness_centrality(rapids.Frame(karate()), 10, execution=_ON_GPUS)
     Table("the first unweighted call", "modules loaded").add("the karate club", host_cupy.COUNTS["modules"])

@@ -16,6 +16,9 @@ from tests.support import real_cupy as harness
 from tests.support.host_device import HostDevice
 
 REAL_GPUS, WHY_NO_GPU = discovery.find_gpus()
+HAS_HARNESS = bool(not REAL_GPUS and find_spec("cupy") and shutil.which("gcc"))
+if HAS_HARNESS:
+    host_cupy.install()  # Before the tests are collected, for `dask.dataframe` imports CuPy.
 
 
 @pytest.fixture(autouse=True)
@@ -78,7 +81,7 @@ def real_cupy(monkeypatch):
     """CuPy on the host, with stand-ins for cuDF, cuGraph and RMM. Tests that use it are marked `dev`."""
     if REAL_GPUS:
         pytest.skip("CuPy runs on a real GPU here")
-    if not os.environ.get("HYBIR_DEV_EXTRA") and not (find_spec("cupy") and shutil.which("gcc")):
+    if not os.environ.get("HYBIR_DEV_EXTRA") and not HAS_HARNESS:
         pytest.skip("needs gcc, and the CuPy that the dev extra has")
     for name, module in harness.modules().items():
         monkeypatch.setitem(sys.modules, name, module)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hybir_rapids import Execution, betweenness, closeness
+from hybir_rapids.algorithms.distances.algorithm import DistanceRows
 from hybir_rapids.algorithms.gpu_driver import Arena, Buffer
 from hybir_rapids.algorithms.multi_source.gpu import GpuMultiSource
 from hybir_rapids.algorithms.registry import ALGORITHMS
@@ -30,8 +31,9 @@ def work_out(device, algorithm):
         frame = pd.concat([frame, pd.DataFrame({"src": 0, "dst": np.arange(1, 80), "w": 2})])
         frame = pd.concat([frame, pd.DataFrame({"src": np.arange(16, 79), "dst": np.arange(17, 80), "w": 1})])
     score = closeness if algorithm.sums_distances else betweenness
+    first_weight = "w" if algorithm is DistanceRows else None  # It takes no graph without lengths.
     for counts, strategy, weight in (
-        (NARROW, "partitioned" if algorithm.takes_borders else "replicated", None),
+        (NARROW, "partitioned" if algorithm.takes_borders else "replicated", first_weight),
         (WIDE, "replicated", "w"),
     ):
         question = {"weight": weight, "k": 70 if algorithm.solver == "sweep" else 5, "random_state": 0}
