@@ -25,7 +25,7 @@ MESHES = {
     "Delaunay": (partial(deep_kinds.delaunay, 2**20), True),
     "geometric": (partial(deep_kinds.geometric, 2**20), True),
     "stencil": (partial(deep_kinds.box, 80, 80, 80), False),
-    "grid": (lambda: [grid(700).to_numpy()], False),
+    "grid": (lambda: [grid(450).to_numpy()], False),  # On a larger one, igraph's path counts overflow.
     "slab": (partial(deep_kinds.box, 120, 120, 20), False),
 }
 _CHECKED_SOURCES, _MOST_CHECKED = 12, 100

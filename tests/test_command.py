@@ -186,7 +186,8 @@ def test_the_first_run_says_that_it_compiles_and_builds_only_what_it_needs(club,
     ]
     assert ["compiling" in run.stderr for run in runs] == [True, False]
     built = {path.name.partition(".")[0] for path in (tmp_path / "cache").rglob("*.nbc")}
-    assert "search_from_each" in built and not built & {"ascend", "descend", "_refine", "advance_each"}
+    assert "search_breadth_first" in built
+    assert not built & {"ascend", "descend", "_refine", "advance_each", "search_from_each"}
 
 
 @pytest.mark.parametrize(

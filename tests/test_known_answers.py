@@ -102,7 +102,7 @@ def test_a_grid_whose_counts_pass_float64():
     """From a corner, the scores of all edges add up to the distances to all vertices."""
     result = betweenness(grid(516), sources=[0], normalized=False)
     assert_close(2 * result.rows.sum(), 516 * 516 * 515)
-    assert any("wide path counts" in note for note in result.report.notes)
+    assert not any("wide path counts" in note for note in result.report.notes), "levels are rescaled instead"
 
 
 @pytest.mark.parametrize("solver", ["sweep", "frontier"])

@@ -96,7 +96,11 @@ class WorkerRegistry:
         #: Whether some worker must get no task; and the keys of this job that are stuck on a silent one.
         self.excludes, self.stuck = False, set[str]()
         self._first: dict[str, Member] = {}
-        self._first = members = self._first_members()
+        try:
+            self._first = members = self._first_members()
+        finally:  # A worker that holds a result is never retired.
+            while self._drives_a_gpu:
+                self._drives_a_gpu.popitem()[1].release()
         gpus = {at: member.gpu for at, member in members.items() if member.gpu}
         named = {f"{gpu.kind} {number}": at for number, (at, gpu) in enumerate(gpus.items())}
         #: The GPUs that cannot be used, and why.
@@ -106,7 +110,7 @@ class WorkerRegistry:
         self._gpu_addresses = {name: at for name, at in named.items() if name not in self.unfit}
 
     def close(self) -> None:
-        for answer in (*self._answers.values(), *self._drives_a_gpu.values()):
+        for answer in self._answers.values():
             if isinstance(answer, distributed.Future):
                 answer.release()
 
