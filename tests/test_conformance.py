@@ -73,7 +73,8 @@ def test_path_counts_past_float64(execution, devices):
     result = betweenness(frame, directed=True, normalized=False, sources=sources, execution=execution(2))
     layer = np.arange(2200) // 2
     assert_close(result.vertices[SCORE], sum((layer > source // 2) * (1099 - layer) for source in sources))
-    assert any("wide path counts" in note for note in result.report.notes)
+    if (result.report.strategy, result.report.solver) != ("replicated", "frontier"):  # There, CPUs rescale.
+        assert any("wide path counts" in note for note in result.report.notes)
 
 
 def test_leaves_on_one_way_arcs_are_folded(choose):
