@@ -95,9 +95,10 @@ def _list_links(
             for i in range(_STRIDE):
                 links += _offer(graph, queue, position, arc + i, first, links) >= level_end
             arc += _STRIDE
-        for i in range(_STRIDE):
-            is_onward = _offer(graph, queue, position, min(arc + i, last_arc), first, links) >= level_end
-            links += is_onward & (arc + i < end)
+        if arc < end:  # Most vertices of a payment or ownership graph have no arcs out.
+            for i in range(_STRIDE):
+                is_onward = _offer(graph, queue, position, min(arc + i, last_arc), first, links) >= level_end
+                links += is_onward & (arc + i < end)
         position += 1
         queue.offsets[unsigned(position)] = links
     return position, links
