@@ -171,9 +171,8 @@ def _build(network: Network, fold_trees: bool, small_apart: bool, search: Forest
         vertices = discovered[~left_out[discovered]]
     else:
         vertices = ball_order(neighbours, discovered, left_out)
-        if (
-            network.directed
-        ):  # A search that misses the hub is short, and would waste a lane beside long ones.
+        # A search that misses the hub is short, and would waste a lane beside long ones.
+        if network.directed:
             vertices = np.concatenate([vertices[reaches[vertices] >= 0], vertices[reaches[vertices] < 0]])
     del search, inward, neighbours, discovered, depth  # Before the arcs are copied.
     trees = Trees(leaves, parents, reaches, reached_by)

@@ -83,6 +83,11 @@ class Question:
             raise InputError("delta is the chance that an error passes epsilon: give epsilon too")
 
     @property
+    def may_score_arcs(self) -> bool:
+        """Whether the job may need a sum for each arc, as far as that is known before its graph is built."""
+        return self.measure == "betweenness" and bool(self.edge_scores or self.endpoints)
+
+    @property
     def lengths(self) -> Hashable:
         """What gives the lengths: a column's name, a `Strength`, or None."""
         return self.weight if self.strength is None else Strength(self.strength)

@@ -142,9 +142,8 @@ def _score(
 def _network(edges: EdgeList, question: Question, gpu: Gpu) -> DeviceNetwork:
     """Try the steps that this job needs, and build its network."""
     lengths = None if question.lengths is None else edges.columns[edges.column_for(question.lengths)]
-    on_arcs = question.measure == "betweenness" and bool(question.edge_scores or question.endpoints)
     # Before CuPy 14.1, a sort that finds no room does not raise, but corrupts memory. So this looks first.
-    each = _ROW + _ROW_LENGTH * (lengths is not None) + _ROW_SCORE * on_arcs
+    each = _ROW + _ROW_LENGTH * (lengths is not None) + _ROW_SCORE * question.may_score_arcs
     if gpu.free_memory(needed := each * len(edges.tails) + _VERTEX * len(edges.ids)) < needed:
         raise MemoryError
     gpu.try_set_up(

@@ -154,15 +154,10 @@ def setting_up(execution: Execution, clock: Stopwatch) -> Iterator[None]:
 
 def _require_room(edges: EdgeList, question: Question) -> None:
     """Refuse a job that would not fit even with its leanest plan."""
-    vertices, arcs, lengths = (
-        len(edges.ids),
-        len(edges.tails) * (1 if edges.directed else 2),
-        question.lengths,
-    )
-    on_arcs = question.measure == "betweenness" and bool(question.edge_scores or question.endpoints)
-    needed = needs.for_one_search(vertices, arcs, lengths is not None) + needs.for_the_scores(
-        vertices, arcs, on_arcs
-    )
+    vertices, arcs = len(edges.ids), len(edges.tails) * (1 if edges.directed else 2)
+    lengths = question.lengths
+    needed = needs.for_one_search(vertices, arcs, lengths is not None)
+    needed += needs.for_the_scores(vertices, arcs, question.may_score_arcs)
     if (None if lengths is None else edges.column_for(lengths)) not in edges.networks:
         needed += needs.for_the_network(vertices, arcs, lengths is not None)
     require_memory(needed, f"a graph of {vertices:,} vertices and {len(edges.tails):,} edges")

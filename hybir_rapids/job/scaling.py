@@ -72,9 +72,8 @@ def factor(sizes: Sizes, question: Question, directed: bool, ends_count: bool) -
     divisor = (
         sources * (ends - 1.0) if question.normalized else sources * (2 - directed) / np.maximum(ends, 1)
     )
-    return np.where(ends < 2, 1.0, _ratio(1.0, divisor, np.nan))[
-        ()
-    ]  # CuPy takes a scalar, but no host array.
+    # `[()]` makes a lone factor a scalar, because CuPy takes a scalar but no host array.
+    return np.where(ends < 2, 1.0, _ratio(1.0, divisor, np.nan))[()]
 
 
 def _ratio(above: Any, below: Any, otherwise: float) -> Any:
