@@ -16,10 +16,14 @@ from benchmarks import (
     graphs,
     hybrid,
     kinds,
+    limits,
     parallel,
+    questions,
     sampling,
     scale,
     speed,
+    streets,
+    together,
     worlds,
 )
 from benchmarks.measuring import machine, versions
@@ -37,6 +41,15 @@ SUITES = {
     "closeness-kinds": closeness.on_hard_kinds,
     "closeness-rivals": closeness.beside_others,
     "groups": batch.groups,
+    "groups-lengths": together.groups_with_lengths,
+    "measures": together.measures,
+    "through": questions.through,
+    "vitality": questions.closures,
+    "communities": questions.communities,
+    "streets": streets.beside_cityseer,
+    "lines": streets.many_lines,
+    "limits": limits.within_time,
+    "bounds": limits.proved_ranks,
     "shared": batch.shared_cluster,
     "spill": batch.beyond_memory,
     "plans": worlds.plans,
@@ -60,7 +73,19 @@ SUITES = {
     "cupy": counts.on_real_cupy,
 }
 #: These need no published graph.
-GENERATED = {"draws", "groups", "shared", "spill", "first", "kronecker", "largest", "gpu", "chart"}
+GENERATED = {
+    "draws",
+    "groups",
+    "groups-lengths",
+    "lines",
+    "shared",
+    "spill",
+    "first",
+    "kronecker",
+    "largest",
+    "gpu",
+    "chart",
+}
 
 if __name__ == "__main__":
     chosen, names = sys.argv[1:2] or list(SUITES), sys.argv[2:]

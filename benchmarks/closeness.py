@@ -1,18 +1,15 @@
-"""Closeness and harmonic centrality, beside igraph, NetworKit and cityseer."""
+"""Closeness and harmonic centrality, beside igraph and NetworKit."""
 
 import gc
 import statistics
 from functools import partial
 
 import igraph
-import networkx as nx
 import numpy as np
 
-from benchmarks import families, graphs, kinds
+from benchmarks import graphs, kinds
 from benchmarks.measuring import Table, check, timed
 from hybir_rapids import (
-    Graph,
-    hybrid_betweenness_centrality,
     hybrid_closeness_centrality,
     hybrid_harmonic_centrality,
 )
@@ -85,7 +82,7 @@ def on_hard_kinds(names):
 
 
 def beside_others(_):
-    """NetworKit's closeness on one thread; and cityseer's closeness with betweenness, on all its threads."""
+    """Closeness beside NetworKit's, on one thread each."""
     import networkit
 
     networkit.setNumberOfThreads(1)
@@ -99,53 +96,3 @@ def beside_others(_):
     ours, found = timed(partial(_ours, hybrid_closeness_centrality, sample))
     check(found["closeness_centrality"], np.array(expected))
     table.add("astro-ph, closeness", ours, "NetworKit", theirs, theirs / ours)
-    _beside_cityseer(table)
-
-
-def _beside_cityseer(table, radii=(400, 800, 1600, 3200)):
-    from cityseer.metrics import networks
-    from cityseer.tools import graphs as tools
-    from cityseer.tools import io
-
-    frame, side = families.grid(10_000).frame.sample(frac=0.75, random_state=0), 100
-    places = np.stack(np.divmod(np.arange(side**2), side), axis=1) * 90 + np.random.default_rng(0).uniform(
-        -30, 30, (side**2, 2)
-    )
-    frame["metres"] = np.linalg.norm(places[frame["src"]] - places[frame["dst"]], axis=1)
-    town = nx.MultiGraph(frame[["src", "dst"]].astype(str).to_numpy().tolist(), crs=27700)
-    for vertex, facts in town.nodes(data=True):
-        facts["x"], facts["y"] = places[int(vertex)] + 400_000
-    nodes, _, structure = io.network_structure_from_nx(tools.nx_simple_geoms(town))
-
-    def ours():
-        graph, asked = Graph.from_edgelist(frame), {"weight": "metres"}
-        return [
-            (
-                hybrid_closeness_centrality(graph, cutoff=radius, **asked),
-                hybrid_betweenness_centrality(graph, cutoff=radius, normalized=False, **asked),
-            )
-            for radius in radii
-        ]
-
-    theirs, expected = timed(
-        lambda: networks.node_centrality_shortest(structure, nodes.copy(), list(radii)), 0
-    )
-    seconds, found = timed(ours, 0)
-    for radius, (close, between) in zip(
-        radii, found, strict=True
-    ):  # It works in float32, and ties within 1e-4.
-        rows = expected.loc[close["vertex"].astype(str)]
-        for column, name in (
-            (close["reach"], "density"),
-            (close["farness"], "farness"),
-            (between[graphs.SCORE], "betweenness"),
-        ):
-            agree = np.mean(np.isclose(column, rows[f"cc_{name}_{radius}"], rtol=0.01))
-            assert agree > 0.9, f"{name} within {radius} m agrees at only {agree:.0%} of the vertices"
-    table.add(
-        f"a town of {len(nodes):,} junctions, both measures at four radii",
-        seconds,
-        "cityseer",
-        theirs,
-        theirs / seconds,
-    )

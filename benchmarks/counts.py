@@ -25,14 +25,12 @@ from hybir_rapids.algorithms.registry import ALGORITHMS
 from hybir_rapids.devices.cuda import CudaGpu
 from hybir_rapids.devices.interface import Device
 from hybir_rapids.inputs.question import Question
-from hybir_rapids.job.preparing import prepare
-from hybir_rapids.job.steps import plan, run
 from hybir_rapids.numerics.counts import NARROW
 from hybir_rapids.overrides import overriding
-from hybir_rapids.runtime.opening import open_runtime
 from tests.support import host_cupy, rapids, real_cupy
 from tests.support.graphs import grid, karate, kronecker
 from tests.support.host_device import HostDevice, library
+from tests.support.jobs import job_of, planned
 
 _BEFORE = """
 namespace counting { void meet(unsigned); void end_block(); }
@@ -171,12 +169,12 @@ def _footprints():
         (name, frame), measure = streets if algorithm.solver == "sweep" else world, algorithm.sums_distances
         weight = "w" if algorithm.takes_lengths else None
         question = Question(
-            10, weight=weight, edge_scores=False, measure="closeness" if measure else "betweenness"
+            10, weight=weight, edge_scores=False, measures=("closeness" if measure else "betweenness",)
         )
         with overriding(algorithm=algorithm), as_the_gpu(device := HostDevice()):
-            job = prepare(frame.assign(w=1 + frame.index % 9), False, question, Execution(devices="gpu"))
-            with open_runtime(job.execution) as runtime:
-                run(job, found := plan(job, job.core_demand, runtime), job.core_demand, runtime)
+            job = job_of(frame.assign(w=1 + frame.index % 9), False, question, Execution(devices="gpu"))
+            with planned(job) as route:
+                route.run_plan(found := route.first_plan, job.core_demand)
         table.add(algorithm.name, name, found.memory / device.peak)
     table = Table("the karate club", "most bytes on a device of 16 GiB, trials included")
     for devices in ("auto", "gpu"):
@@ -210,9 +208,9 @@ def _sweep_batches():
         "blocking reads",
         "launches",
     )
-    job = prepare(graphs.load("NY").frame, False, Question(), Execution(solver="sweep", devices="cpu"))
-    with open_runtime(job.execution) as runtime:
-        (algorithm,) = plan(job, job.core_demand, runtime).algorithms
+    job = job_of(graphs.load("NY").frame, False, Question(), Execution(solver="sweep", devices="cpu"))
+    with planned(job) as route:
+        (algorithm,) = route.first_plan.algorithms
     given, device = (
         (type(algorithm), algorithm.layout(NARROW), job.core_demand, Allowance(2**33)),
         HostDevice(memory=2**33),

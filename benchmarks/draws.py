@@ -90,7 +90,7 @@ def _limit(job, rng):
 
 
 def algorithms_for(sample):
-    usual = (one for one in ALGORITHMS if not (one.takes_pairs or one.sums_distances))
+    usual = (one for one in ALGORITHMS if not (one.takes_pairs or one.sums_distances or one.takes_decay))
     return [one for one in usual if one.takes_lengths or not sample.weight]
 
 

@@ -9,8 +9,7 @@ import pandas as pd
 
 from hybir_rapids import Execution, betweenness, hybrid_betweenness_centrality, read_graph
 from hybir_rapids.inputs.question import Question
-from hybir_rapids.job.preparing import prepare
-from hybir_rapids.job.steps import score
+from hybir_rapids.job.answering import read, score_all
 
 FOLDER = Path(__file__).parents[2] / "shared" / "graphs"
 SCORE = "betweenness_centrality"
@@ -54,7 +53,7 @@ class Sample:
     def vertices_only(self, execution, graph=None, **question):
         """As `score` runs it, but with the report."""
         asked = Question(weight=self.weight, edge_scores=False, **question)
-        return score(prepare(graph or self.frame, self.directed, asked, execution))
+        return score_all(read(graph or self.frame, self.directed, asked, execution))
 
     def with_lengths(self, kind):
         lengths = LENGTHS[kind](np.random.default_rng(0), len(self.frame))
@@ -86,6 +85,25 @@ def load(name):
     frame = frame[frame["src"] != frame["dst"]].groupby(["src", "dst"], as_index=False, sort=False).min()
     frame[["src", "dst"]] = np.unique(frame[["src", "dst"]], return_inverse=True)[1].reshape(-1, 2)
     return Sample(name if name.startswith("netscience") else name.partition(".")[0], frame, edges.directed)
+
+
+def liege():
+    """Read the streets of Liège, as a GeoDataFrame of lines in metres."""
+    import geopandas
+
+    return geopandas.read_parquet(FOLDER.with_name("streets") / "liege.parquet")
+
+
+@cache
+def liege_edges():
+    """Return the same streets as a table with numbered ends, and no repeats or self-loops."""
+    import shapely
+
+    lines = liege().geometry.to_numpy()
+    points = np.stack([shapely.get_coordinates(shapely.get_point(lines, end)) for end in (0, -1)], axis=1)
+    ends = np.unique(points.reshape(-1, 2).round(3), axis=0, return_inverse=True)[1].reshape(-1, 2)
+    frame = pd.DataFrame(np.sort(ends), columns=["src", "dst"]).assign(metres=shapely.length(lines))
+    return frame[frame["src"] != frame["dst"]].groupby(["src", "dst"], as_index=False).min()
 
 
 def kronecker(scale):

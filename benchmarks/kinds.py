@@ -54,7 +54,7 @@ class Job:
         return ours, theirs
 
 
-def _bahamas():
+def bahamas():
     path = graphs.FOLDER.with_name("large") / "bahamas.txt.xz"
     return f.sample_of(pd.read_csv(path, sep=r"\s+", header=None).to_numpy(), directed=True)
 
@@ -62,7 +62,7 @@ def _bahamas():
 #: By kind: each job's name, and a function that makes it.
 JOBS = {
     "ownership and payments": {
-        "bahamas, directed": lambda: Job(_bahamas()),
+        "bahamas, directed": lambda: Job(bahamas()),
         "payments, 50,000": lambda: Job(f.payments(50_000)),
         "payments, 200,000": lambda: Job(f.payments(200_000)),
         "payments, 50,000, lengths": lambda: Job(f.with_lengths(f.payments(50_000))),

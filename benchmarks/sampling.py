@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks import graphs
 from benchmarks.measuring import Table, timed
 from hybir_rapids import Execution
-from hybir_rapids.job import steps
+from hybir_rapids.job.interface import Route
 from hybir_rapids.runtime.plan import Plan
 
 _ONE = Execution(devices="cpu", workers=1)
@@ -88,7 +88,7 @@ def _cost_of_the_standard_error():
             {True: [], False: []},
         )
         for estimated in [True, False] * 5:
-            with mock.patch.object(steps, "has_standard_error", return_value=estimated):
+            with mock.patch.object(Route, "has_squares", return_value=estimated):
                 times[estimated].append(timed(score, 0)[0])
         with_it, without = map(min, times.values())
         table.add(f"{name}, k = {count}", with_it, without, with_it / without)

@@ -1,6 +1,7 @@
 """How time and memory grow, on generated graphs: copies of NY joined by a few links."""
 
 import math
+import sys
 import time
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from scipy.sparse import coo_array, csgraph
 
 from benchmarks import graphs
 from benchmarks.measuring import Table, check, in_new_process
-from hybir_rapids import Execution, Graph
+from hybir_rapids import Execution
 from hybir_rapids.overrides import overriding
 from hybir_rapids.planning.candidates import BATCHES_PER_SLOT
 
@@ -52,14 +53,14 @@ def _measure(name):
     for small in ("2", "2 decimal"):  # So that nothing compiles on the clock.
         _sample(small).run(Execution("replicated", "sweep", "cpu"), sources=range(4096))
     sample, start = _sample(name), time.perf_counter()
-    graph = Graph.from_edgelist(sample.frame)
-    result = sample.run(_TWO, graph)
+    result = sample.run(_TWO)
     seconds, batches = time.perf_counter() - start, result.report.seconds["batches"]
     whole, strategy = (result.vertices[graphs.SCORE].to_numpy(), result.rows), result.report.strategy
     del result
+    print(f"NY x {name} took {seconds:,.0f} s, of which {batches:,.0f} s were batches.", file=sys.stderr)
     with overriding(gate_tiles=1):
         execution = Execution(strategy, "sweep", "cpu", workers=2)
-        few = sample.run(execution, graph, sources=sample.some_sources(_CHECKED_SOURCES))
+        few = sample.run(execution, sources=sample.some_sources(_CHECKED_SOURCES))
     return Run(sample.size, seconds - batches, batches, few.report.seconds["batches"]), whole, few.rows
 
 

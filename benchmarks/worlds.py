@@ -14,10 +14,9 @@ from benchmarks.measuring import Table, check, in_new_process, timed
 from hybir_rapids import Execution
 from hybir_rapids.algorithms.brandes.algorithm import Brandes
 from hybir_rapids.inputs.question import Question
-from hybir_rapids.job import steps
-from hybir_rapids.job.preparing import prepare
+from hybir_rapids.job.answering import read, score_all
 from hybir_rapids.overrides import overriding
-from hybir_rapids.runtime.opening import open_runtime
+from tests.support.jobs import job_of, planned
 
 #: A graph, its lengths, and the number of sources.
 JOBS = [
@@ -62,10 +61,10 @@ def plans(names):
     table = Table("job", "explained, s", "measured, s", "measured / explained", "auto / best")
     for label, sample, sources in _jobs(names):
         question = Question(weight=sample.weight, sources=sources, edge_scores=False)
-        job = partial(prepare, sample.frame, sample.directed, question, _ONE)
-        with open_runtime(_ONE, None) as runtime:
-            explained = steps.plan(planned := job(), planned.core_demand, runtime).seconds
-        measured = min(steps.score(job()).report.seconds["batches"] for _ in range(2))
+        asked = sample.frame, sample.directed, question, _ONE
+        with planned(job_of(*asked)) as route:
+            explained = route.first_plan.seconds
+        measured = min(score_all(read(*asked)).report.seconds["batches"] for _ in range(2))
         auto, expected = time_within(None, partial(sample.score, sources=sources))
         forced = [("replicated", way) for way in algorithms_for(sample)]
         forced += [("partitioned", way) for way in algorithms_for(sample) if way.takes_borders]

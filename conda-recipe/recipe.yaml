@@ -2,7 +2,7 @@
 schema_version: 1
 
 context:
-  version: "0.2.0"
+  version: "0.3.0"
 
 package:
   name: hybir_rapids
@@ -47,10 +47,11 @@ requirements:
     - python >=3.11
     - ${{ pin_compatible("llvmlite", lower_bound="x.x.x", upper_bound="x.x.x") }}
     - ${{ pin_compatible("numba", lower_bound="x.x.x", upper_bound="x.x.x") }}
+    - cloudpickle >=3.0
     - dask-core >=2026.1.1
     - distributed >=2026.1.1
-    - networkx >=3.6
-    - numba >=0.61.2
+    - llvmlite >=0.44
+    - numba >=0.61.2,<0.69
     - numpy >=2.0
     - openpyxl >=3.1
     - pandas >=2.2.2

@@ -8,11 +8,14 @@ from hybir_rapids.errors import DeviceError, HybirError, InputError, Verificatio
 if TYPE_CHECKING:
     from hybir_rapids.api import (
         betweenness,
+        centrality,
         closeness,
         hybrid_betweenness_centrality,
         hybrid_closeness_centrality,
         hybrid_edge_betweenness_centrality,
         hybrid_harmonic_centrality,
+        paths_through,
+        vitality,
     )
     from hybir_rapids.compiling.warming import warm
     from hybir_rapids.execution import Execution
@@ -21,7 +24,7 @@ if TYPE_CHECKING:
     from hybir_rapids.outputs.report import Report
     from hybir_rapids.outputs.result import Result
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "DeviceError",
     "Execution",
@@ -32,12 +35,15 @@ __all__ = [
     "Result",
     "VerificationError",
     "betweenness",
+    "centrality",
     "closeness",
     "hybrid_betweenness_centrality",
     "hybrid_closeness_centrality",
     "hybrid_edge_betweenness_centrality",
     "hybrid_harmonic_centrality",
+    "paths_through",
     "read_graph",
+    "vitality",
     "warm",
 ]
 

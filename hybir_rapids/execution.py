@@ -74,7 +74,10 @@ class Execution:
             raise InputError("the synchronous strategy goes level by level, so it needs the frontier solver")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A client cannot travel. Within a task, True stands for that task's cluster."""
+        """Pickle the settings without the client, which cannot travel.
+
+        Within a task, True stands for that task's cluster.
+        """
         fields = vars(self) | {"client": self.client if self.client is None else bool(self.client)}
         return Execution, tuple(fields.values())
 
@@ -89,3 +92,32 @@ def within_limit(execution: Execution, memory: int) -> int:
     return (
         memory if limit is None else min(memory, parse_bytes(limit) if isinstance(limit, str) else int(limit))
     )
+
+
+def constraints_of(execution: Execution) -> set[str]:
+    """Return the names of the settings that only a planned job can honour."""
+    given = {
+        "strategy": execution.strategy != "auto",
+        "solver": execution.solver != "auto",
+        "devices": execution.devices == "gpu",
+        "parts": execution.parts is not None,
+        "gpu_share": execution.gpu_share is not None,
+        "client": bool(execution.client),
+        "memory_limit": execution.memory_limit is not None,
+        "checkpoint": execution.checkpoint is not None,
+    }
+    return {name for name, is_given in given.items() if is_given}
+
+
+def divides_the_graph(execution: Execution) -> bool:
+    """Return whether a strategy or a number of parts is asked for that cuts the graph."""
+    return execution.strategy not in ("auto", "replicated") or (execution.parts or 1) > 1
+
+
+def asks_for_a_cut(execution: Execution) -> bool:
+    """Return whether any setting asks for a cut, the share of the GPUs included."""
+    return divides_the_graph(execution) or execution.gpu_share not in (None, 0, 1)
+
+
+def asks_for_a_gpu(execution: Execution) -> bool:
+    return execution.devices == "gpu" or bool(execution.gpu_share)

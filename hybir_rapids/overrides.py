@@ -13,6 +13,8 @@ Choice = Literal[
     "algorithm",
     "as_it_stands",
     "batch_size",
+    "by_sums",
+    "clock",
     "counts",
     "direct",
     "interpret",
@@ -23,6 +25,7 @@ Choice = Literal[
 ]
 Machine = Literal["host_cores", "host_memory"]
 Seconds = Literal[
+    "between_lines",
     "between_saves",
     "gpu_chunk",
     "long_set_up",
@@ -43,6 +46,7 @@ Size = Literal[
     "most_alone",
     "most_links",
     "most_passes",
+    "most_to_rescore",
     "per_launch",
     "rows_for_a_gpu",
     "rows_worth_freeing",

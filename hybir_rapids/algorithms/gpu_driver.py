@@ -84,7 +84,7 @@ class Driver(ABC):
 
     @abstractmethod
     def launch(self, program: Program, kernel: str, blocks: int, argument: Array) -> None:
-        """`argument` is the kernel's one struct, as 64-bit words."""
+        """Launch a kernel. `argument` is its one struct, as 64-bit words."""
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ class Buffer:
 
     @classmethod
     def of(cls, driver: Driver, values: Array) -> "Buffer":
-        """A host array is copied, and a CuPy array is used where it is."""
+        """Put an array on the device. A host array is copied, and a CuPy array is used where it is."""
         if is_on_device(values):
             return cls(driver, *driver.adopt(values), 0, values.size, values.dtype)
         return cls.allocate(driver, values.size, values.dtype).write(values)
@@ -115,7 +115,10 @@ class Buffer:
         return self.base + self.offset
 
     def view(self, start: int, size: int | None = None, dtype: Any = None) -> "Buffer":
-        """`start` counts this buffer's elements, and `size` those of the view."""
+        """Return a piece of this buffer, with no copy.
+
+        `start` counts this buffer's elements, and `size` those of the view.
+        """
         offset, size = (
             self.offset + int(start) * self.dtype.itemsize,
             self.size - start if size is None else size,

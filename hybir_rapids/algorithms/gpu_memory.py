@@ -36,7 +36,7 @@ class DeviceMemory:
     _holding: ClassVar["WeakSet[DeviceMemory]"] = WeakSet()
 
     def __init__(self, solver: Solver, driver: Driver, file: str, lanes: int, optimism: int = 1) -> None:
-        """A pass has at most `lanes`, which bounds its launches.
+        """Put a solver's arrays on a GPU. A pass has at most `lanes`, which bounds its launches.
 
         If lanes merge, a pass starts with `optimism` times as many as are sure to fit.
         """
@@ -62,7 +62,7 @@ class DeviceMemory:
             raise OverBudgetError
 
     def launch_for(self, kernel: str, warps: int, *fields: Any) -> None:
-        """For a kernel that deals its work out to however many warps it gets."""
+        """Launch a kernel that deals its work out to however many warps it gets."""
         self.launch(kernel, min(WARP * int(warps), self.driver.most_blocks * self.driver.block), *fields)
 
     def part(self, arrays: Callable[[], tuple[Any, ...]]) -> Any:
@@ -74,7 +74,7 @@ class DeviceMemory:
         return part
 
     def own_arena(self, lanes: int) -> Arena:
-        """For searches that outlast a call."""
+        """Allocate a separate arena, for searches that outlast a call."""
         size = self.footprint.scratch + lanes * self.footprint.per_lane
         return self._making_room(partial(Arena, self.driver, size))
 
@@ -97,7 +97,7 @@ class DeviceMemory:
                 self._most_lanes = size // 2
 
     def lanes_in(self, arena: Arena) -> int:
-        """The most that a pass has."""
+        """Return the most lanes that one pass can have in an arena."""
         footprint = self.footprint
         fitting = (arena.size - footprint.scratch) // max(footprint.per_lane, 1) * self._optimism
         return min(fitting // footprint.fewest_lanes * footprint.fewest_lanes, self._most_lanes)
@@ -173,11 +173,11 @@ class Sums:
         return Zeros(self._bounds[-1])
 
     def pieces(self, whole: Buffer) -> tuple[Buffer | int, ...]:
-        """A null pointer for those that are not wanted."""
+        """Split the sums into their fields, with a null pointer for those that are not wanted."""
         return tuple(
             whole.view(start, end - start) if end > start else 0 for start, end in pairwise(self._bounds)
         )
 
     def read(self, whole: Buffer, stays: bool = False) -> list[Array]:
-        """With `stays`, as CuPy arrays that hold until the next call."""
+        """Read the sums: as NumPy arrays, or with `stays` as CuPy arrays that last until the next call."""
         return np.split(whole.as_array() if stays else whole.read(), self._bounds[1:-1])

@@ -1,5 +1,4 @@
-"""What every algorithm provides: an estimate of its cost, a layout of the graph, and a solver for each
-device.
+"""What every algorithm provides: an estimate of its cost, a layout, and a solver for each device.
 
 Arguments and results are NumPy arrays in the numbering of the part.
 """
@@ -16,7 +15,7 @@ import numpy as np
 from hybir_rapids.algorithms.workload import Estimate, Refusal, Workload
 from hybir_rapids.errors import HybirError
 from hybir_rapids.graph.cache import Cache
-from hybir_rapids.graph.demand import Demand, Dependencies
+from hybir_rapids.graph.demand import Decay, Demand, Dependencies, Metric
 from hybir_rapids.graph.parts import Part
 from hybir_rapids.numerics.arrays import Array, DType
 from hybir_rapids.numerics.counts import CountOverflowError, widening
@@ -105,7 +104,7 @@ class Layout(ABC):
     def footprint(self, on_gpu: bool) -> Footprint: ...
 
     def footprint_for(self, demand: Demand, on_gpu: bool) -> Footprint:
-        """With the sums that only some demands have."""
+        """Return the footprint, with the sums that only some demands have."""
         return self.footprint(on_gpu)
 
     def no_labels(self, lanes: int) -> Label:
@@ -194,6 +193,8 @@ class Algorithm(ABC):
     runs_in_lockstep: ClassVar[bool] = False
     #: Whether it sums distances, for closeness, and not dependencies.
     sums_distances: ClassVar[bool] = False
+    #: Whether it weighs each pair by its distance.
+    takes_decay: ClassVar[bool] = False
     #: Under HyBIR: how many times more a source costs in its own part, where it is searched from three
     #: times; and how many sources' worth a border vertex costs, for the border matrix.
     at_home: ClassVar[float] = 1.0
@@ -202,6 +203,8 @@ class Algorithm(ABC):
     halves_pairs: ClassVar[bool] = False
     #: Set-up that turns out useless is lost, so it is tried only if it promises this many times the speed.
     gain_worth_trying: ClassVar[float] = 1.0
+    #: Whether its CPU solver can pause between sources, and so run a whole job into one set of sums.
+    pauses: ClassVar[bool] = False
     #: Whether a CPU holds all of a batch's lanes at once.
     holds_batch: ClassVar[bool] = False
 
@@ -211,8 +214,26 @@ class Algorithm(ABC):
 
     @classmethod
     def suits(cls, parts: Sequence[Part], demand: Demand) -> bool:
-        is_for = (cls.takes_pairs, cls.sums_distances) == (bool(demand.pairs), bool(demand.metric))
-        return is_for and (cls.takes_lengths or all(part.plain for part in parts))
+        """Return whether it can sum what the demand asks for, on these parts."""
+        return cls.sums(demand) and (cls.takes_lengths or all(part.plain for part in parts))
+
+    @classmethod
+    def sums(cls, demand: Demand) -> bool:
+        """Return whether it yields the kind of sums that the demand asks for."""
+        asked = bool(demand.pairs), bool(demand.metric), bool(demand.decay)
+        return asked == (cls.takes_pairs, cls.sums_distances, cls.takes_decay)
+
+    @classmethod
+    def counts_paths(cls) -> bool:
+        return not cls.sums_distances
+
+    @classmethod
+    def demand_for_trial(cls, demand: Demand) -> Demand:
+        """Turn a demand for dependencies into one for this algorithm's kind of sums."""
+        demand = demand._replace(decay=Decay(1 / 2**41, Metric(False)) if cls.takes_decay else None)
+        if not cls.sums_distances:
+            return demand
+        return demand._replace(sources=np.sign(demand.sources), on_arcs=False, metric=Metric(False))
 
     @classmethod
     @abstractmethod
@@ -249,7 +270,7 @@ class Algorithm(ABC):
 
     @property
     def grain(self) -> int:
-        """Batches are a multiple of this."""
+        """The number of which every batch's size is a multiple."""
         return 1
 
     def batch_size(self, core_vertices: int, per_source: float) -> int:

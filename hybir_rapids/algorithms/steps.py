@@ -69,7 +69,10 @@ class Runner(ABC):
 
     @abstractmethod
     def submit(self, step: Step) -> Callable[[], Any]:
-        """Returns at once. Calling the result gives the step's value, and may do the work, deaf to Ctrl-C."""
+        """Start a step, and return a function that gives its value.
+
+        That function may do the work itself, and Ctrl-C does not stop it.
+        """
 
     @abstractmethod
     def keep(self, step: Step) -> Any:

@@ -61,7 +61,7 @@ class PartialSums:
 
 
 def add_up(*terms: PartialSums) -> PartialSums:
-    """In the order given, into new arrays: Dask may need the old ones again."""
+    """Add partial sums in the order given, into new arrays, since Dask may need the old ones again."""
     by_part, traffic = dict[int, Dependencies](), Traffic()
     for term in terms:
         traffic = traffic.plus(term.traffic)
@@ -114,11 +114,14 @@ class Strategy:
 
     @classmethod
     def matrix_sizes(cls, cut: Cut) -> list[int]:
-        """By part: the entries of its border matrix."""
+        """Return the number of entries in each part's border matrix."""
         return [0] * len(cut.parts)
 
     def submit(self, span: Span) -> Callable[[], PartialSums]:
-        """The batches are added up on the workers, in a tree that no loss of a worker changes."""
+        """Start some batches, and return a function that waits for their sums.
+
+        The batches are added up on the workers, in a tree that no loss of a worker changes.
+        """
         steps = [self._step(batch) for batch in span]
         while len(steps) > 1:
             starts = range(0, len(steps), _ADDED_AT_ONCE)

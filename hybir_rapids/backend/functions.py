@@ -4,7 +4,7 @@ import inspect
 import math
 import sys
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from numbers import Real
 from typing import Any, NamedTuple
 from weakref import finalize
@@ -19,9 +19,12 @@ from hybir_rapids.inputs.edge_list import EdgeList
 from hybir_rapids.inputs.graph import Graph
 from hybir_rapids.numerics.arrays import INDEX
 from hybir_rapids.outputs.result import Result
+from hybir_rapids.questions.communities import splits
 
 # Below this many edges, NetworkX is done before the kernels have loaded.
-_FEWEST_EDGES = 500
+_FEWEST_EDGES, _FEWEST_EDGES_TO_SPLIT = 500, 100
+_TOO_WIDE = "the lengths differ too widely to be added exactly"
+_METHODS = (None, "unweighted", "dijkstra", "bellman-ford", "floyd-warshall", "floyd-warshall-numpy")
 
 
 class _Copy(NamedTuple):
@@ -45,8 +48,14 @@ def convert_to_nx(value: Any, **_: Any) -> Any:
     return value
 
 
+def _forget(graph: Any) -> None:
+    """Drop the entry that NetworkX has just cached for us, of which it would warn next time."""
+    (getattr(graph, "__networkx_cache__", None) or {}).get("backends", {}).pop("hybir", None)
+
+
 def _score(graph: Any, weight: Hashable, measure: Any = betweenness, **question: Any) -> Result:
-    """Vertices go by position, and an edge that lacks the attribute has length 1, as in NetworkX."""
+    """Score a graph. Vertices go by position, and a missing length is 1, as in NetworkX."""
+    _forget(graph)
     vertices = list(graph)
     edges = list(graph.edges()) if weight is None else _with_lengths(graph, weight)
     if id(graph) not in _copies:
@@ -71,12 +80,14 @@ def _numbers(graph: Any) -> dict[Any, int]:
 
 
 def can_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | str:
-    """True, or the reason for declining."""
+    """Return True if we can answer the call, or else the reason for declining."""
     try:
         given = inspect.signature(globals()[name]).bind(*args, **kwargs).arguments
     except TypeError as error:
         return str(error)
     graph, weight = given["G"], given.get("weight", given.get("distance"))
+    if name == "girvan_newman" and graph.is_multigraph() and given.get("most_valuable_edge") is None:
+        return "NetworkX removes parallel edges one at a time"
     if callable(weight):
         return "lengths must be an attribute, not a function"
     lengths = [] if weight is None else [length for *_, length in _with_lengths(graph, weight)]
@@ -85,7 +96,7 @@ def can_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | 
     try:
         to_ticks(np.array(lengths, float), len(graph))
     except RangeError:
-        return "the lengths differ too widely to be added exactly"
+        return _TOO_WIDE
     return True
 
 
@@ -94,7 +105,10 @@ def should_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool
     chosen = args[1] if args[1:] else kwargs.get("u", kwargs.get("nbunch"))
     if name in ("closeness_centrality", "harmonic_centrality") and chosen is not None:
         return "NetworkX searches from the chosen vertices alone"
-    return bool(graph.number_of_edges() >= _FEWEST_EDGES) or "the graph is too small to gain"
+    if name == "girvan_newman" and (args[1:] or [kwargs.get("most_valuable_edge")])[0] is not None:
+        return "a function of your own chooses the edges"
+    fewest = _FEWEST_EDGES_TO_SPLIT if name == "girvan_newman" else _FEWEST_EDGES
+    return bool(graph.number_of_edges() >= fewest) or "the graph is too small to gain"
 
 
 def betweenness_centrality(
@@ -150,13 +164,72 @@ def harmonic_centrality(
     return {vertex: scores[vertex] for vertex in G.nbunch_iter(nbunch)}
 
 
+def global_efficiency(G: Any) -> float:
+    total = _score(G, None, closeness, harmonic=True).vertices["harmonic_centrality"].sum()
+    return float(total / max(len(G) * (len(G) - 1), 1))
+
+
+def average_shortest_path_length(G: Any, weight: Hashable = None, method: str | None = None) -> float:
+    networkx, size = sys.modules["networkx"], len(G)
+    _forget(G)
+    if method not in _METHODS:
+        raise ValueError(f"method not supported: {method}")
+    if not size:
+        raise networkx.NetworkXPointlessConcept(
+            "a graph with no vertices has no average shortest path length"
+        )
+    if (total := _summed_distances(G, None if method == "unweighted" else weight)) == math.inf:
+        raise networkx.NetworkXError(f"Graph is not {'strongly ' if G.is_directed() else ''}connected.")
+    return total / max(size * (size - 1), 1)
+
+
+def wiener_index(G: Any, weight: Hashable = None) -> float:
+    return _summed_distances(G, weight) / (1 if G.is_directed() else 2)
+
+
+def _summed_distances(graph: Any, weight: Hashable) -> float:
+    """Sum the distances of all ordered pairs, or return infinity if some pair has no path."""
+    networkx = sys.modules["networkx"]
+    _forget(graph)
+    is_connected = networkx.is_strongly_connected if graph.is_directed() else networkx.is_connected
+    if not is_connected(graph, backend="networkx"):
+        return math.inf
+    return float(_score(graph, weight, closeness).vertices["farness"].sum())
+
+
+def girvan_newman(
+    G: Any, most_valuable_edge: Callable[[Any], Any] | None = None
+) -> Iterator[tuple[set[Any], ...]]:
+    """Yield the components after each split. Of the edges that tie, the first in `G.edges` is removed."""
+    _forget(G)
+    networkx = sys.modules["networkx"]
+    if most_valuable_edge is not None or not G.number_of_edges():  # There is then nothing for us to score.
+        found: Iterator[Any] = networkx.community.girvan_newman(G, most_valuable_edge, backend="networkx")
+        return found
+    graph = G.to_undirected() if G.is_directed() else G
+    number = _numbers(graph)
+    ends = np.array([(number[u], number[v]) for u, v in graph.edges if u != v], np.int64).reshape(-1, 2)
+    components = networkx.connected_components(graph, backend="networkx")
+    return _communities(list(graph), ends, {min(map(number.__getitem__, one)): one for one in components})
+
+
+def _communities(
+    vertices: list[Any], ends: Any, by_first: dict[int, set[Any]]
+) -> Iterator[tuple[set[Any], ...]]:
+    """Yield the components after each split, in the order of their first vertices."""
+    for halves in splits(ends, len(vertices)):
+        for members in (half.tolist() for half in halves):
+            by_first[min(members)] = {vertices[member] for member in members}
+        yield tuple([by_first[first].copy() for first in sorted(by_first)])
+
+
 def _sample(graph: Any, k: int | None, seed: Any) -> list[int] | None:
-    """The very sources that NetworkX would draw."""
+    """Draw the very sources that NetworkX would draw."""
     return None if k is None or k == len(graph) else list(seed.sample(list(range(len(graph))), k))
 
 
 def _pairs(graph: Any, sources: Iterable[Any], targets: Iterable[Any]) -> dict[str, Any]:
-    """NetworkX counts a source as often as it is listed, and passes over unknown targets."""
+    """Number the sources and targets. As in NetworkX, repeated sources count, and unknown targets do not."""
     number, counted = _numbers(graph), Counter(iter(sources))
     if unknown := [source for source in counted if source not in number]:
         raise InputError(f"sources: {unknown[0]!r} is not a vertex of the graph")
@@ -171,7 +244,7 @@ def _by_vertex(graph: Any, result: Result) -> dict[Any, float]:
 
 
 def _by_edge(graph: Any, result: Result) -> dict[Any, float]:
-    """Parallel edges that are equally short share their edge's score."""
+    """Key the scores by edge. Parallel edges that are equally short share their edge's score."""
     scores = result.rows
     if graph.is_multigraph():
         pairs: dict[Any, int] = {}

@@ -3,12 +3,16 @@
 from typing import Any
 
 FUNCTIONS = (
+    "average_shortest_path_length",
     "betweenness_centrality",
     "betweenness_centrality_subset",
     "closeness_centrality",
     "edge_betweenness_centrality",
     "edge_betweenness_centrality_subset",
+    "girvan_newman",
+    "global_efficiency",
     "harmonic_centrality",
+    "wiener_index",
 )
 
 

@@ -4,30 +4,28 @@ import json
 import sys
 import time
 from argparse import Namespace
-from contextlib import AbstractContextManager, nullcontext, suppress
-from dataclasses import replace
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-import pandas as pd
-
-from hybir_rapids.command.arguments import EXECUTION, PAIRS, READING
-from hybir_rapids.command.overwriting import check_outputs
-from hybir_rapids.command.streets import generate_streets
-from hybir_rapids.command.vertex_lists import parse_vertices
+from hybir_rapids.command.arguments import EXECUTION
+from hybir_rapids.command.options import call_of, question_of
+from hybir_rapids.command.overwriting import check_outputs, check_report
+from hybir_rapids.command.reporting import ReportFile, logging_phases
+from hybir_rapids.command.vertex_lists import parse_edge, parse_edges, parse_vertex, parse_vertices
 from hybir_rapids.errors import DeviceError, InputError
 from hybir_rapids.execution import Execution
 from hybir_rapids.inputs.question import Question
-from hybir_rapids.inputs.strengths import column_of
-from hybir_rapids.job.preparing import Job, prepare
-from hybir_rapids.job.steps import explain, score, verify
-from hybir_rapids.outputs.atomic import replacing
-from hybir_rapids.outputs.result import SCORE, Result
+from hybir_rapids.job.answering import explain_all, score_all, verify_all
+from hybir_rapids.job.clock import Stopwatch
+from hybir_rapids.job.preparing import Call
+from hybir_rapids.outputs.report import Report
+from hybir_rapids.outputs.result import Result
 
 _TOP, _SECONDS_FOR_A_SCHEDULER = 5, 30
 
 
-def perform(arguments: Namespace) -> int:
-    """Returns the exit status."""
+def perform(arguments: Namespace, before: float = 0.0) -> int:
+    """Carry out a command, and return its exit status. The process has run for `before` seconds already."""
     if arguments.command == "warm":
         from hybir_rapids.compiling.warming import warm
 
@@ -41,36 +39,54 @@ def perform(arguments: Namespace) -> int:
         Execution(devices=arguments.devices)
         with _connect(arguments) as client:
             return 0 if check_devices(arguments.devices, client) else 1
-    settings = {name: getattr(arguments, name) for name in EXECUTION}
+    check_report(arguments)
+    with logging_phases(arguments.command != "verify" and not arguments.quiet):
+        clock = Stopwatch(logs=True, before=before)
+        with (file := ReportFile(arguments, clock)).kept_true():
+            _perform_job(arguments, clock, file)
+    return 0
+
+
+def _perform_job(arguments: Namespace, clock: Stopwatch, file: ReportFile) -> None:
+    settings = {name: value for name, value in vars(arguments).items() if name in EXECUTION}
     if getattr(arguments, "quiet", False):
         settings["progress"] = False
     Execution(**settings)  # Every flag is checked before any work is done.
-    check_outputs(arguments)
+    question = question_of(arguments)
+    _check_flags(arguments, question, settings)
     with _connect(arguments) as client:
         execution = Execution(**settings, client=client)
-        if getattr(arguments, "by", None):
-            from hybir_rapids.command.grouping import scored_groups
+        if _is_for_the_cluster(arguments, question, client):
+            from hybir_rapids.command.grouping import score_on_the_cluster
 
-            if result := scored_groups(arguments, _question(arguments), execution):
-                _write(result, arguments)
-            return 0
-        job = _job(arguments, execution)
+            _conclude(score_on_the_cluster(arguments, question, execution, clock, file), arguments, file)
+            return
+        call = call_of(arguments, question, execution, clock)
         if arguments.command == "explain":
-            print(explain(job))
+            print(_by_column(plans := explain_all(call)))
+            file.write_status("done", None, plans=plans)
         elif arguments.command == "verify":
-            print(
-                "{judge} agrees on {sources} sources, to a relative {error:.1e} ({reason})".format(
-                    **verify(job)
-                )
-            )
+            agrees = "{judge} agrees on {sources} sources, to a relative {error:.1e} ({reason})"
+            print(_by_column({column: agrees.format(**check) for column, check in verify_all(call).items()}))
         else:
-            from hybir_rapids.outputs.tables import check_fits
+            _conclude(_score_and_write(call, arguments, file), arguments, file)
 
-            check_fits(arguments.output, len(job.edges.tails if arguments.edges else job.edges.ids))
-            if not (job.question.edge_scores or arguments.plot or arguments.verify):
-                job = job.without_rows()
-            _write(score(job, arguments.verify), arguments)
-    return 0
+
+def _check_flags(arguments: Namespace, question: Question, settings: dict[str, Any]) -> None:
+    if question.by:
+        from hybir_rapids.job.groups import check_options
+
+        check_options(question, Execution(**settings))
+        if arguments.command != "run" or arguments.plot:
+            raise InputError("--by goes with `hybir run` only, and not with --plot")
+    if getattr(arguments, "bounds", None) and question.k is not None:
+        raise InputError("--bounds goes with an exact job, --epsilon or --time-limit, but not with -k")
+    check_outputs(arguments)
+
+
+def _is_for_the_cluster(arguments: Namespace, question: Question, client: Any) -> bool:
+    """Return whether the workers themselves should read a folder of many graphs, and write the scores."""
+    return bool(question.by and client and arguments.file.is_dir() and any(arguments.file.rglob("*.parquet")))
 
 
 def _connect(arguments: Namespace) -> AbstractContextManager[Any]:
@@ -90,85 +106,59 @@ def _connect(arguments: Namespace) -> AbstractContextManager[Any]:
     return client
 
 
-def _job(arguments: Namespace, execution: Execution) -> Job:
+def _by_column(texts: dict[str, str]) -> str:
+    if len(texts) == 1:
+        return next(iter(texts.values()))
+    return "\n\n".join(f"{column}:\n{text}" for column, text in texts.items())
+
+
+def _score_and_write(call: Call, arguments: Namespace, file: ReportFile) -> Report:
+    from hybir_rapids.outputs.tables import check_fits, check_shapes, write_scores
+
+    edges, of_edges = call.edges, getattr(arguments, "edges", False)
+    check_shapes(arguments.output, bool(edges.lines) and arguments.command != "vitality")
+    if arguments.command == "vitality":
+        from hybir_rapids.questions.vitality import vitality
+
+        vertices = parse_vertices(arguments.closed_vertices, edges.ids, "--vertices")
+        scores, report = vitality(
+            call, vertices and list(vertices), parse_edges(arguments.closed_edges, edges.ids)
+        )
+        write_scores(scores, arguments.output, file.completed(report).to_json())
+        return report
+    check_fits(arguments.output, len(edges.tails if of_edges else edges.ids))
+    if of_edges and not (edges.lines or any(measure.scores_edges for measure in call.measures)):
+        raise InputError(
+            f"--edges is for betweenness, and does not go with {' or '.join(call.question.measures)}"
+        )
+    del edges  # A large job frees its rows.
+    result = _result(call, arguments)
+    scores = result.vertices if not of_edges else result.table if call.edges.lines else result.edges
+    text = file.completed(result.report).to_json()
     if arguments.command == "demo":
-        question = Question(weight="seconds", edge_scores=bool(arguments.edges or arguments.plot))
-        return prepare(generate_streets(arguments.size), None, question, execution)
-    from hybir_rapids.command.pair_files import read_pairs
-    from hybir_rapids.files.options import Options
-    from hybir_rapids.files.reading import graph_in
-
-    question = _question(arguments)
-    reading = {name: getattr(arguments, name) for name in READING}
-    keep = [] if question.lengths is None else [column_of(question.lengths)]
-    graph = graph_in(
-        arguments.file, reading.pop("format"), reading.pop("multigraph"), Options(**reading, keep=keep)
-    )
-    ids, of_pairs = graph._edges.ids, {name: getattr(arguments, f"pairs_{name}") for name in PAIRS}
-    question = replace(
-        question,
-        sources=parse_vertices(arguments.sources, ids, "--sources"),
-        targets=parse_vertices(arguments.targets, ids, "--targets"),
-        pairs=arguments.pairs and read_pairs(arguments.pairs, ids, **of_pairs),
-    )
-    return prepare(graph, None, question, execution)
-
-
-def _question(arguments: Namespace) -> Question:
-    """Its sources, targets and pairs are still as they were typed."""
-    is_betweenness = arguments.measure == "betweenness"
-    for name in () if is_betweenness else ("edges", "endpoints", "targets", "pairs", "epsilon"):
-        if getattr(arguments, name, None):
-            raise InputError(
-                f"--{name} is for betweenness, and does not go with --measure {arguments.measure}"
-            )
-    same = (
-        "k",
-        "weight",
-        "strength",
-        "endpoints",
-        "sources",
-        "targets",
-        "pairs",
-        "epsilon",
-        "delta",
-        "by",
-        "measure",
-    )
-    return Question(
-        **{name: getattr(arguments, name) for name in same},
-        normalized=not arguments.unnormalized,
-        wf_improved=not arguments.unnormalized,
-        random_state=arguments.seed,
-        cutoff=_cutoff(arguments.cutoff),
-        edge_scores=is_betweenness
-        and bool(getattr(arguments, "edges", False) or getattr(arguments, "plot", None)),
-    )
-
-
-def _cutoff(given: str | None) -> Any:
-    if given is None:
-        return None
-    with suppress(ValueError):
-        return int(given) if given.isdecimal() else float(given)
-    try:
-        return pd.Timedelta(given)
-    except (ValueError, OverflowError):
-        raise InputError(f"--cutoff must be a number, or a duration such as 5min, not {given!r}") from None
-
-
-def _write(result: Result, arguments: Namespace) -> None:
-    from hybir_rapids.outputs.tables import write_scores
-
-    scores = result.edges if arguments.edges else result.vertices
-    if arguments.command == "demo":
-        print(scores.nlargest(_TOP, SCORE).to_string(index=False), end="\n\n", flush=True)
-    if arguments.command == "run" or arguments.output:
-        write_scores(scores, arguments.output)
-    if arguments.report:
-        with replacing(arguments.report) as file:
-            file.write(result.report.to_json().encode() + b"\n")
+        print(scores.nlargest(_TOP, scores.columns[-1]).to_string(index=False), end="\n\n", flush=True)
+    if arguments.command != "demo" or arguments.output:
+        write_scores(scores, arguments.output, text)
+    if getattr(arguments, "bounds", None):
+        write_scores(result.bounds, arguments.bounds, text)
     if arguments.plot:
         result.plot(arguments.plot)
+    return result.report
+
+
+def _result(call: Call, arguments: Namespace) -> Result:
+    if arguments.command != "through":
+        call.frees_rows = not (call.question.edge_scores or call.verified)
+        return score_all(call)
+    from hybir_rapids.questions.through import paths_through
+
+    ids = call.edges.ids
+    vertex = None if arguments.vertex is None else parse_vertex(arguments.vertex, ids)
+    edge = None if arguments.edge is None else parse_edge(arguments.edge, ids)
+    return paths_through(call, vertex, edge)
+
+
+def _conclude(report: Report, arguments: Namespace, file: ReportFile) -> None:
+    file.write(file.completed(report).to_json())
     if not arguments.quiet:
-        print(result.report, file=sys.stdout if arguments.command == "demo" else sys.stderr)
+        print(report, file=sys.stdout if arguments.command == "demo" else sys.stderr)

@@ -15,7 +15,7 @@ from hybir_rapids.devices.gpu import Gpu
 from hybir_rapids.devices.interface import Device, cause_of
 from hybir_rapids.numerics.memory import host_memory
 from hybir_rapids.numerics.threads import host_cores
-from hybir_rapids.outputs.report import as_text
+from hybir_rapids.outputs.printing import as_text
 from hybir_rapids.runtime.versions import if_same_version, mismatch, own_version
 
 _PACKAGES = ("numba", "numpy", "pandas", "pyarrow", "dask", "distributed", "cupy", "rmm", "cudf", "cugraph")

@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Sequence
 
@@ -13,7 +14,7 @@ from hybir_rapids.errors import HybirError, InputError
 
 
 def main(words: Sequence[str] | None = None) -> int:
-    arguments = parser().parse_args(words)
+    start, arguments = time.perf_counter(), parser().parse_args(words)
     if words is None:
         _stop_on_sigterm()
     try:
@@ -22,7 +23,7 @@ def main(words: Sequence[str] | None = None) -> int:
         with advising(IN_COMMAND), warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = _show_warning
-            return perform(arguments)
+            return perform(arguments, time.perf_counter() - start if words is None else 0.0)
     except KeyboardInterrupt:
         checkpoint = getattr(arguments, "checkpoint", None)
         resume = f"; run it again to resume from {checkpoint}" if checkpoint and checkpoint.exists() else ""
@@ -51,7 +52,7 @@ def _show_warning(message: object, *_: object, **__: object) -> None:
 
 
 def _stop_on_sigterm() -> None:
-    """Batch systems stop a job with SIGTERM, and it should save its checkpoint then too.
+    """Treat SIGTERM, with which batch systems stop a job, as Ctrl-C, so that the checkpoint is saved.
 
     METIS sets a handler of its own that crashes, so all threads block the signal, and one waits for it.
     """

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from hybir_rapids.advice import OF_PAIRS, advising, option
+from hybir_rapids.advice import OF_PAIRS, advising, collecting, option, warn
 from hybir_rapids.command.vertex_lists import spelled_as
 from hybir_rapids.errors import InputError
 from hybir_rapids.files.file import File, located
@@ -24,7 +24,7 @@ from hybir_rapids.inputs.pairs import stated_columns, weight_among
 def read_pairs(
     path: Path, ids: pd.Index, columns: str | None, format: str | None, **reading: Any
 ) -> pd.DataFrame:
-    """With ids of the graph's own kind, since a file cannot say whether 7 is text."""
+    """Read a file of pairs, with ids of the graph's own kind, since a file cannot say if 7 is text."""
     with advising(OF_PAIRS):
         source, destination, *weight = stated_columns(columns and next(csv.reader([columns])))
         options = Options(True, source, destination, text_ids=True, **reading)
@@ -42,9 +42,14 @@ def read_pairs(
 
 
 def _rows(file: File, format: str | None, ids: pd.Index) -> EdgeList:
-    """A first row that could be a header or a pair is a header if neither of its ends is a vertex."""
+    """Read the rows. A first row that could be a header or a pair is a header if it names no vertex."""
     try:
-        return edges_in(file, format)
+        with collecting() as warnings:
+            rows = edges_in(file, format)
+        if not any(option("header", False) in text for text, _ in warnings):
+            for text, category in warnings:
+                warn(text, category)
+            return rows
     except InputError as error:
         if file.options.header is not None or option("header", False) not in str(error):
             raise

@@ -13,10 +13,10 @@ import pandas as pd
 
 from hybir_rapids.command.streets import generate_streets
 from hybir_rapids.execution import Execution
-from hybir_rapids.inputs.collections import to_host
+from hybir_rapids.inputs.collections import library_of, to_host
 from hybir_rapids.inputs.question import Question
 from hybir_rapids.job.answering import answer
-from hybir_rapids.outputs.result import SCORE
+from hybir_rapids.job.route import LEFT_THE_GPU
 
 _FEW_EDGES, _EDGES, _MANY_EDGES, _EDGES_PER_VERTEX, _BLOCKS = 2000, 1_600_000, 30_000_000, 8, 400
 # The share of the free memory that a pool starts with.
@@ -34,11 +34,15 @@ class Contest(NamedTuple):
 
     def __str__(self) -> str:
         kind = f"{len(self.frame):,} {'' if self.directed else 'un'}directed edges"
-        return f"{self.name}, {kind}, k = {self.k}" + ", in an RMM pool" * self.pooled
+        pool = ", in an RMM pool" if self.pooled else ""
+        return f"{self.name}, {kind}, k = {self.k}{pool}"
 
 
 def generated_contests() -> Iterator[Contest]:
-    """The last three are those that cuGraph is likeliest to win: many edges, few sources, and a pool."""
+    """Generate the graphs on which we race cuGraph.
+
+    The last three are those that cuGraph is likeliest to win: many edges, few sources, and a pool.
+    """
     yield Contest("a generated small world", _small_world(_EDGES), 100)
     streets = generate_streets(_BLOCKS)._edges
     yield Contest(
@@ -78,7 +82,9 @@ def race(contest: Contest) -> tuple[Timing, Timing, Timing, bool]:
 def _ours(edges: Any, k: Any, directed: bool, execution: Execution | None) -> tuple[Any, str]:
     """The frame that `hybrid_betweenness_centrality` gives, and where set-up ran."""
     result = answer(edges, directed, Question(k, edge_scores=False), execution, False, lambda whole: whole)
-    stayed = result.report.notes[0].startswith("set-up ran on the GPU")
+    stayed = "cudf" in library_of(edges) and not any(
+        note.startswith(LEFT_THE_GPU) for note in result.report.notes
+    )
     return result.vertices, f"set-up on the {'GPU' if stayed else 'host'}"
 
 
@@ -112,11 +118,11 @@ def _pool() -> Iterator[None]:
 
 
 def _timed(call: Callable[[], tuple[Any, str]]) -> tuple[Timing, Any]:
-    """Returns the timing, and the scores in the order of their vertices."""
+    """Time a call twice, and return the timing and the scores in the order of their vertices."""
     seconds = []
     for _ in range(2):
         start = time.perf_counter()
         frame, set_up = call()
         scores = to_host(frame)
         seconds.append(time.perf_counter() - start)
-    return Timing(seconds[0], seconds[1], set_up), scores.sort_values("vertex")[SCORE].to_numpy()
+    return Timing(seconds[0], seconds[1], set_up), scores.sort_values("vertex").iloc[:, 1].to_numpy()

@@ -27,13 +27,13 @@ _MOST_FOR_A_JOB = 4
 class Helpers:
     """Each takes the largest entry that waits, since a job cannot end before that one is compiled."""
 
-    def __init__(self, most: int, target: str, on_done: Callable[[], object] = int) -> None:
+    def __init__(self, most: int, target: str, on_done: Callable[[], object] = lambda: None) -> None:
         self._most, self._target, self._on_done = most, target, on_done
         self._waiting, self._running, self._changed = list[Entry](), set[Entry](), threading.Condition()
         self._processes, self._closed = list[subprocess.Popen[str]](), False
 
     def offer(self, entries: Iterable[Entry]) -> None:
-        """In place of those that wait, from the smallest to the largest."""
+        """Replace the entries that wait for a helper. They go from the smallest to the largest."""
         with self._changed:
             self._waiting = [entry for entry in entries if entry not in self._running]
             self._changed.notify_all()
@@ -153,7 +153,10 @@ if hasattr(os, "register_at_fork"):
 
 @contextmanager
 def compiling_side_by_side(workers: int | None) -> Iterator[None]:
-    """No helper starts unless something must be compiled, and none outlives the last job."""
+    """Let helper processes share any compiling that is needed within this context.
+
+    No helper starts unless something must be compiled, and none outlives the last job.
+    """
     _jobs.workers.append(workers)
     try:
         yield

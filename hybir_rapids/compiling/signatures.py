@@ -14,6 +14,8 @@ import numpy as np
 from numba import types
 from numba.np.numpy_support import as_dtype, from_dtype
 
+from hybir_rapids.numerics.caching import KernelCache
+
 LIST = Path(__file__).with_name("signatures.json")
 _HOME = "hybir_rapids."
 
@@ -38,7 +40,7 @@ class Entry(NamedTuple):
         return tuple(map(_numba_type, json.loads(self.arguments)))
 
     def is_stored(self, target: str) -> bool:
-        return bool(self.dispatcher._cache.has(self.signature, target))
+        return KernelCache(self.dispatcher.py_func).has(self.signature, target)
 
     def compile(self) -> None:
         self.dispatcher.compile(self.signature)
@@ -52,7 +54,7 @@ def listed() -> dict[Entry, frozenset[int]]:
 
 
 def _described(kind: Any) -> Any:
-    """Such as `int64`; `uint32 1C` for an array; `float32x8 1C` for rows; or a list for a tuple."""
+    """Describe a Numba type, such as `int64`, `uint32 1C` for an array, or a list for a tuple."""
     if isinstance(kind, types.BaseTuple):
         named = getattr(kind, "instance_class", None)
         return [

@@ -50,7 +50,7 @@ def warm(*, level: str | None = None, workers: int | None = None, progress: bool
 
 
 def _warm_gpus(progress: bool | None) -> None:
-    """A GPU that fails gets a warning, since jobs can still run on the CPUs."""
+    """Compile and try each GPU's kernels. One that fails gets a warning, as the CPUs can still run."""
     for number, gpu in enumerate(discovery.usable_gpus()[0]):
         steps = [partial(gpu.try_out, trial) for trial in (None, *trials.TRIALS)] + [gpu.try_every_set_up]
         try:

@@ -29,7 +29,9 @@ class CudaGpu(Gpu):
 
     @contextmanager
     def active(self) -> Iterator[None]:
-        """Both settings belong to the thread, so the user's pool and global allocator stay theirs.
+        """Make this GPU and RMM's allocator the current ones.
+
+        Both settings belong to the thread, so the user's pool and global allocator stay theirs.
 
         Our own threads never go back to GPU 0, since that would make a context there, and it may be unusable.
         """

@@ -35,7 +35,7 @@ class Gpu(Device, Driver):
         return self._untried_solver(algorithm, layout, demand, allowance)
 
     def try_out(self, trial: trials.Trial | None) -> None:
-        """Once in a process; None only launches a probe. It raises whatever goes wrong."""
+        """Run a trial once in this process, and raise whatever goes wrong. None only launches a probe."""
         self._once(trial, lambda: trials.run(trial, self._untried_solver) if trial else trials.probe(self))
 
     def try_set_up(self, step: Callable[..., None], *variant: object) -> None:

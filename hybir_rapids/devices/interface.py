@@ -23,5 +23,5 @@ class Device:
 
 
 def cause_of(error: BaseException) -> str:
-    """On one line."""
+    """Describe an error on one line."""
     return f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"

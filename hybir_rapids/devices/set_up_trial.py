@@ -26,7 +26,7 @@ class Kind(NamedTuple):
 
 
 def numbering(driver: Driver) -> None:
-    """The ids have gaps, and both signs."""
+    """Try the numbering of ids on a GPU. The ids have gaps, and both signs."""
     ends = 3 * np.random.default_rng(0).integers(-5, _IDS, (2, _ROWS))
     ids, numbers = np.unique(ends.ravel(), return_inverse=True)
     found = device_building.number_dense_ids([Buffer.of(driver, end) for end in ends])
@@ -35,14 +35,14 @@ def numbering(driver: Driver) -> None:
 
 
 def rounding(driver: Driver, dtype: DType) -> None:
-    """Some lengths are zero. As floats, they have decimals and a third."""
+    """Try the rounding of lengths on a GPU. Some are zero, and floats have decimals and a third."""
     lengths = np.random.default_rng(0).choice([2.1, 4.2, 6.3, 4 + 1 / 3, 0.0], _ROWS).astype(dtype)
     found = to_ticks(Buffer.of(driver, lengths).as_array(), _IDS)[0]
     _compare("lengths", [fetched(found)], [to_ticks(lengths, _IDS)[0]])
 
 
 def building(driver: Driver, kind: Kind) -> None:
-    """With lengths, some rows are closed."""
+    """Try the building of arcs on a GPU. With lengths, some rows are closed."""
     random = np.random.default_rng(0)
     tails, heads = random.integers(_IDS, size=(2, _ROWS), dtype=INDEX)
     ticks = random.integers(4, size=_ROWS) if kind.has_lengths else None
@@ -75,7 +75,7 @@ def building(driver: Driver, kind: Kind) -> None:
 
 
 def _compare_arcs(found: DeviceArcs, expected: Arcs) -> tuple[Array, Array]:
-    """Returns the order that sorts the arcs of each."""
+    """Raise unless two sets of arcs are the same, and return the order that sorts each."""
     _compare("arcs", [found.offsets.read()], [expected.offsets])
     fields = [np.ones(found.heads.size) if field is None else field.read() for field in found[1:]]
     order, its_order = (

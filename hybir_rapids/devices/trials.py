@@ -18,13 +18,13 @@ from hybir_rapids.algorithms.interface import (
     Layout,
     Solver,
 )
+from hybir_rapids.algorithms.reference import in_plain_python
 from hybir_rapids.algorithms.registry import ALGORITHMS
 from hybir_rapids.devices.interface import Device
 from hybir_rapids.errors import DeviceError
-from hybir_rapids.graph.demand import Demand, Dependencies, Metric
+from hybir_rapids.graph.demand import Demand
 from hybir_rapids.graph.network import Network
 from hybir_rapids.graph.parts import uncut
-from hybir_rapids.graph.reference import brandes, distance_sums
 from hybir_rapids.numerics.arrays import INDEX, Array
 from hybir_rapids.numerics.counts import NARROW, WIDE, as_counts
 from hybir_rapids.numerics.labels import no_cutoff
@@ -45,11 +45,12 @@ class Trial(NamedTuple):
         return cls(algorithm, layout.distances.itemsize == 8, layout.counts == WIDE)
 
     def __str__(self) -> str:
-        return (
-            self.algorithm.name
-            + ", 64-bit distances" * self.long_distances
-            + ", wide counts" * self.wide_counts
-        )
+        words = [self.algorithm.name]
+        if self.long_distances:
+            words.append("64-bit distances")
+        if self.wide_counts:
+            words.append("wide counts")
+        return ", ".join(words)
 
 
 TRIALS = [
@@ -57,7 +58,7 @@ TRIALS = [
     for algorithm, long, wide in product(ALGORITHMS, (False, True), (False, True))
     if algorithm.gpu_solver
     and (algorithm.takes_lengths or not long)
-    and not (wide and algorithm.sums_distances)
+    and (algorithm.counts_paths() or not wide)
 ]
 
 
@@ -69,19 +70,18 @@ def probe(driver: Driver) -> None:
 
 
 def run(trial: Trial, solver_for: Callable[[type[Algorithm], Layout, Demand, Allowance], Solver]) -> None:
-    """With a cutoff and without; and on a part with a border, if the algorithm takes one."""
+    """Try an algorithm with and without a cutoff, and on a part with a border if it takes one."""
     algorithm, counts = trial.algorithm, WIDE if trial.wide_counts else NARROW
     network, whole, sources = _case(algorithm.takes_lengths, trial.long_distances)
     (part,) = uncut(network.arcs, True).parts
     layout, found, right = algorithm.for_trial(part).layout(counts), list[Array](), list[Array]()
-    if algorithm.sums_distances:
-        whole = whole._replace(sources=np.sign(whole.sources), on_arcs=False, metric=Metric(reciprocal=False))
+    whole = algorithm.demand_for_trial(whole)
     near = whole._replace(
         cutoff=_NEAR * int(network.row_lengths.max()), with_squares=not algorithm.halves_pairs
     )
     for demand in (whole, near):
         sums = solver_for(algorithm, layout, demand, Allowance(_MEMORY)).solve(sources)
-        expected = distance_sums(network, demand) if demand.metric else _by_reference(network, demand)
+        expected = in_plain_python(network, demand)
         found, right = [*found, *sums[:2]], [*right, *expected[:2]]
         if len(expected.squares):
             found, right = [*found, sums.squares], [*right, expected.squares]
@@ -104,7 +104,7 @@ def run(trial: Trial, solver_for: Callable[[type[Algorithm], Layout, Demand, All
 
 
 def _from_seeds(solver: BorderSolver, inside: int) -> Array:
-    """Each lane enters at one border vertex, as if from a source one tick away."""
+    """Score searches that each enter at one border vertex, as if from a source one tick away."""
     seeds = solver.layout.no_labels(_BORDER)
     np.fill_diagonal(seeds.distance, 1)
     np.fill_diagonal(seeds.count, as_counts(np.ones(1), solver.layout.counts))
@@ -121,14 +121,9 @@ def _over_the_border(network: Network, demand: Demand, inside: int) -> list[Arra
     leaving = np.pad(demand.sources, (0, _BORDER)), 1.0 * (vertices >= size - _BORDER)
     entering = 1.0 * (vertices >= inside), np.pad(demand.targets[:inside], (0, 2 * _BORDER))
     return [
-        _by_reference(split, demand._replace(sources=sources, targets=targets)).vertices
+        in_plain_python(split, demand._replace(sources=sources, targets=targets)).vertices
         for sources, targets in (leaving, entering)
     ]
-
-
-def _by_reference(network: Network, demand: Demand) -> Dependencies:
-    lengths = network.row_lengths.tolist()
-    return brandes(network, len(lengths), demand, lengths).on_arcs(network, demand)
 
 
 @cache

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
+from hybir_rapids.cached import cached_property
 from hybir_rapids.errors import InputError
 from hybir_rapids.files.options import Options
 from hybir_rapids.files.text import Text, decode

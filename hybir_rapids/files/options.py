@@ -18,6 +18,8 @@ class Options:
     text_ids: bool = False
     member: str | None = None
     zones: bool = True
+    #: For lines: the distance within which their ends are joined.
+    snap: float | None = None
     #: The columns that tell graphs apart.
     by: list[Hashable] | None = None
     #: The columns that a job needs beside the ends, if a table need not give them all.

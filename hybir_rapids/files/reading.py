@@ -1,12 +1,11 @@
 """`read_graph`: which format a file has, and who reads it."""
 
 import re
-from collections.abc import Hashable
+import zipfile
 from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -19,6 +18,8 @@ from hybir_rapids.files.options import Options
 from hybir_rapids.files.unpacking import STANDARD_INPUT, file_in, unpacked
 from hybir_rapids.inputs.edge_list import EdgeList
 from hybir_rapids.inputs.graph import Graph
+
+_OF_A_SHAPEFILE = {"", ".shp", ".shx", ".dbf", ".prj", ".cpg", ".qix", ".qmd", ".sbn", ".sbx", ".xml"}
 
 
 def read_graph(
@@ -36,6 +37,7 @@ def read_graph(
     text_ids: bool = False,
     member: str | None = None,
     zones: bool = True,
+    snap: float | None = None,
 ) -> Graph:
     """Read a graph file, plain, compressed or in an archive, or a folder of Parquet files.
 
@@ -54,34 +56,33 @@ def read_graph(
         decimal: "." or ",".
         encoding: Such as "cp1252".
         text_ids: Keep the ids of delimited text as text, even where they look like numbers.
-        member: The file to read from an archive, or the sheet from a workbook.
+        member: The file to read from an archive, the sheet from a workbook, or the layer from a map.
         zones: Whether paths keep out of the zones of a TNTP network, save to start and end.
+        snap: For a map: join the ends of lines that are within so many metres of each other.
     """
     directed = None if directed is None else bool(directed)
     options = Options(
-        directed, source, destination, delimiter, header, decimal, encoding, text_ids, member, zones
+        directed, source, destination, delimiter, header, decimal, encoding, text_ids, member, zones, snap
     )
     return graph_in(Path(path), format, multigraph, options)
 
 
 def graph_in(path: Path, format: str | None, multigraph: bool, options: Options) -> Graph:
+    """Read one graph, or with `options.by` a table of many."""
     edges = _read(path, format, options)
-    if options.directed not in (None, edges.directed):
-        edges = _both_ways(edges) if options.directed else _undirected(edges)
-    return Graph(replace(edges, multigraph=bool(multigraph)))
-
-
-def read_groups(
-    path: Path, by: list[Hashable], format: str | None, multigraph: bool, **options: Any
-) -> EdgeList:
-    """A table of many graphs."""
-    edges = _read(path, format, Options(**options, by=by))
-    if not edges.groups:
+    if options.by and not edges.groups:
         raise InputError(
-            f"{path} is {edges.reading.format}, but only delimited text, sheets, Parquet, Feather and ORC "
+            f"{path} is {edges.reading.format}, but only delimited text, sheets, Parquet, Feather, "
+            "ORC and maps "
             "have groups"
         )
-    return replace(edges, multigraph=multigraph)
+    if options.snap is not None and not edges.lines:
+        raise InputError(
+            f"{option('snap').rstrip('=')} joins the ends of lines, but {path} is no map of lines"
+        )
+    if options.directed not in (None, edges.directed):
+        edges = _both_ways(edges) if options.directed else _undirected(edges)
+    return Graph(replace(edges, multigraph=bool(multigraph)).understood(name=str(path)))
 
 
 def _read(path: Path, name: str | None, options: Options) -> EdgeList:
@@ -90,6 +91,8 @@ def _read(path: Path, name: str | None, options: Options) -> EdgeList:
             return callable(format_of(File(path, data, options))[0].read)
         return True
 
+    if found := _map_on_disk(path, name):
+        return edges_in(File(path, b"map", options, is_on_disk=True), found, "by its content")
     if path.is_dir() and (inner := file_in(path, options.member)):
         return _read(inner, name, replace(options, member=None))
     if path.is_dir():
@@ -101,21 +104,37 @@ def _read(path: Path, name: str | None, options: Options) -> EdgeList:
     return edges.understood(f"from {file.path.relative_to(path)}") if path in file.path.parents else edges
 
 
+def _map_on_disk(path: Path, name: str | None) -> str | None:
+    """Name the format of a map that GDAL should open itself, as a shapefile with its other files must be."""
+    start = _start_of(path)
+    for kind in ("gpkg", "shp"):
+        if name in (None, kind) and re.match(FORMATS[kind].magic, start):
+            return kind
+    members = [one.name for one in path.iterdir()] if path.is_dir() else []
+    with suppress(OSError, zipfile.BadZipFile):
+        if start.startswith(b"PK") and path.suffix.lower() == ".zip":
+            with zipfile.ZipFile(path) as archive:
+                members = archive.namelist()
+    endings = {Path(member).suffix.lower() for member in members}
+    return "shp" if name in (None, "shp") and ".shp" in endings and endings <= _OF_A_SHAPEFILE else None
+
+
 def _start_of(path: Path) -> bytes:
     """The first bytes of a regular file. A pipe is left alone, since it can be read only once."""
     with suppress(OSError):
         if path.is_file() and path != STANDARD_INPUT:
             with path.open("rb") as file:
-                return file.read(8)
+                return file.read(100)
     return b""
 
 
-def edges_in(file: File, name: str | None) -> EdgeList:
+def edges_in(file: File, name: str | None, told: str | None = None) -> EdgeList:
     if name not in (None, *FORMATS):
         raise InputError(f"format must be one of {', '.join(FORMATS)}, not {name!r}")
     if not file.path.is_dir() and (not file.data or file.data.isspace()):
         raise InputError(f"{file.path} is empty: there are no edges")
-    kind, why = (FORMATS[name], "a folder" if file.path.is_dir() else "as asked") if name else format_of(file)
+    told = told or ("a folder" if file.path.is_dir() else "as asked")
+    kind, why = (FORMATS[name], told) if name else format_of(file)
     if isinstance(kind.read, str):
         raise InputError(f"{file.path} is {kind.title}, which is not read: {kind.read}")
     try:
@@ -134,7 +153,7 @@ def edges_in(file: File, name: str | None) -> EdgeList:
 def _undirected(edges: EdgeList) -> EdgeList:
     rows = edges.given_rows
     edges = replace(edges, tails=edges.tails[:rows], heads=edges.heads[:rows], two_way=edges.two_way[:0])
-    return replace(edges, directed=False).understood(why_direction="as asked")
+    return replace(edges, directed=False, listed_reverses=edges.two_way).understood(why_direction="as asked")
 
 
 def _both_ways(edges: EdgeList) -> EdgeList:
@@ -146,6 +165,7 @@ def _both_ways(edges: EdgeList) -> EdgeList:
         heads=np.concatenate([edges.heads, edges.tails[back]]),
         columns={name: np.asarray(values)[rows] for name, values in edges.columns.items()},
         directed=True,
+        table=None,
     )
     return edges.understood(
         "the file's edges are undirected, so each goes both ways", why_direction="as asked"

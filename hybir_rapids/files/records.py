@@ -38,7 +38,7 @@ class Records:
         self._points.append(point)
 
     def imply(self, line: int | None, keys: Iterable[Hashable]) -> None:
-        """For formats in which a mention is enough."""
+        """Declare vertices that an edge mentions, in formats where a mention is enough."""
         for key in keys:
             if key not in self.positions:
                 self.declare(line, key)
@@ -63,20 +63,23 @@ class Records:
         self.attributes.append(attributes)
 
     def default_weight(self) -> None:
-        """Some formats give an edge with no weight the weight 1."""
+        """Give the weight 1 to each edge that has none, as some formats do."""
         if any("weight" in attributes for attributes in self.attributes):
             for attributes in self.attributes:
                 attributes.setdefault("weight", 1)
 
     def as_stated(self, directed: bool, why: str) -> EdgeList:
-        """For formats that give each edge's direction. `directed` stands if there are no edges."""
+        """Make the edge list of a format that gives each edge's direction.
+
+        `directed` stands if there are no edges.
+        """
         ways = np.array(self._ways, np.int8)
         return self._edge_list(list(self.positions)).going(
             by_rows(ways, why) if len(ways) else Direction(directed, why)
         )
 
     def as_rows(self, comments: list[str], are_words: bool = True) -> EdgeList:
-        """For formats that say as little as an edge list does."""
+        """Make the edge list of a format that says as little as a plain table does."""
         options, keys = self._file.options, list[Any](self.positions)
         if are_words and not options.text_ids and all(re.match(WHOLE, key, re.ASCII) for key in keys):
             keys = [int(key) for key in keys]

@@ -60,7 +60,7 @@ class Rows:
         )
 
     def cells(self) -> list[Any]:
-        """Each column as trimmed text."""
+        """Parse each column as trimmed text."""
         try:
             return [pc.utf8_trim_whitespace(column) for column in self.parse().columns]
         except pa.ArrowInvalid as error:
@@ -119,7 +119,7 @@ class Rows:
         return EdgeList(pd.RangeIndex(1, size + 1), tails, heads, columns, directed)
 
     def numbers(self, cells: Any, decimal: str | None = ".") -> Array:
-        """With no `decimal` given, the column must show which mark it uses."""
+        """Parse a column as numbers. With no `decimal` given, the column must show which mark it uses."""
         decimal = decimal or self._decimal_mark(cells)
         group, plain = "," if decimal == "." else ".", cells
         for mark in (group, " ", "\u00a0", "\u202f", "'"):
@@ -145,6 +145,9 @@ class Rows:
 
         if proves(",", ".") or proves(".", ","):
             return "," if proves(",", ".") else "."
+        for mark, other in (",.", ".,"):  # A number has only one decimal mark.
+            if pc.any(pc.greater(pc.count_substring(cells, mark), 1)).as_py():
+                return other
         # A dot is doubted only where semicolons hint at a country that groups thousands with it.
         doubtful = pc.match_substring_regex(cells, "[.,]" if self.delimiter == ";" else ",")
         self.require(

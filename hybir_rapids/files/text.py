@@ -79,7 +79,7 @@ def decode(path: Path, data: bytes, encoding: str | None) -> Text:
 
 
 def _wide_encoding(head: bytes) -> str | None:
-    """Without a mark, UTF-16 shows by the zero half of its ASCII characters."""
+    """Recognise UTF-16 that has no mark, by the zero half of its ASCII characters."""
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
         return "utf-16-be" if even > odd else "utf-16-le"

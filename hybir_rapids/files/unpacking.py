@@ -69,7 +69,7 @@ def unpacked(
 
 
 def file_in(folder: Path, member: str | None) -> Path | None:
-    """None for a folder of Parquet files."""
+    """Find the graph's file in a folder, or return None for a folder of Parquet files."""
     return folder / (member or _GMNS_LINKS) if member or (folder / _GMNS_LINKS).is_file() else None
 
 
@@ -149,6 +149,9 @@ def _chosen(
 
 
 def check_room(count: int) -> None:
-    """For readers that make an object for each piece. Once small objects cannot be made, Python hangs."""
+    """Refuse a file whose pieces would not fit in memory.
+
+    For readers that make an object for each piece. Once small objects cannot be made, Python hangs.
+    """
     if count % _PIECES_BETWEEN_CHECKS == _PIECES_BETWEEN_CHECKS - 1 and host_memory() < _LEAST_ROOM:
         raise MemoryError

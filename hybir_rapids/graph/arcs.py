@@ -43,7 +43,7 @@ class Arcs(NamedTuple):
         return len(self.offsets) - 1
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """NumPy would write the ones out."""
+        """Pickle the arcs without writing out lengths or counts that are all 1."""
         return _unpickled, (
             self.offsets,
             self.heads,
@@ -61,7 +61,7 @@ class Arcs(NamedTuple):
         )
 
     def counted_in(self, dtype: DType) -> "Arcs":
-        """With every label written out."""
+        """Return the arcs with every length written out, and every count in the given type."""
         return self._replace(
             lengths=written_out(self.lengths), counts=as_counts(written_out(self.counts), dtype)
         )
@@ -84,7 +84,7 @@ class Arcs(NamedTuple):
         return self._from(offsets, heads, origin if with_origin else heads)
 
     def reversed(self) -> tuple["Arcs", Array]:
-        """Each arc from head to tail, and where it came from."""
+        """Turn each arc round, and say where each new arc came from."""
         offsets, origin = group_by(self.heads, self.vertex_count)
         return self._from(offsets, self.tails()[origin], origin)
 

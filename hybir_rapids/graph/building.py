@@ -74,7 +74,7 @@ def _place(rows: _Rows, cursors: Array, arcs: Arcs) -> None:
 @interpretable
 @builder
 def _merge(arcs: Arcs, first: int, end: int, at: int, sizes: Array) -> None:
-    """In place. Lengths and counts may be empty."""
+    """Merge repeated arcs in place. Lengths and counts may be empty."""
     heads, lengths, counts = arcs.heads, arcs.lengths, arcs.counts
     after_arc_to = np.zeros(len(sizes), INDEX)
     for tail in range(first, end):

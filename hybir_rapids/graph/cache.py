@@ -24,6 +24,6 @@ class Cache(Generic[Value]):
 
 
 def cached(find: Callable[[Owner], Value]) -> Callable[[Owner], Value]:
-    """For a function of one object."""
+    """Decorate a function of one object, so that its value is stored with that object."""
     cache = Cache[Value](find.__name__)
     return lambda owner: cache.get(owner, lambda: find(owner))

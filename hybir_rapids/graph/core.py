@@ -5,11 +5,11 @@ and search the network as it stands.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from hybir_rapids.cached import cached_property
 from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.graph.cache import Cache
 from hybir_rapids.graph.demand import Demand, Dependencies
@@ -196,14 +196,14 @@ def _in_small_components(arcs: Arcs, component: Array) -> Array:
 
 
 def _most_common(numbers: Array) -> int:
-    """It counts no further if the middle one has a majority, as a giant component does."""
+    """Return the commonest number. It counts no further if the middle one has a majority."""
     if len(numbers) and 2 * np.count_nonzero(numbers == numbers[len(numbers) // 2]) > len(numbers):
         return int(numbers[len(numbers) // 2])
     return int(np.bincount(numbers, minlength=1).argmax())
 
 
 def _shape_of(depths: Array, unfolded_depths: Array, arcs: int) -> Shape:
-    """From the depths of a component's vertices, those of the ones that stay, and the arcs among those."""
+    """Describe a component by its vertices' depths, the depths of those not folded, and their arcs."""
     widths = counts_of(unfolded_depths)
     size, levels, wide = int(widths.sum()), len(widths), int(np.sum(widths > _CHAIN_WIDTH))
     is_small_world = chosen("small_world", _is_small_world(depths))

@@ -1,5 +1,6 @@
 """What a job asks for, and what it sums up."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,8 @@ from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.numerics.arrays import Array, positions_in
 
 _NOTHING, _ZERO, _ALL = np.zeros(0), np.zeros(1), slice(None)
+#: Huge lengths of more ticks than this count as this many, or their sums would overflow.
+LONGEST_TIER = 10**270
 
 
 class Pairs(NamedTuple):
@@ -19,7 +22,7 @@ class Pairs(NamedTuple):
 
     @classmethod
     def of(cls, sources: Array, targets: Array, weights: Array) -> "Pairs":
-        """Pairs of one vertex, or with no weight, are left out."""
+        """Sort pairs by their source, and leave out those of one vertex or with no weight."""
         rows = np.flatnonzero((sources != targets) & (weights > 0))
         rows = rows[np.argsort(sources[rows], kind="stable")]
         return cls(
@@ -27,7 +30,7 @@ class Pairs(NamedTuple):
         )
 
     def among(self, vertices: Array, size: int) -> "Pairs":
-        """Those between some of `size` vertices, now numbered by position."""
+        """Keep the pairs between some of `size` vertices, and number those by position."""
         sources, targets = (positions_in(vertices, size)[ends] for ends in (self.sources, self.targets))
         return Pairs.of(sources, targets, self.weights * ((sources >= 0) & (targets >= 0)))
 
@@ -43,8 +46,10 @@ class Metric(NamedTuple):
 
     @classmethod
     def of(cls, tick: Any, reciprocal: bool) -> "Metric":
-        tier = (tick.tier.ticks, float(tick.tier.unit * (tick.per_unit or 1))) if tick.tier else (0, 0.0)
-        return cls(reciprocal, tick.slots, *tier)
+        if not tick.tier:
+            return cls(reciprocal, tick.slots)
+        length = min(tick.tier.unit * (tick.per_unit or 1), LONGEST_TIER)
+        return cls(reciprocal, tick.slots, tick.tier.ticks, float(length))
 
     @property
     def is_linear(self) -> bool:
@@ -55,6 +60,17 @@ class Metric(NamedTuple):
         huge, rest = divmod(ticks, self.tier_ticks) if self.tier_ticks else (0, ticks)
         distance = rest // self.slots + huge * self.tier_length
         return 1 / distance if self.reciprocal and distance else distance
+
+
+class Decay(NamedTuple):
+    """A pair at a distance of d true ticks weighs exp(-rate * d)."""
+
+    rate: float
+    #: It turns a path's ticks into true ones.
+    metric: Metric
+
+    def weight(self, ticks: int) -> float:
+        return math.exp(-self.rate * self.metric.term(ticks))
 
 
 class Demand(NamedTuple):
@@ -74,6 +90,17 @@ class Demand(NamedTuple):
     pairs: Pairs | None = None
     #: If given, distances are summed at their targets, and no dependencies.
     metric: Metric | None = None
+    #: If given, a pair counts for less the farther apart it is. With a metric, that weight is what is summed.
+    decay: Decay | None = None
+
+    def term(self, ticks: int) -> float:
+        """What a path of so many ticks adds to a sum of distances."""
+        assert self.metric
+        return self.decay.weight(ticks) if self.decay else self.metric.term(ticks)
+
+    def weight_at(self, ticks: int) -> float:
+        """The factor by which a pair's distance lowers its weight."""
+        return self.decay.weight(ticks) if self.decay else 1.0
 
     def zeros(self, vertices: int, arcs: int) -> "Dependencies":
         """Sums for a graph of this size, with room for what is wanted."""
@@ -115,7 +142,7 @@ class Dependencies(NamedTuple):
             self.squares[vertices] += more.squares
 
     def with_endpoints(self, arcs: Arcs) -> Array:
-        """By vertex.
+        """Return each vertex's dependency, with the paths that start or end there.
 
         A path that ends at a vertex uses one of its arcs, and one that passes through uses two.
         """

@@ -87,7 +87,10 @@ def build_arcs(rows: DeviceRows, size: int, lengths: DType | None, multigraph: b
 
 
 def _merge(rows: DeviceRows, size: int) -> tuple[Buffer, Buffer, int]:
-    """Returns the row that stands for each row's edge, each vertex's number of arcs, and the proper rows."""
+    """Merge repeated rows.
+
+    Returns the row that stands for each row's edge, each vertex's number of arcs, and the proper rows.
+    """
     driver = rows.tails.driver
     slots, shortest, degrees = (
         Buffer.allocate(driver, count, INDEX) for count in (_SLOTS_PER_ROW * rows.size, rows.size, size + 1)
@@ -136,7 +139,7 @@ def gather_rows(built: Built, on_arcs: Buffer) -> Buffer:
 
 
 def list_edges(built: Built) -> Buffer:
-    """For each distinct edge, in the order of first appearance: a row that has its score."""
+    """List one row for each distinct edge, in the order of first appearance, that has its score."""
     driver, count = built.driver, built.rows.size
     places = Buffer.allocate(driver, count + 1, INDEX)
     given = built.shortest, count, Buffer.allocate(driver, count, INDEX), places

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from hybir_rapids.algorithms.gpu_driver import Buffer, Driver
+from hybir_rapids.cached import cached_property
 from hybir_rapids.graph import device_building
 from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.graph.device_building import Built, DeviceArcs, DeviceRows
@@ -67,7 +68,15 @@ class DeviceNetwork(Network):
         return moved
 
     def by_row(self, on_arcs: Array, row_count: int) -> Array:
-        return device_building.gather_rows(self.built, Buffer.of(self.built.driver, on_arcs)).as_array()
+        built = self.built
+        on_rows = device_building.gather_rows(built, Buffer.of(built.driver, on_arcs)).as_array()
+        if built.rows.ticks is not None and self.tick.alike and built.proper > self.edge_count:
+            ticks = built.rows.ticks.as_array()
+            rows = np.flatnonzero(ticks)
+            shortest = built.shortest.as_array()[rows]
+            alike = self.as_short(ticks[rows], ticks[shortest]) & (not self.multigraph)
+            on_rows[rows[alike]] = on_rows[shortest[alike]]
+        return on_rows
 
     def edge_rows(self, tails: Array, heads: Array) -> Array:
         if self.multigraph:
@@ -76,7 +85,7 @@ class DeviceNetwork(Network):
         return device_building.list_edges(self.built).as_array()
 
     def edge_rows_for_later(self, tails: Array, heads: Array) -> Callable[[], Array]:
-        """They are listed at once, so that a result does not keep the network in the GPU's memory."""
+        """List the edges at once, so that a result does not keep the network in the GPU's memory."""
         return partial(_same, self.edge_rows(tails, heads))
 
 

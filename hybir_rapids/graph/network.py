@@ -1,15 +1,16 @@
 """A graph under one choice of lengths: the arcs that the solvers see, and the way back to edges."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from hybir_rapids.cached import cached_property
 from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.graph.building import arcs_between, arcs_from_rows
-from hybir_rapids.graph.ticks import Tick, to_ticks, with_multiples_kept
+from hybir_rapids.graph.ticks import Rounding, Tick, to_ticks
 from hybir_rapids.graph.topology import Topology
 from hybir_rapids.numerics.arrays import INDEX, Array, ones, taken
 from hybir_rapids.numerics.labels import infinity
@@ -30,7 +31,7 @@ class Network:
     proper: Array | None
     row_ends: tuple[Array, Array]
     row_lengths: Array
-    #: How many rows an infinite length has closed; and NumPy's unit of the lengths, if they are durations.
+    #: How many rows are closed; and NumPy's unit of the lengths, if they are durations.
     closed: int
     time_unit: str
     topology: Topology = field(default_factory=Topology)
@@ -45,18 +46,19 @@ class Network:
         directed: bool,
         multigraph: bool,
         zones: int,
-        reciprocals: bool = False,
+        rounding: Rounding = to_ticks,
+        is_open: Array | None = None,
     ) -> "Network":
+        """Build the arcs of some rows. A row is closed if its length is infinite, or if `is_open` says so."""
         unit = ""
         if lengths is not None and lengths.dtype.kind == "m":
             lengths, unit = lengths.astype(np.int64), np.datetime_data(lengths.dtype)[0]
-        proper, closed, tails, heads, lengths = proper_rows(tails, heads, lengths)
+        proper, closed, tails, heads, lengths = proper_rows(tails, heads, lengths, is_open)
         if zones:
             heads, size = np.where(heads < zones, heads + INDEX(size), heads), size + zones
         ticks, tick = ones(len(tails), _SHORT), Tick()
         if lengths is not None:
-            ticks, tick = to_ticks(lengths, size)
-            ticks = with_multiples_kept(lengths, ticks, tick) if reciprocals else ticks
+            ticks, tick = rounding(lengths, size)
         arcs = arcs_from_rows(tails, heads, ticks, size, directed, multigraph)
         if lengths is not None and _short_distances_suffice(arcs):
             alike = arcs.lengths.max(initial=1) == 1
@@ -65,13 +67,8 @@ class Network:
             )
         return cls(arcs, directed, multigraph, tick, proper, (tails, heads), ticks, closed, unit)
 
-    def with_ticks(self, ticks: Array) -> "Network":
-        """The same rows with other lengths, which have no common unit."""
-        arcs = arcs_from_rows(*self.row_ends, ticks, self.arcs.vertex_count, self.directed, self.multigraph)
-        return replace(self, arcs=arcs, row_lengths=ticks, tick=Tick())
-
     def edge_rows(self, tails: Array, heads: Array) -> Array:
-        """For each distinct edge, in the order of first appearance: a row that has its score."""
+        """List one row for each distinct edge, in the order of first appearance, that has its score."""
         if self.multigraph:
             return np.arange(len(tails))
         edge_of_row = tails.astype(np.int64) + len(self.arcs.heads)  # For self-loops.
@@ -88,14 +85,18 @@ class Network:
         return np.asarray(shortest[edge_of_row[rows]])
 
     def edge_rows_for_later(self, tails: Array, heads: Array) -> Callable[[], Array]:
-        """`edge_rows`, for a result whose edges may never be asked for."""
+        """Return a function that gives `edge_rows`, for a result whose edges may never be asked for."""
         return partial(self.edge_rows, tails, heads)
 
     @property
     def unit_of_distance(self) -> float:
         """The length of a tick; in seconds, if lengths are durations."""
-        seconds = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9}.get(self.time_unit, 1.0)
-        return (self.tick.length or 1.0) * seconds
+        return (self.tick.length or 1.0) * self.seconds_per_unit
+
+    @property
+    def seconds_per_unit(self) -> float:
+        """What turns a duration into seconds; and 1, if the lengths are plain numbers."""
+        return {"ms": 1e-3, "us": 1e-6, "ns": 1e-9}.get(self.time_unit, 1.0)
 
     @property
     def edge_count(self) -> int:
@@ -114,23 +115,30 @@ class Network:
         return np.array(side_by_side(finds, threads_for(len(self.arcs.heads))))
 
     def by_row(self, on_arcs: Array, row_count: int) -> Array:
-        """The dependency on each input row. A repeat that is longer than another carries none."""
+        """Return the dependency on each input row. A repeat that is truly longer than another has none."""
         arc = self.row_to_arcs[0]
-        shortest = self.row_lengths == taken(self.arcs.lengths, arc)
+        shortest = self.as_short(self.row_lengths, taken(self.arcs.lengths, arc))
         dependencies = np.zeros(row_count)
         dependencies[self.rows] = (
             on_arcs[self.row_to_arcs].sum(axis=0) * shortest / taken(self.arcs.counts, arc)
         )
         return dependencies
 
+    def as_short(self, ticks: Array, shortest: Array) -> Array:
+        """Say of each row whether it has its edge's length, but perhaps for the last digits."""
+        near: Array = ticks - shortest <= (0 if self.multigraph else self.tick.alike * shortest)
+        return near
+
 
 def proper_rows(
-    tails: Array, heads: Array, lengths: Array | None
+    tails: Array, heads: Array, lengths: Array | None, is_open: Array | None = None
 ) -> tuple[Array | None, int, Array, Array, Array | None]:
     """The rows that are open and no self-loops: their positions, how many are closed, and their columns."""
     kept, closed = tails != heads, 0
-    if lengths is not None and (closed := int(np.count_nonzero(kept & np.isinf(lengths)))):
-        kept &= np.isfinite(lengths)
+    if lengths is not None and lengths.dtype.kind == "f":
+        is_open = np.isfinite(lengths) if is_open is None else is_open & np.isfinite(lengths)
+    if is_open is not None and (closed := int(np.count_nonzero(kept & ~is_open))):
+        kept &= is_open
     if kept.all():
         return None, closed, tails, heads, lengths
     rows = np.flatnonzero(kept).astype(INDEX)
@@ -150,7 +158,10 @@ def _short_distances_suffice(arcs: Arcs) -> bool:
 
 
 def _distance_bound(arcs: Arcs) -> float:
-    """A path crosses a strong component once, no worse than through its root, and then leaves it."""
+    """Return an upper bound on every distance.
+
+    A path crosses a strong component once, no worse than through its root, and then leaves it.
+    """
     from scipy.sparse import csgraph, csr_array
 
     tails, shape = arcs.tails().astype(np.int32), (arcs.vertex_count,) * 2

@@ -7,10 +7,10 @@ stay in one part.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from hybir_rapids.cached import cached_property
 from hybir_rapids.graph import metis
 from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.graph.cache import Cache
@@ -83,10 +83,12 @@ def first_vertices(core: Core, count: int) -> Part:
 
 
 def cut_along(core: Core, part_of: Array, part_count: int) -> Cut:
-    """An arc between two parts goes to one of them, which puts its other end on the border.
+    """Cut a core into the parts that `part_of` gives.
 
-    Each part takes the arcs it shares with the next half of the parts, round a ring, so that none
-    gets them all. Checkpoints rely on this rule.
+    An arc between two parts goes to one of them, which puts its other end on the border.
+
+    Each part takes the arcs it shares with the next half of the parts, round a ring, so that none gets them
+    all. Checkpoints rely on this rule.
     """
     arcs, size = core.arcs, core.arcs.vertex_count
     if part_count == 1:

@@ -67,7 +67,10 @@ def _count(
     touched: Array,
     found: Array,
 ) -> tuple[int, bool]:
-    """Each vertex is expanded once, in breadth-first order, so with lengths a little is missed."""
+    """Count what a search from each sampled source reaches.
+
+    Each vertex is expanded once, in breadth-first order, so with lengths a little is missed.
+    """
     spent = 0
     for number, source in enumerate(sample):
         queue[0], slack[source], done, size, read = source, cutoff + 1, 0, 1, 0

@@ -37,7 +37,7 @@ def without_round_trips(dependencies: Dependencies, arcs: Arcs, demand: Demand, 
     entered = np.bincount(arcs.heads, minlength=arcs.vertex_count)[first_exit:]
     listed = Arcs(*(field.tolist() for field in arcs))
     for zone in np.flatnonzero(weights * entered).tolist():
-        _accumulate_pair(listed, zone, first_exit + zone, weights[zone], demand.cutoff, trips)
+        _accumulate_pair(listed, zone, first_exit + zone, weights[zone], demand, trips)
     return dependencies._replace(
         vertices=_less(dependencies.vertices, trips.vertices),
         arcs=_less(dependencies.arcs, trips.arcs[: len(dependencies.arcs)]),
@@ -51,15 +51,12 @@ def _less(whole: Array, part: Array) -> Array:
 
 def distances_without_exits(sums: Array, arcs: Arcs, demand: Demand, zones: int) -> Array:
     """A zone's sums are those of its exit, without the way from the zone itself."""
-    assert demand.metric
     size, listed = arcs.vertex_count - zones, Arcs(*(field.tolist() for field in arcs))
     merged, entered = sums[:size].copy(), np.bincount(arcs.heads, minlength=arcs.vertex_count)[size:]
     merged[:zones] = sums[size:] + np.outer(demand.sources[:zones], [1, 0])
     for zone in np.flatnonzero(demand.sources[:zones] * entered).tolist():
         if (ticks := _search(listed, zone, size + zone, demand.cutoff)[0].get(size + zone)) is not None:
-            merged[zone] = _less(
-                merged[zone], demand.sources[zone] * np.array([1, demand.metric.term(ticks)])
-            )
+            merged[zone] = _less(merged[zone], demand.sources[zone] * np.array([1, demand.term(ticks)]))
     return merged
 
 
@@ -83,9 +80,10 @@ def _search(
 
 
 def _accumulate_pair(
-    arcs: Arcs, source: int, target: int, weight: float, cutoff: int, dependencies: Dependencies
+    arcs: Arcs, source: int, target: int, weight: float, demand: Demand, dependencies: Dependencies
 ) -> None:
-    (distance, count, links), onward = _search(arcs, source, target, cutoff), {target: weight}
+    distance, count, links = _search(arcs, source, target, demand.cutoff)
+    onward = {target: weight * demand.weight_at(distance.get(target, 0))}
     for tail, arc, via in reversed(links):
         if (head := arcs.heads[arc]) in onward and via == distance[head]:
             dependency = count[tail] * int(arcs.counts[arc]) / count[head] * onward[head]

@@ -36,7 +36,7 @@ def to_host(value: Any) -> Any:
 
 
 def plain_arrow(column: Any) -> Any:
-    """In a type that Arrow can sort and hash."""
+    """Cast a column to a type that Arrow can sort and hash."""
     kind = column.type
     if kind == pa.month_day_nano_interval():  # DuckDB's. A month has no fixed length, and so becomes a null.
         spans = (
@@ -57,7 +57,7 @@ def _sortable(kind: pa.DataType) -> pa.DataType:
 
 
 def to_index(ids: Any) -> pd.Index:
-    """Any collection of vertex ids. A frame holds ids of several columns."""
+    """Turn any collection of vertex ids into an index. A frame holds ids of several columns."""
     ids = to_host(ids)
     if isinstance(ids, pd.DataFrame):
         return pd.MultiIndex.from_frame(ids) if ids.shape[1] > 1 else pd.Index(ids.iloc[:, 0])
@@ -69,7 +69,10 @@ def to_index(ids: Any) -> pd.Index:
 
 
 def index_of(ids: list[Any]) -> pd.Index:
-    """In a dtype of their own only if all are of one type: else large integers could become floats."""
+    """Turn a list of ids into an index.
+
+    They get a dtype of their own only if all are of one type, or large integers could become floats.
+    """
     if ids and all(type(one) is int and abs(one) < 2**63 for one in ids):
         return pd.Index(np.array(ids, np.int64))
     given = pd.Index(ids, dtype=object, tupleize_cols=False)

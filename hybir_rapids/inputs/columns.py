@@ -7,8 +7,6 @@ from typing import NamedTuple
 
 from hybir_rapids.errors import InputError
 
-Columns = Hashable | list[Hashable]
-
 #: These settle the ends wherever they stand.
 END_NAMES = (("src", "dst"), ("source", "destination"), ("source", "target"), ("from", "to"))
 # Marks that tell a tail's name from its head's. The sure ones need no word for a vertex beside them.
@@ -60,7 +58,7 @@ class Pair(NamedTuple):
 
 
 def squashed(name: Hashable) -> str:
-    """`From_Node`, `from node` and `FromNode` are one name."""
+    """Simplify a name, so that `From_Node`, `from node` and `FromNode` are the same."""
     return re.sub(r"[\W_]+", "", str(name)).casefold()
 
 
@@ -78,7 +76,7 @@ def names_measures(name: Hashable) -> bool:
 
 
 def names_rows(name: Hashable) -> bool:
-    """Such as edge_id, or pandas's unnamed index."""
+    """Return whether a name is one for row numbers, such as edge_id or pandas's unnamed index."""
     return bool(_ROW_ID.fullmatch(squashed(name)))
 
 

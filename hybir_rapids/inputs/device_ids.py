@@ -1,7 +1,6 @@
 """A cuDF frame's ids stay on its GPU: they are numbered, looked up and gathered for the results there."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from importlib import import_module
 from typing import Any
 
@@ -10,6 +9,7 @@ import pandas as pd
 
 from hybir_rapids.advice import warn
 from hybir_rapids.algorithms.gpu_driver import Buffer
+from hybir_rapids.cached import cached_property
 from hybir_rapids.devices.interface import cause_of
 from hybir_rapids.graph.device_building import number_dense_ids
 from hybir_rapids.inputs.collections import library_of, to_host
@@ -32,7 +32,7 @@ class DeviceIds:
         return self.on_host[vertex : vertex + 1].tolist()[0]
 
     def positions_of(self, given: pd.Index) -> Array | None:
-        """None unless they are plainly of the ids' own kind: only the host can then say what is meant."""
+        """Find ids on the GPU, or return None if they are of another kind, which only the host can judge."""
         kinds = (self.values.dtype.kind, given.dtype.kind)
         if kinds == ("i", "i") and (given.astype(self.values.dtype) == given).all():
             given = given.astype(self.values.dtype)

@@ -72,7 +72,7 @@ def by_evidence(
 
 
 def warn_of_unused(directed: bool | None, names: Sequence[Hashable]) -> None:
-    """Of columns whose names suggest that they matter. `directed` is None if nothing has settled it."""
+    """Warn of unused columns whose names suggest a direction. `directed` is None if it is unsettled."""
     for name in (name for name in names if _LIKE_A_REVERSE_COST.search(_words(name))):
         warn(
             f"column {name!r} seems to give the length of each edge's reverse, and is not used. To use it, "
@@ -131,7 +131,7 @@ def _by_column(names: Sequence[Hashable], values_of: Callable[[Hashable], Any]) 
 
 
 def _in_doubtful_codes(name: Hashable, meanings: dict[str, int], codes: set[str]) -> dict[str, int]:
-    """Some codes mean different things to different publishers."""
+    """Choose the meanings of codes that different publishers use differently."""
     folded, kind = {code.casefold() for code in codes}, squashed(name)
     if kind.endswith("oneway") and "b" in folded and folded <= _LETTERS.keys():
         return _LETTERS
@@ -152,7 +152,10 @@ def _in_doubtful_codes(name: Hashable, meanings: dict[str, int], codes: set[str]
 
 
 def _by_comments(comments: Sequence[str]) -> Direction | None:
-    """A comment that starts with the word, or gives it a value, outweighs one that only mentions it."""
+    """Find the direction that a file's comments give.
+
+    A comment that starts with the word, or gives it a value, outweighs one that only mentions it.
+    """
     stated, mentioned = dict[bool, str](), dict[bool, str]()
     for comment in comments:
         words = comment.strip().lstrip("#% \t").casefold()

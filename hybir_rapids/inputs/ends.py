@@ -10,9 +10,9 @@ from itertools import combinations
 from typing import NamedTuple
 
 from hybir_rapids.advice import OF_PAIRS, option, warn
+from hybir_rapids.annotations import Columns
 from hybir_rapids.errors import InputError
 from hybir_rapids.inputs.columns import (
-    Columns,
     Pair,
     find_column,
     named_pairs,
@@ -20,7 +20,14 @@ from hybir_rapids.inputs.columns import (
     names_rows,
     squashed,
 )
-from hybir_rapids.inputs.evidence import ROWS_FOR_A_PATTERN, Column, affinity, overlap, support
+from hybir_rapids.inputs.evidence import (
+    ROWS_FOR_A_PATTERN,
+    Column,
+    affinity,
+    is_mostly_within,
+    overlap,
+    support,
+)
 
 #: About so many rows, from all over a table, are the evidence.
 SAMPLE_ROWS = 2000
@@ -162,11 +169,15 @@ class _Comparison:
                 return self._warning(pair, against)
         if pair.sure or len(self._columns) == 2 or (shared and not any(column.flaw for column in ours)):
             return ""
+        is_within = is_mostly_within(one, other)  # As where a few sources have many targets.
+        if is_within and one.kind == other.kind == "text" and not (one.flaw or other.flaw):
+            return ""
         if doubted := [at for at in pair[:2] if self._columns[at].flaw or self._columns[at].doubt]:
             column = self._columns[doubted[0]]
             return self._warning(pair, f"{self._name(doubted[0])} {column.flaw or column.doubt}")
         others = (column for column in self._columns if column not in ours)
-        if any(_may_hold_ids(column, ours) for column in others) and self._rows >= ROWS_FOR_A_PATTERN:
+        has_rivals = any(_may_hold_ids(column, ours) for column in others)
+        if has_rivals and self._rows >= ROWS_FOR_A_PATTERN and not is_within:
             return self._warning(pair, "they share hardly any ids, and other columns could hold ids too")
         return ""
 
@@ -234,7 +245,7 @@ class _Comparison:
 
 
 def _may_hold_ids(column: Column, ends: list[Column]) -> bool:
-    """False for what is more likely a weight or a time, beside these ends."""
+    """Return whether a column could hold ids, and is not more likely a weight or a time."""
     if column.flaw or column.doubt or (column.may_be_times and not any(end.may_be_times for end in ends)):
         return False
     if column.kind == "whole" and any(end.kind == "whole" for end in ends):

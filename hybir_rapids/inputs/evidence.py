@@ -5,11 +5,11 @@ import re
 from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
+from hybir_rapids.cached import cached_property
 from hybir_rapids.inputs.columns import names_lengths, names_measures, names_places, names_rows
 from hybir_rapids.numerics.arrays import Array
 
@@ -27,7 +27,7 @@ _KINDS = {
 }
 _FLAWS = {
     "blank": "is mostly blank",
-    "shape": "holds shapes, not ids (momepy and OSMnx build networks from those)",
+    "shape": "holds shapes, not ids (to score lines, pass them as a GeoDataFrame)",
     "mark": "holds an arrow or a colon, which is no part of an id",
 }
 # Seconds, milliseconds, microseconds or nanoseconds from 1990 to 2040.
@@ -64,7 +64,7 @@ class Column:
 
     @cached_property
     def spellings(self) -> Counter[str]:
-        """`AB-12` and `XY-345` are spelled alike."""
+        """Count the ids by their pattern of letters and digits, which `AB-12` and `XY-345` share."""
         digits = (
             re.sub(r"[0-9]+", "0", one) for one in sorted(self.distinct)[:: len(self.distinct) // _GLANCE + 1]
         )
@@ -122,8 +122,18 @@ def overlap(one: Column, other: Column) -> float:
     return len(one.distinct & other.distinct) / union if union > 2 else 0.0
 
 
+def is_mostly_within(one: Column, other: Column) -> bool:
+    """Return whether one column has most of the other's values. Small whole numbers would by chance."""
+    fewer, more = sorted((one, other), key=lambda column: len(column.distinct))
+    by_chance = 0.0
+    if more.kind == "whole" and len(more.numbers):
+        by_chance = len(more.numbers) / (more.numbers[-1] - more.numbers[0] + 1)
+    shared = len(fewer.distinct & more.distinct) / max(len(fewer.distinct), 1)
+    return len(fewer.distinct) > 2 and shared > 0.5 and (by_chance < 0.5 or fewer is one)
+
+
 def affinity(one: Column, other: Column, is_whole_table: bool) -> float:
-    """From 0 to 1: how much the two look like the ends of the same edges.
+    """Rate from 0 to 1 how much two columns look like the ends of the same edges.
 
     Ends draw on one set of ids, and are seldom equal. A sample of a large graph shows few ids twice, so there
     it also counts that the ids are spread, or spelled, alike.

@@ -1,23 +1,26 @@
 """An edge frame of any library, as an edge list."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hybir_rapids.advice import OF_PAIRS
+from hybir_rapids.annotations import Columns
 from hybir_rapids.errors import InputError
-from hybir_rapids.inputs.collections import to_index
-from hybir_rapids.inputs.columns import Columns, find_column
+from hybir_rapids.inputs.collections import library_of, to_index
+from hybir_rapids.inputs.columns import find_column
 from hybir_rapids.inputs.device_ids import holds_numbers, numbered_on_device
-from hybir_rapids.inputs.direction import BOTH, by_evidence, direction_columns
+from hybir_rapids.inputs.direction import by_evidence, direction_columns
 from hybir_rapids.inputs.edge_list import EdgeList, Reading, by_position
 from hybir_rapids.inputs.ends import Ends, Header, find_ends
-from hybir_rapids.inputs.groups import group_columns, in_groups
+from hybir_rapids.inputs.groups import group_columns, in_groups, keys_of_rows
 from hybir_rapids.inputs.ids import ids_in, like, number_columns
 from hybir_rapids.inputs.row_order import row_order
 from hybir_rapids.inputs.tables import Table, is_matrix, table_of
-from hybir_rapids.numerics.arrays import Array, fetched
+from hybir_rapids.numerics.arrays import fetched
 
 
 def from_frame(
@@ -31,12 +34,24 @@ def from_frame(
     keep: list[Hashable] | None = None,
     by: Any = None,
     may_stay: bool = False,
+    snap: float | None = None,
 ) -> EdgeList:
-    """Only the columns in `keep` are read beside the ends. By default all are, as copies.
+    """Read a table of any library as an edge list.
+
+    Only the columns in `keep` are read beside the ends. By default all are, as copies.
 
     With `may_stay`, the rows of a cuDF frame stay on its GPU, unless they need the host's checks.
     """
     table = table_of(frame)
+    if "geopandas" in library_of(frame) and source is None and destination is None:
+        from hybir_rapids.inputs.lines import from_lines, has_ends
+
+        if not has_ends(frame, table):
+            return replace(from_lines(table, directed, keep, by, snap, vertices), multigraph=bool(multigraph))
+    if snap is not None:
+        raise InputError(
+            "snap joins the ends of lines, so it needs a GeoDataFrame with no columns for the ends"
+        )
     keys = [] if by is None else group_columns(by, table.names)
     ends = ends_of(frame, table.without(keys) if keys and source is None else table, source, destination)
     others = [name for name in table.names if name not in ends.tails + ends.heads]
@@ -48,7 +63,7 @@ def from_frame(
     on_device = None
     if (
         table.kind == "cuDF frame"
-        and not keys
+        and by is None
         and len(ends.tails) == 1
         and {*ends.tails, *ends.heads} <= set(frame.columns)
     ):
@@ -82,27 +97,32 @@ def from_frame(
         end_names=(ends.tails[0], ends.heads[0]),
         aliases=by_position(table.names),
         device_ids=on_device[0] if on_device else None,
+        table=table.whole,
     )
+    if str(edges.id_dtype).startswith("Categorical") and isinstance(ids, pd.CategoricalIndex):
+        edges = _in_the_order_of_their_text(edges)
     direction = by_evidence(directed, [name for name in others if name not in keys], host.__getitem__)
-    return (grouped(edges, host[keys], direction.ways) if keys else edges).going(direction)
+    if by is not None:
+        edges = in_groups(edges, keys_of_rows(by, table.names, host, len(edges.tails)))
+    return edges.going(direction)
 
 
-def grouped(edges: EdgeList, keys: pd.DataFrame, ways: Array | None) -> EdgeList:
-    edges = in_groups(edges, keys)
-    assert edges.groups
-    if ways is not None and not (one_way := np.bincount(edges.groups.of(edges.tails), ways != BOTH)).all():
-        raise InputError(
-            f"{edges.groups.name(int(np.argmin(one_way)))} is undirected, as all its rows go both ways, but "
-            "others are directed, and so have another scale: score the two kinds in separate calls"
-        )
-    return edges
+def _in_the_order_of_their_text(edges: EdgeList) -> EdgeList:
+    """Renumber Polars's categories, whose own order depends on which rows stand beside them."""
+    order = np.argsort(edges.ids.astype(str))
+    number = np.argsort(order).astype(edges.tails.dtype)
+    tails, heads = number[edges.tails], number[edges.heads]
+    return replace(edges, ids=edges.ids[order], tails=tails, heads=heads, version_1_order=number)
 
 
 def ends_of(frame: Any, table: Table, source: Columns, destination: Columns) -> Ends:
     if source is None and is_matrix(frame):
+        remedy = "Give its entries as rows: frame.stack().loc[lambda entry: entry != 0]"
+        if not OF_PAIRS.get() and set(frame.index) == set(frame.columns):  # Rows would list each edge twice.
+            remedy = "Pass networkx.from_pandas_adjacency(frame) if it is symmetric, and else its entries "
+            remedy += "as rows: frame.stack().loc[lambda entry: entry != 0], with directed=True"
         raise InputError(
-            "this frame is a matrix, with a column for each vertex, and not a list of edges. "
-            "Give its entries as rows: frame.stack().loc[lambda entry: entry != 0]"
+            f"this frame is a matrix, with a column for each vertex, and not a list of edges. {remedy}"
         )
     return find_ends(Header(table.names, table.sample, levels=table.levels), source, destination)
 

@@ -1,8 +1,11 @@
 """The user's graph."""
 
-from typing import Any
+from dataclasses import replace
 
-from hybir_rapids.inputs.columns import Columns
+import numpy as np
+
+from hybir_rapids.annotations import Columns, Edges, Table, Vertices
+from hybir_rapids.inputs.candidates import edges_named, vertices_named
 from hybir_rapids.inputs.edge_list import EdgeList
 from hybir_rapids.inputs.frames import from_frame
 
@@ -21,15 +24,16 @@ class Graph:
     @classmethod
     def from_edgelist(
         cls,
-        frame: Any,
+        frame: Table,
         source: Columns = None,
         destination: Columns = None,
         *,
         directed: bool | None = None,
         multigraph: bool = False,
-        vertices: Any = None,
+        vertices: Vertices | None = None,
+        snap: float | None = None,
     ) -> "Graph":
-        """A graph with an edge for each row of a pandas, cuDF, Dask, Polars, Arrow or DuckDB table.
+        """Make a graph with an edge for each row of a table, or for each line of a GeoDataFrame.
 
         Args:
             frame: The edges. Its other columns can serve as `weight`.
@@ -39,12 +43,41 @@ class Graph:
             directed: Whether edges go one way only. By default they do not, unless a column says so.
             multigraph: Whether repeated edges are separate paths. If not, the shortest stands for all.
             vertices: Ids to include even if no edge touches them.
+            snap: For lines: join ends that are within so many metres of each other.
         """
         return cls(
             from_frame(
-                frame, source, destination, directed=directed, multigraph=multigraph, vertices=vertices
+                frame,
+                source,
+                destination,
+                directed=directed,
+                multigraph=multigraph,
+                vertices=vertices,
+                snap=snap,
             )
         )
+
+    def without(self, vertices: Vertices | None = None, edges: Edges | None = None) -> "Graph":
+        """Return this graph with some vertices or edges closed.
+
+        It keeps every vertex and row, so its scores are on the same scale, and it shares the numbering and
+        the order of elimination with this graph.
+
+        Args:
+            vertices: The ids of the vertices whose edges are all closed.
+            edges: Pairs of ids, or some rows of the graph's table. Every row between those ends is closed.
+        """
+        own = self._edges
+        given = own.given_rows
+        is_open = np.ones(given, bool) if own.is_open is None else own.is_open.copy()
+        if vertices is not None:
+            closed = vertices_named(own, vertices, "vertices")
+            is_open &= ~(np.isin(own.tails[:given], closed) | np.isin(own.heads[:given], closed))
+        if edges is not None:
+            is_open[np.concatenate([np.arange(0), *edges_named(own, edges, "edges").rows])] = False
+        rest = replace(own, is_open=is_open)
+        rest.topology = own.topology
+        return Graph(rest)
 
     @property
     def directed(self) -> bool:
@@ -54,9 +87,10 @@ class Graph:
         return len(self._edges.ids)
 
     def number_of_edges(self) -> int:
-        """As given: repeats and self-loops count."""
+        """Return the number of rows as they were given. A report's `edges` leaves out repeats and loops."""
         return self._edges.given_rows
 
     def __repr__(self) -> str:
         kind = "directed" if self.directed else "undirected"
-        return f"<Graph: {kind}, {self.number_of_vertices():,} vertices, {self.number_of_edges():,} edges>"
+        sizes = f"{self.number_of_vertices():,} vertices, {self.number_of_edges():,} rows of edges"
+        return f"<Graph: {kind}, {sizes}>"

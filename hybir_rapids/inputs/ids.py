@@ -153,7 +153,7 @@ def like(ids: pd.Index, given: pd.Index, role: str) -> pd.Index:
 
 
 def positions_of(ids: pd.Index, given: pd.Index, role: str) -> Array:
-    """-1 for those that are not among the ids."""
+    """Return the position of each given id among the ids, or -1 if it is not there."""
     if not len(given):
         return np.arange(0)
     if {ids.dtype.kind, given.dtype.kind} in ({"i", "f"}, {"u", "f"}):  # Python compares those exactly.

@@ -28,7 +28,7 @@ def number_ids(columns: list[pd.Index]) -> tuple[pd.Index, list[Array]]:
             return pd.Index((present + low).astype(np.result_type(*dtypes))), numbers
     joined, ids = _factorized(_joined(filled))
     for level in range(ids.nlevels):
-        _warn_of_two_spellings(ids.get_level_values(level))
+        warn_of_two_spellings(ids.get_level_values(level))
     return ids, np.split(
         np.asarray(joined).astype(INDEX), np.cumsum([len(column) for column in columns[:-1]])
     )
@@ -52,8 +52,11 @@ def _factorized(every: pd.Index) -> tuple[Array, pd.Index]:
     return numbers, ids
 
 
-def _warn_of_two_spellings(ids: pd.Index) -> None:
-    """An accent may be part of its letter, or follow it. Systems differ, and the two look the same."""
+def warn_of_two_spellings(ids: pd.Index, what: str = "ids", things: str = "vertices") -> None:
+    """Warn if two ids are Unicode spellings of the same text.
+
+    An accent may be part of its letter, or follow it. Systems differ, and the two look the same.
+    """
     if isinstance(ids, pd.CategoricalIndex):
         ids = ids.categories
     if ids.dtype.kind not in "OU" or not (texts := [one for one in ids.tolist() if isinstance(one, str)]):
@@ -64,9 +67,8 @@ def _warn_of_two_spellings(ids: pd.Index) -> None:
     for one in texts:
         if (other := first.setdefault(unicodedata.normalize("NFC", one), one)) != one:
             warn(
-                f"the ids {other!a:.80} and {one!a:.80} are two Unicode spellings of the same text, and "
-                "count "
-                'as two vertices; to join them, normalize the ids, as with str.normalize("NFC") in pandas'
+                f"the {what} {other!a:.80} and {one!a:.80} are two Unicode spellings of the same text, and "
+                f'count as two {things}; to join them, normalize them, as with str.normalize("NFC") in pandas'
             )
             return
 
@@ -81,7 +83,7 @@ def _span(ids: Array) -> tuple[int, int]:
 
 
 def _number_by_table(arrays: list[Array], low: int, high: int, threads: int) -> tuple[Array, list[Array]]:
-    """Ids that fill most of their range need no hashing."""
+    """Number ids that fill most of their range, with a table in place of hashing."""
     present = np.zeros(high - low + 1, bool)
 
     def from_low(ids: Array) -> Array:

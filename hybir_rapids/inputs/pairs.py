@@ -23,7 +23,9 @@ _NO_WEIGHT = re.compile(r".*(id|index|key|time|date|year|month|day|hour|period|m
 
 
 def pairs_in(given: Any, columns: Any, edges: EdgeList) -> tuple[Pairs, str]:
-    """The pairs, and what was understood of them. A pair that ends in a zone ends at its exit."""
+    """Read the pairs, and say what was understood of them. A pair that ends in a zone ends at its exit."""
+    if isinstance(given, Mapping) and all(isinstance(pair, tuple) and len(pair) == 2 for pair in given):
+        given = [(*pair, weight) for pair, weight in given.items()]
     if not is_table(given):
         rows: list[Any] = (
             list(given) if isinstance(given, Iterable) and not isinstance(given, str | Mapping) else [None]

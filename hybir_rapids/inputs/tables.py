@@ -24,9 +24,11 @@ class Table(NamedTuple):
     take: Callable[[list[Hashable]], pd.DataFrame]
     #: Rows from all over the table, with a column for each name; and whether they are all of its rows.
     spread: Callable[[], tuple[pd.DataFrame, bool]]
+    #: The table itself, to which scores can be added. A file's is not kept.
+    whole: Any = None
 
     def without(self, hidden: list[Hashable]) -> "Table":
-        """Some columns are hidden from whatever looks for the ends."""
+        """Hide some columns from whatever looks for the ends."""
         shown = [at for at, name in enumerate(self.names) if name not in hidden]
 
         def spread() -> tuple[pd.DataFrame, bool]:
@@ -75,7 +77,7 @@ def table_of(value: Any) -> Table:
     if hasattr(like := getattr(value, "_meta", value) if "dask" in library_of(value) else value, "iloc"):
         return _like_pandas(value if hasattr(like, "columns") else value.to_frame(value.name or "weight"))
     if "polars" in library_of(value):
-        return _of_polars(value.lazy())
+        return _of_polars(value.lazy())._replace(whole=value.clone())
     table = value if isinstance(value, pa.Table) else pa.table(value)
     if isinstance(value, pa.RecordBatchReader) and not len(table):
         warn("this Arrow stream gave no rows: a stream can be read only once")
@@ -89,6 +91,7 @@ def table_of(value: Any) -> Table:
             from_arrow(table.take(np.arange(0, len(table), sampling_step(len(table))))),
             sampling_step(len(table)) == 1,
         ),
+        table,
     )
 
 
@@ -143,6 +146,8 @@ def _like_pandas(frame: Any) -> Table:
     def take(wanted: list[Hashable]) -> pd.DataFrame:
         if type(frame) is pd.DataFrame and not levels:
             return frame  # Selecting columns would take longer than a small job.
+        if "geopandas" in library_of(frame):
+            return with_levels(pd.DataFrame(frame[[name for name in wanted if name not in levels]]), wanted)
         return with_levels(to_host(frame[[name for name in wanted if name not in levels]]), wanted)
 
     def spread() -> tuple[pd.DataFrame, bool]:
@@ -156,7 +161,9 @@ def _like_pandas(frame: Any) -> Table:
 
     library = next((name for name in ("cudf.pandas", "cudf") if name in library_of(like)), "pandas")
     kind = ("" if like is frame else "Dask ") + library.replace("cudf", "cuDF")
-    return Table(f"{kind} frame", library, [*columns, *levels], len(levels), take, spread)
+    # A shallow copy keeps its rows and their order, whatever is done to the frame later.
+    whole = frame.copy(deep=False) if like is frame else frame
+    return Table(f"{kind} frame", library, [*columns, *levels], len(levels), take, spread, whole)
 
 
 def _some_rows(frame: Any, wanted: int) -> Any:

@@ -1,65 +1,151 @@
-"""The last step: from summed dependencies to scaled scores, and the report of what ran."""
+"""The last steps of every route: from dependencies to named, scaled columns, and one report of what ran."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from dask.utils import format_bytes, format_time
 
 from hybir_rapids.advice import warn
-from hybir_rapids.algorithms.steps import CPU
-from hybir_rapids.graph.demand import Demand, Dependencies
-from hybir_rapids.graph.zones import distances_without_exits, without_exits, without_round_trips
-from hybir_rapids.job.direct import Outcome
-from hybir_rapids.job.preparing import Job
-from hybir_rapids.job.scaling import Sizes, edge_scores, factor, vertex_scores
-from hybir_rapids.numerics.arrays import Array, array_module, beside, fetched
-from hybir_rapids.outputs import report
-from hybir_rapids.outputs.result import Result
-from hybir_rapids.planning.planner import REPEATABLE_SLOTS
-from hybir_rapids.runtime.plan import Plan
+from hybir_rapids.inputs.edge_list import EdgeList
+from hybir_rapids.job.explaining import parts_of
+from hybir_rapids.job.interface import Outcome, Route
+from hybir_rapids.job.preparing import Call, Job
+from hybir_rapids.job.provenance import provenance
+from hybir_rapids.measures.interface import Measure, Sizes, Sums
+from hybir_rapids.numerics.arrays import Array
+from hybir_rapids.outputs.joining import of_measures
+from hybir_rapids.outputs.report import Report, Sampling
+from hybir_rapids.outputs.result import Bounds, Result
 
-# The standard error is given for so many top vertices. Fewer sources than this say too little of it.
-_TOP, _FEWEST_FOR_AN_ERROR = 10, 5
-_NO_ERROR = (
-    'there is no standard error, which needs k >= 5, solver="frontier", strategy="replicated" '
-    "and no checkpoint"
-)
+# A call that takes this many times its limit says so.
+_LATE = 1.2
 
 
-def finish(
-    job: Job, outcome: Outcome, verification: dict[str, Any] | None, sampling: dict[str, Any] | None = None
-) -> Result:
-    plan, network, traffic, seconds = outcome.plan, job.network, outcome.traffic, job.clock.seconds
+class Summed(NamedTuple):
+    """One job's sums, not yet scaled, and its report."""
+
+    sums: Sums
+    #: Lists a row for each distinct edge.
+    edge_rows: Callable[[], Array]
+    report: Report
+
+
+class Scores(NamedTuple):
+    """One measure's columns."""
+
+    measure: Measure
+    by_vertex: dict[str, Array]
+    by_row: dict[str, Array]
+    edge_rows: Callable[[], Array]
+    report: Report
+    #: Gives the lowest and the highest that each vertex's true score can be, if that is known.
+    bounds: Bounds | None
+
+
+def summed(job: Job, outcome: Outcome) -> Summed:
+    problem = job.problem
+    if outcome.searched is not None:
+        problem = problem._replace(demand=job.demand._replace(sources=outcome.searched))
     with job.clock.phase("scale"):
-        columns, by_row = _scores(job, outcome.dependencies)
-        by_vertex = next(iter(columns.values()))
-        has_squares = len(outcome.dependencies.squares)
-        standard_error = _standard_error(job, outcome.dependencies, by_vertex) if has_squares else None
-    notes = [*plan.reasons, *outcome.notes]
-    if traffic.wide_sources:
-        notes.append(
-            f"{traffic.wide_sources:,} sources ran on wide path counts, as float64 could not hold them"
+        sums = job.measure.sums(problem, outcome.dependencies)
+    edge_rows: Callable[[], Array] = partial(np.arange, 0)
+    if len(sums.by_row):
+        edge_rows = job.network.edge_rows_for_later(job.edges.tails, job.edges.heads)
+    return Summed(sums, edge_rows, report_of(job, outcome.noting(*sums.notes)))
+
+
+def scaled(measure: Measure, edges: EdgeList, found: Summed, sizes: Sizes) -> Scores:
+    by_vertex, by_row = measure.vertex_columns(found.sums.by_vertex, sizes), {}
+    if measure.question.edge_scores:
+        by_row = measure.row_columns(found.sums.by_row, sizes.at(edges.tails))
+    report, scores = found.report, by_vertex[measure.column]
+    is_exact = not report.sampling or report.sampling["method"] == "exact"
+    if measure.question.k is not None and np.any(sizes.sources < sizes.vertices):
+        is_exact = False
+        if measure.question.draws_sources and not report.standard_error:
+            report.notes.append(_why_no_standard_error(measure))
+    bounds = partial(_twice, scores) if is_exact else None
+    return Scores(measure, by_vertex, by_row, found.edge_rows, report, bounds)
+
+
+def score(verified: bool, route: Route) -> Scores:
+    """Run a job along its route, and scale its sums."""
+    job, outcome = route.job, route.score(verified)
+    found, measure, size = summed(job, outcome), job.measure, len(job.edges.ids)
+    with job.clock.phase("scale"):
+        sizes = Sizes.of(job.demand.sources[:size], job.network.directed)
+        if outcome.searched is not None:
+            sizes = Sizes.of(outcome.searched[:size], sizes.directed)._replace(asked=sizes.own)
+        if len(outcome.dependencies.squares):
+            column = measure.vertex_columns(found.sums.by_vertex, sizes)[measure.column]
+            errors = measure.standard_error(job.problem, outcome.dependencies, column)
+            found = found._replace(report=replace(found.report, standard_error=errors))
+        scores = scaled(measure, job.edges, found, sizes)
+    if outcome.margins is None:
+        return scores
+    _warn_of_a_coarse_bound(job, scores)
+    per_sum = measure.vertex_columns(np.ones(size), sizes)[measure.column]
+    return scores._replace(
+        bounds=partial(_around, scores.by_vertex[measure.column], per_sum, outcome.margins)
+    )
+
+
+def finish(call: Call, scores: list[Scores]) -> Result:
+    """Put the columns of all of a call's measures in one result, with one report."""
+    report = final_report(call, of_measures({one.measure.column: one.report for one in scores}))
+    first, on_edges = scores[0], next((one for one in scores if one.by_row), scores[0])
+    return Result(
+        call.edges,
+        {name: values for one in scores for name, values in one.by_vertex.items()},
+        {name: values for one in scores for name, values in one.by_row.items()},
+        on_edges.edge_rows,
+        report,
+        {one.measure.ending: one.bounds for one in scores if one.measure.name == first.measure.name},
+    )
+
+
+def final_report(call: Call, report: Report) -> Report:
+    """Add what is true of the whole call: its notes, its time, and the question that it answers."""
+    limit, seconds = call.question.seconds, call.clock.seconds
+    if (elapsed := call.clock.elapsed) > _LATE * limit:
+        call.warn_once(
+            f"the time limit of {limit:g} s was too short for compiling, set-up and the smallest sample, "
+            f"which took {elapsed:.3g} s"
         )
-    if (
-        job.question.draws_sources
-        and not (has_squares or job.demand.metric)
-        and job.question.k < len(job.edges.ids)
-    ):
-        notes.append(_NO_ERROR)
+    return replace(
+        report,
+        **provenance(call.question, call.execution, call.clock),
+        notes=[*report.notes, *call.notes],
+        seconds=seconds,
+        teps=report.teps / max(sum(seconds.values()), 1e-9),
+    )
+
+
+def report_of(job: Job, outcome: Outcome) -> Report:
+    """Report on one job.
+
+    Until `final_report` knows the whole time, `teps` holds only the edges times sources.
+    """
+    plan, network, traffic, sampling = outcome.plan, job.network, outcome.traffic, outcome.sampling
+    notes = [*plan.reasons, *outcome.notes]
+    if count := traffic.wide_sources:
+        notes.append(f"{count:,} sources ran on wide path counts, as float64 could not hold them")
+    if job.is_sampled and sampling is None:
+        sampling = sampling_of(job, "exact", 0, 0.0)
     method = sampling["method"] if sampling else "exact"
-    if method != "exact":
-        _question_epsilon(job, by_vertex, by_row)
     sources = int(np.count_nonzero(job.demand.sources)) if method == "exact" else outcome.sources
     whole_searches = 0 if job.demand.pairs or method == "pairs" else sources * float(outcome.share_run)
-    found = report.Report(
+    searching = max(job.clock.seconds.get("batches", 0), 1e-9)
+    return Report(
         vertices=len(job.edges.ids),
         edges=network.edge_count,
         sources=sources,
         directed=network.directed,
         strategy=plan.strategy.name,
         solver=plan.solver,
-        parts=_parts(plan, outcome.slots),
+        parts=parts_of(plan, outcome.slots),
         border=len(plan.cut.border),
         notes=notes,
         tick=network.tick.length,
@@ -67,136 +153,54 @@ def finish(
         refinement_rounds=traffic.refinement_rounds,
         exchanges=traffic.exchanges,
         bytes_exchanged=traffic.bytes,
-        busy={site: min(busy / seconds["batches"], 1.0) for site, busy in outcome.busy.items()},
-        seconds=seconds,
-        teps=network.edge_count * whole_searches / sum(seconds.values()),
-        verification=verification,
+        busy={site: min(busy / searching, 1.0) for site, busy in outcome.busy.items()},
+        seconds=job.clock.seconds,
+        teps=network.edge_count * whole_searches,
+        verification=outcome.verification,
         input=job.edges.summary(job.question.lengths, network, job.notes),
         unrouted=float(outcome.dependencies.unrouted[0]) if job.demand.pairs else None,
         sampling=sampling,
-        standard_error=standard_error,
-    )
-    ends = job.edges.tails, job.edges.heads
-    edge_rows = network.edge_rows_for_later(*ends) if job.question.edge_scores else partial(np.arange, 0)
-    return Result(job.edges, columns, by_row, edge_rows, found)
-
-
-def explanation(job: Job, plan: Plan, demand: Demand, slots: dict[str, int], notes: list[str]) -> str:
-    """A plan in words. `demand` is what it would run: the whole job, or a first sample."""
-    network, seconds, notes = job.network, plan.seconds, [*plan.reasons, *notes]
-    exact, batches = demand is job.demand or demand is job.core_demand, len(plan.batches(demand.sources > 0))
-    if job.question.epsilon is not None:
-        seconds *= REPEATABLE_SLOTS / slots[CPU] if plan.sites == [CPU] and demand is not job.demand else 1
-        sampled = f"{'pairs' if demand.pairs else 'sources'} are sampled, as many as a pilot run says"
-        notes.insert(0, "the exact job is cheaper than sampling" if exact else sampled)
-    sources, set_up = (
-        int(np.count_nonzero((job.demand if exact else demand).sources)),
-        sum(job.clock.seconds.values()),
-    )
-    return report.as_text(
-        [
-            *report.input_rows(job.edges.summary(job.question.lengths, network, job.notes)),
-            report.graph_row(len(job.edges.ids), network.edge_count, network.directed, sources),
-            *report.plan_rows(plan.strategy.name, plan.solver, _parts(plan, slots), notes),
-            ("batches", f"{batches:,}, of up to {plan.batch_size:,} sources"),
-            ("time", f"about {format_time(seconds)}, after {format_time(set_up)} of set-up"),
-            ("memory", f"up to {format_bytes(plan.memory)} for each running task"),
-        ]
     )
 
 
-def has_standard_error(job: Job, plan: Plan) -> bool:
-    """It needs one kernel to see all that a source gives a vertex."""
-    sampled = job.question.draws_sources and _FEWEST_FOR_AN_ERROR <= job.question.k < len(job.edges.ids)
-    return bool(
-        sampled
-        and not (plan.strategy.cuts or plan.algorithms[0].halves_pairs or job.checkpoint or job.demand.metric)
+def sampling_of(job: Job, method: str, samples: int, bound: float | None) -> Sampling:
+    epsilon = None if job.question.epsilon is None else float(job.question.epsilon)
+    delta = float(job.question.delta)
+    return Sampling(method=method, epsilon=epsilon, delta=delta, samples=samples, bound=bound)
+
+
+def _why_no_standard_error(measure: Measure) -> str:
+    if not measure.has_bounds:
+        return f"there is no standard error, since none is estimated for {measure.name}"
+    return (
+        'there is no standard error, which needs k >= 5, solver="frontier", strategy="replicated", '
+        "one graph and no checkpoint"
     )
 
 
-def _parts(plan: Plan, slots: dict[str, int]) -> list[dict[str, Any]]:
-    return [
-        {
-            "vertices": part.interior,
-            "arcs": len(part.arcs.heads),
-            "border": len(part.border),
-            "devices": {site: slots[site] for site in place.sites},
-        }
-        for part, place in zip(plan.cut.parts, plan.places, strict=True)
-    ]
+def _twice(scores: Array) -> tuple[Array, Array]:
+    return scores, scores
 
 
-def _scores(job: Job, sums: Dependencies) -> tuple[dict[str, Array], Array]:
-    """By vertex and by input row."""
-    question, network, zones, by_row = job.question, job.network, job.edges.zones, np.zeros(0)
-    sizes = _sizes(job)
-    if metric := job.demand.metric:
-        there = array_module(sums.vertices)
-        sizes = Sizes(
-            there.asarray(sizes.vertices), there.asarray(sizes.sources), beside(sizes.own, sums.vertices)
-        )
-        by_vertex = (
-            distances_without_exits(sums.vertices, network.arcs, job.demand, zones)
-            if zones
-            else sums.vertices
-        )
-        unit = network.unit_of_distance
-        reach = np.maximum(by_vertex[:, 0] - sizes.own, 0)  # Each search finds its own source too.
-        by_vertex = np.stack([reach, by_vertex[:, 1] * (1 / unit if metric.reciprocal else unit)], axis=1)
-    else:
-        sums = without_round_trips(sums, network.arcs, job.demand, zones) if zones else sums
-        by_vertex = sums.with_endpoints(network.arcs) if question.endpoints else sums.vertices
-        by_vertex = without_exits(by_vertex, zones) if zones else by_vertex
-    if question.edge_scores:
-        by_row = edge_scores(
-            network.by_row(sums.arcs, len(job.edges.tails)), sizes, question, network.directed
-        )
-    return vertex_scores(by_vertex, sizes, question, network.directed), by_row
+def _around(scores: Array, per_sum: Array, margins: Callable[[], tuple[Array, Array]]) -> tuple[Array, Array]:
+    below, above = margins()
+    return np.maximum(scores - per_sum * below, 0), scores + per_sum * above
 
 
-def _sizes(job: Job) -> Sizes:
-    sources = job.demand.sources[: len(job.edges.ids)]
-    return Sizes(np.asarray(len(sources)), sources.sum(), sources)
-
-
-def _as_endpoint(job: Job, sums: Dependencies) -> tuple[Array, Array]:
-    """By vertex: the weight of the paths that start there, and of those that end there."""
-    arcs, size = job.network.arcs, len(job.edges.ids)
-    both = sums.with_endpoints(arcs) - sums.vertices
-    if job.network.directed:
-        starting = np.bincount(arcs.tails(), sums.arcs, arcs.vertex_count) - sums.vertices
-    else:  # Of the vertices that a source reaches, about k in n are sources too.
-        starting = both * beside(job.demand.sources, both) / (1 + job.question.k / size)
-    return starting, both - starting
-
-
-def _question_epsilon(job: Job, by_vertex: Array, by_row: Array) -> None:
-    question, size = job.question, len(job.edges.ids)
-    scores = np.concatenate([by_vertex[: size * question.vertex_scores], by_row])
+def _warn_of_a_coarse_bound(job: Job, scores: Scores) -> None:
+    """Warn if every score is below the error that was asked for or proved."""
+    question, size, sampling = job.question, len(job.edges.ids), scores.report.sampling
+    assert sampling and sampling["bound"] is not None
+    columns = [*scores.by_row.values(), *(scores.by_vertex.values() if question.vertex_scores else ())]
     pairs = 1 if question.normalized else size * (size - 1) / (2 - job.network.directed)
-    if (top := scores.max(initial=0) / pairs) < question.epsilon:
-        warn(
-            f"every normalized score is below epsilon (the largest is {top:.2g}), so the ranking means "
-            "little: give a smaller epsilon"
-        )
-
-
-def _standard_error(job: Job, sums: Dependencies, scores: Array) -> dict[str, Any] | None:
-    """Of the top vertex scores, from how much the sampled sources differ in what they give them."""
-    k, size = int(job.question.k), len(job.edges.ids)
-    top = fetched(np.argpartition(scores, -min(_TOP, size))[-_TOP:])
-    order = np.lexsort((top, -(highest := fetched(scores[top]))))
-    top, highest = top[order], highest[order]
-    if not highest.any():
-        return None
-    total, squares = fetched(sums.vertices[top]), fetched(sums.squares[top])
-    if job.question.endpoints:  # A source adds to each target that it reaches, and all of those to itself.
-        own, as_target = (fetched(ends[top]) for ends in _as_endpoint(job, sums))
-        squares = squares + job.demand.targets[top] * (2 * total + as_target) + own**2
-        total = total + as_target + own
-    variance = np.maximum(squares - total**2 / k, 0) / (k - 1)
-    sizes = _sizes(job)._replace(own=job.demand.sources[top])
-    scale = factor(sizes, job.question, job.network.directed, bool(job.question.endpoints))
-    errors = scale * np.sqrt(k * variance * (1 - k / size))
-    vertices = [job.edges.id_of(vertex) for vertex in top]
-    return {"vertices": vertices, "scores": highest.tolist(), "estimates": errors.tolist()}
+    top = max(values.max(initial=0) for values in columns) / pairs
+    if question.epsilon is not None and top < question.epsilon:
+        below, remedy = "epsilon", "a smaller epsilon"
+    elif question.time_limit is not None and top < sampling["bound"]:
+        below, remedy = "the error that was proved in the time", "a longer time_limit"
+    else:
+        return
+    warn(
+        f"every normalized score is below {below} (the largest is {top:.2g}), so the ranking means little: "
+        f"give {remedy}"
+    )

@@ -1,235 +1,232 @@
 """Many graphs in one call. Small groups are scored many at a time, as one graph of several components."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from hybir_rapids.advice import collecting, warn
 from hybir_rapids.compiling.helpers import compiling_side_by_side
 from hybir_rapids.errors import HybirError, InputError
 from hybir_rapids.execution import Execution
 from hybir_rapids.graph.network import Network
-from hybir_rapids.graph.ticks import RangeError, to_ticks, with_multiples_kept
 from hybir_rapids.inputs.edge_list import EdgeList
+from hybir_rapids.inputs.group_ticks import GroupRows, ticks_by_group
 from hybir_rapids.inputs.question import Question, generator
-from hybir_rapids.inputs.strengths import Strength
-from hybir_rapids.job.preparing import Job, Stopwatch
-from hybir_rapids.job.scaling import SUMS, Sizes, edge_scores, vertex_scores
-from hybir_rapids.job.steps import score
-from hybir_rapids.numerics.arrays import INDEX, Array, offsets_of
+from hybir_rapids.inputs.strengths import Strength, column_of
+from hybir_rapids.job import route, small
+from hybir_rapids.job.clock import Stopwatch
+from hybir_rapids.job.finishing import Scores, Summed, scaled, summed
+from hybir_rapids.job.preparing import Call, Job, setting_up
+from hybir_rapids.measures.interface import NO_ROWS, Measure, Sizes, Sums
+from hybir_rapids.numerics.arrays import INDEX, Array, offsets_of, ranges_of
 from hybir_rapids.numerics.threads import set_up_threads, side_by_side
-from hybir_rapids.outputs.report import Report
-from hybir_rapids.outputs.result import Result
-from hybir_rapids.runtime.progress import progress_bar
+from hybir_rapids.outputs.joining import of_groups
+from hybir_rapids.outputs.report import GroupCounts, Understood
+from hybir_rapids.runtime.progress import Advance, progress_bar
 
-# A group is large from so many rows, or so many rows times sources. Small ones are joined up to a quarter of
-# that.
-_LARGE_ROWS, _LARGE_WORK = 200_000, 2e8
+# Small groups are joined until they make this share of a large job.
+_BUNDLE = 0.25
 
 
-class _Run(NamedTuple):
-    """Consecutive groups that are scored as one graph."""
+class _Bundle(NamedTuple):
+    """Groups that are scored as one graph. They agree in their direction and their kind of ticks."""
 
-    first: int
-    end: int
+    groups: Array
     is_large: bool
+
+
+class _Found(NamedTuple):
+    """A bundle's vertices and rows, its sums for each measure, and its warnings."""
+
+    vertices: Array
+    rows: Array
+    by_measure: list[Summed]
+    warnings: list[tuple[str, type[Warning]]]
 
 
 def check_options(question: Question, execution: Execution) -> None:
     listed = None if question.draws_sources else question.k
     given = {"a list as k": listed, "a checkpoint": execution.checkpoint}
-    given |= {name: getattr(question, name) for name in ("sources", "targets", "pairs", "epsilon")}
+    given |= {name: getattr(question, name) for name in ("pairs", "epsilon", "time_limit")}
     if refused := [name for name, value in given.items() if value is not None]:
         raise InputError(f"by cannot be combined with {refused[0]}, which is about one graph")
     if question.draws_sources and question.k < 1:
         raise InputError(f"k must be at least 1, not {question.k}")
 
 
-def score_groups(
-    edges: EdgeList, question: Question, execution: Execution, verified: bool, clock: Stopwatch
-) -> Result:
-    with clock.phase("graph"):
-        groups = _Groups(edges, question, execution, verified)
-        runs = list(groups.runs())
+def score_groups(call: Call) -> list[Scores]:
+    execution, clock = call.execution, call.clock
+    check_options(call.question, execution)
+    with setting_up(execution, clock):
+        groups = _Groups(call)
+        bundles = list(groups.bundles())
     with (
         clock.phase("batches"),
         set_up_threads(execution.workers),
         compiling_side_by_side(execution.workers),
         progress_bar(execution.progress, len(groups.sizes), 0, unit="graphs") as advance,
     ):
-        small = [run for run in runs if not run.is_large]
-        found = dict(
-            zip(small, side_by_side([partial(groups.score, run, advance) for run in small]), strict=True)
-        )
-        results = [one for run in runs for one in found.get(run) or groups.score(run, advance)]
+        found = side_by_side([partial(groups.score, one, advance) for one in bundles if not one.is_large])
+        found += [groups.score(one, advance) for one in bundles if one.is_large]
+    _warn_briefly([warning for one in found for warning in one.warnings])
     with clock.phase("scale"):
-        return groups.joined(results, clock)
+        return [groups.joined(at, found) for at in range(len(call.measures))]
+
+
+def _warn_briefly(warnings: list[tuple[str, type[Warning]]], most: int = 5) -> None:
+    distinct = list(dict.fromkeys(warnings))
+    for text, category in distinct[:most]:
+        warn(text, category)
+    if distinct[most:]:
+        warn(f"other groups have {len(distinct) - most:,} more warnings, which the report's notes sum up")
 
 
 class _Groups:
-    def __init__(self, edges: EdgeList, question: Question, execution: Execution, verified: bool) -> None:
-        assert edges.groups
-        self._edges, self._groups, self._question = edges, edges.groups, question
-        self._execution, self._verified, self.sizes = execution, verified, np.diff(edges.groups.offsets)
-        self._lengths = (
-            None if question.lengths is None else edges.lengths(edges.column_for(question.lengths))
-        )
-        group = np.repeat(np.arange(len(self.sizes), dtype=INDEX), self.sizes)[edges.tails]
-        #: The rows, group by group, and where each group's start.
-        self._rows, self._starts = (
-            np.argsort(group, kind="stable"),
-            offsets_of(np.bincount(group, minlength=len(self.sizes)), np.int64),
-        )
-        self._sources = self._sampled()
+    def __init__(self, call: Call) -> None:
+        assert call.edges.groups
+        self._call, self._groups, self._rows = call, call.edges.groups, GroupRows.of(call.edges)
+        self.sizes, self._k = np.diff(self._groups.offsets), call.question.k
+        if self._k is not None:
+            self._k = min(int(self._k), len(call.edges.ids) + 1)
+        self._directed = np.broadcast_to(call.edges.is_directed(self._groups.offsets[:-1]), self.sizes.shape)
+        needs_a_unit = any(measure.needs_a_unit for measure in call.measures)
+        self._ticks = ticks_by_group(call.edges, call.question.lengths, self._rows, needs_a_unit)
+        self._weights = [self._weights_of(measure.question) for measure in call.measures]
 
-    def _sampled(self) -> Array:
-        """With a number as the seed, each group draws what a call of its own would."""
-        k, state, sources = self._question.k, self._question.random_state, np.ones(len(self._edges.ids))
-        if k is not None:
-            shared = None if isinstance(state, int | np.integer) else generator(state)
+    def _weights_of(self, question: Question) -> tuple[Array, Array]:
+        """Weigh the sources and targets. With a number as the seed, each group draws what it would alone."""
+        sources, targets = replace(question, k=None).weights(self._call.edges)
+        if (k := self._k) is not None:
+            shared = None if question.has_seed else generator(question.random_state)
 
             def draw(size: int) -> Array:
-                return np.bincount(
-                    (shared or generator(state)).choice(size, int(k), replace=False), minlength=size
-                )
+                chosen = (shared or generator(question.random_state)).choice(size, k, replace=False)
+                return np.bincount(chosen, minlength=size)
 
             drawing = draw if shared else cache(draw)
             for first, end in pairwise(self._groups.offsets.tolist()):
                 sources[first:end] = drawing(end - first) if end - first > k else 1
-        return sources
+        return sources, targets
 
-    def runs(self) -> Iterator[_Run]:
-        rows = np.diff(self._starts)
-        shares = np.maximum(
-            rows / _LARGE_ROWS, rows * np.minimum(self.sizes, self._question.k or np.inf) / _LARGE_WORK
+    def bundles(self) -> Iterator[_Bundle]:
+        shares = small.shares_of_a_large_job(
+            np.diff(self._rows.starts), np.minimum(self.sizes, self._k or np.inf)
         )
-        first, load = 0, 0.0
-        for group, share in enumerate(shares.tolist()):
-            if group > first and load + share > 0.25:
-                yield _Run(first, group, load >= 1)
-                first, load = group, 0.0
+        kinds = 2 * self._ticks.kinds + self._directed
+        order, first, load = np.argsort(kinds, kind="stable"), 0, 0.0
+        changes = np.diff(kinds[order], prepend=0).tolist()
+        for at, share in enumerate(shares[order].tolist()):
+            if at > first and (load + share > _BUNDLE or changes[at]):
+                yield _Bundle(order[first:at], load >= 1)
+                first, load = at, 0.0
             load += share
-        yield _Run(first, len(shares), load >= 1)
+        yield _Bundle(order[first:], load >= 1)
 
-    def score(self, run: _Run, advance: Callable[[int], object]) -> list[tuple[Array, Result]]:
-        """The rows and raw result of the run; or of each group, if they cannot share their ticks."""
-        try:
-            result = score(self._job(run), self._verified)
-        except (HybirError, RangeError) as error:
-            if run.end - run.first > 1:
-                return [
-                    one
-                    for at in range(run.first, run.end)
-                    for one in self.score(_Run(at, at + 1, False), advance)
-                ]
-            kind = InputError if isinstance(error, RangeError) else type(error)
-            longest = f"one length is {error.longest}: " if isinstance(error, RangeError) else ""
-            where = f"{self._groups.name(run.first)}: " if run.end > run.first else ""
-            raise kind(f"{where}{longest}{error}") from None
-        advance(run.end - run.first)
-        return [(self._rows[self._starts[run.first] : self._starts[run.end]], result)]
-
-    def _job(self, run: _Run) -> Job:
-        whole, rows = self._edges, self._rows[self._starts[run.first] : self._starts[run.end]]
-        low, high = self._groups.offsets[[run.first, run.end]].tolist()
-        ends = whole.tails[rows] - INDEX(low), whole.heads[rows] - INDEX(low)
-        lengths = None if self._lengths is None else self._lengths[rows]
-        kind: Any = (
-            high - low,
-            whole.directed,
-            whole.multigraph,
-            0,
-            isinstance(self._question.lengths, Strength),
-        )
-        network = Network.from_rows(*ends, lengths, *kind)
-        if run.end - run.first > 1 and (network.tick.tier or not network.tick.exact):
-            network = self._in_own_ticks(run, network, lengths)
-        edges = EdgeList(whole.ids[low:high], *ends, {"length": lengths}, whole.directed, whole.multigraph)
-        weight = None if lengths is None else "length"
-        edges.networks[weight] = network
-        question = replace(self._question, weight=weight, strength=None, k=None, by=None, is_raw=True)
-        demand = question.demand(edges, network)
-        if self._question.k is not None:
-            demand = demand._replace(sources=self._sources[low:high], symmetric=False)
-        execution = replace(self._execution, progress=False)
-        if not (run.is_large or execution.devices == "gpu"):
+    def score(self, bundle: _Bundle, advance: Advance) -> _Found:
+        call, vertices = self._call, ranges_of(self._groups.offsets, bundle.groups)
+        rows = self._rows.rows[ranges_of(self._rows.starts, bundle.groups)]
+        edges, execution = self._as_one_graph(bundle, vertices, rows), replace(call.execution, progress=False)
+        if not (bundle.is_large or execution.devices == "gpu"):
             execution = replace(execution, devices="cpu", workers=1, client=False)
-        return Job(edges, question, execution, network, demand, (), Stopwatch())
+        network, found = edges.network(call.question.lengths), []
+        with collecting() as warnings:
+            for measure, (sources, targets) in zip(call.measures, self._weights, strict=True):
+                demand = measure.demand(sources[vertices], targets[vertices], network)
+                unsampled = replace(measure, question=replace(measure.question, k=None))
+                found.append(
+                    self._sum(bundle, Job(edges, unsampled, execution, network, demand, Stopwatch()))
+                )
+        found[0].report.notes.extend(text for text, _ in warnings if text not in found[0].report.notes)
+        advance(len(bundle.groups))
+        return _Found(vertices, rows, found, warnings)
 
-    def _in_own_ticks(self, run: _Run, network: Network, lengths: Array | None) -> Network:
-        """Rounded lengths depend on their neighbours. Betweenness with no cutoff needs no common unit."""
-        assert lengths is not None
-        if self._question.cutoff is not None or self._question.measure != "betweenness":
-            raise HybirError
-        bounds = np.searchsorted(
-            network.rows, self._starts[run.first : run.end + 1] - self._starts[run.first]
-        )
-        ticks = []
-        for given, size in zip(
-            np.split(lengths[network.rows], bounds[1:-1]),
-            self.sizes[run.first : run.end].tolist(),
-            strict=True,
-        ):
-            some, tick = to_ticks(given, size)
-            ticks.append(
-                with_multiples_kept(given, some, tick) if self._question.strength is not None else some
-            )
-        return network.with_ticks(np.concatenate(ticks))
+    def _sum(self, bundle: _Bundle, job: Job) -> Summed:
+        verified = self._call.verified
+        try:
+            for doubt in job.measure.doubts(job.problem):
+                warn(doubt)
+            return route.follow_on_the_host(job, lambda way: summed(job, way.score(verified)), verified)
+        except HybirError as error:
+            if not len(bundle.groups):
+                raise
+            others = ", or one that was scored with it" if len(bundle.groups) > 1 else ""
+            raise type(error)(f"{self._groups.name(bundle.groups[0])}{others}: {error}") from None
 
-    def joined(self, found: list[tuple[Array, Result]], clock: Stopwatch) -> Result:
-        edges, question, sizes = self._edges, self._question, self.sizes
-        sampled = np.add.reduceat(self._sources, self._groups.offsets[:-1]) if len(sizes) else sizes
-        counts = Sizes(np.repeat(sizes, sizes), np.repeat(sampled, sizes), self._sources)
-        sums = np.concatenate([result._by_vertex[SUMS] for _, result in found])
-        by_row = np.zeros(len(edges.tails) * question.edge_scores)
-        for rows, result in found if question.edge_scores else ():
-            by_row[rows] = result._by_row
-        if question.edge_scores:
-            by_row = edge_scores(
-                by_row, Sizes(*(field[edges.tails] for field in counts)), question, edges.directed
-            )
-        edge_rows = (
-            [rows[result._edge_rows()] for rows, result in found] if question.edge_scores else [np.arange(0)]
+    def _as_one_graph(self, bundle: _Bundle, vertices: Array, rows: Array) -> EdgeList:
+        """List a bundle's rows, with their network built already from each group's own ticks."""
+        whole, weight, ticks, groups = (
+            self._call.edges,
+            self._call.question.lengths,
+            self._ticks,
+            bundle.groups,
         )
-        report = self._report([result.report for _, result in found], clock)
-        return Result(
-            edges,
-            vertex_scores(sums, counts, question, edges.directed),
-            by_row,
-            partial(np.concatenate, edge_rows),
-            report,
+        shifts = self._groups.offsets[groups] - offsets_of(self.sizes[groups], np.int64)[:-1]
+        shift = np.repeat(shifts.astype(INDEX), np.diff(self._rows.starts)[groups])
+        ends = whole.tails[rows] - shift, whole.heads[rows] - shift
+        directed = bool(self._directed[groups[0]]) if len(groups) else whole.directed
+        name = None if weight is None else whole.column_for(weight)
+        edges = EdgeList(
+            whole.ids[vertices],
+            *ends,
+            {} if ticks.values is None else {column_of(name): pd.Series(ticks.values[rows], copy=False)},
+            directed,
+            whole.multigraph,
+            aliases=whole.aliases,
+            is_open=None if ticks.is_open is None else ticks.is_open[rows],
+            origin=(whole, rows),
         )
+        tick, lengths = ticks.tick_of(groups), None if ticks.by_row is None else ticks.by_row[rows]
+        shape = len(vertices), directed, whole.multigraph, 0
+        network = Network.from_rows(
+            ends[0], ends[1], lengths, *shape, lambda given, _: (given, tick), edges.is_open
+        )
+        if ticks.values is not None and ticks.values.dtype.kind == "m" and not isinstance(name, Strength):
+            network = replace(network, time_unit=np.datetime_data(ticks.values.dtype)[0])
+        edges.networks[name] = network
+        return edges
 
-    def _report(self, reports: list[Report], clock: Stopwatch) -> Report:
-        edges, k, last = self._edges, self._question.k, max(reports, key=lambda report: report.edges)
-        totals: dict[str, Any] = {
-            name: sum(getattr(one, name) for one in reports) for name in ("vertices", "edges", "sources")
-        }
-        read = last.input | {
-            name: sum(one.input[name] for one in reports) for name in ("merged", "self_loops", "closed")
-        }
-        read |= {
-            "format": edges.reading.format,
-            "ends": edges.reading.ends,
-            "why": edges.reading.why_direction,
-        }
-        read |= {"rows": edges.given_rows, "notes": list(edges.reading.notes)}
-        read |= {"length": last.input["length"] and str(edges.column_for(self._question.lengths))}
-        groups = {"count": len(self.sizes), "smaller_than_k": int(np.sum(self.sizes < (k or 0)))}
-        notes = list(
-            dict.fromkeys(note for one in reports for note in one.notes if not any(map(str.isdigit, note)))
+    def joined(self, at: int, found: list[_Found]) -> Scores:
+        """Put the sums of all bundles for one measure in the table's own order, and scale them."""
+        edges, measure, pieces = (
+            self._call.edges,
+            self._call.measures[at],
+            [one.by_measure[at] for one in found],
         )
-        seconds, exact = clock.seconds, all(one.exact_lengths for one in reports)
-        return replace(
-            last,
-            **totals,
-            input=read,
-            groups=groups,
-            notes=notes,
-            seconds=seconds,
-            exact_lengths=exact,
-            teps=0.0,
+        by_vertex = np.empty((len(edges.ids), *pieces[0].sums.by_vertex.shape[1:]))
+        by_row = np.zeros(len(edges.tails)) if _has_rows(measure) else NO_ROWS
+        for one, piece in zip(found, pieces, strict=True):
+            by_vertex[one.vertices] = piece.sums.by_vertex
+            if len(by_row):
+                by_row[one.rows] = piece.sums.by_row
+        edge_rows = np.concatenate(
+            [one.rows[piece.edge_rows()] for one, piece in zip(found, pieces, strict=True)]
         )
+        edge_rows = edge_rows[np.argsort(self._groups.of(edges.tails[edge_rows]), kind="stable")]
+        counts = GroupCounts(count=len(self.sizes), smaller_than_k=int(np.sum(self.sizes < (self._k or 0))))
+        report = of_groups([piece.report for piece in pieces], _understood(edges), counts)
+        sizes = Sizes.of(self._weights[at][0], self._directed, self._groups.offsets)
+        return scaled(measure, edges, Summed(Sums(by_vertex, by_row), edge_rows.copy, report), sizes)
+
+
+def _understood(edges: EdgeList) -> Understood:
+    reading, notes = edges.reading, list(edges.reading.notes)
+    if edges.groups and edges.groups.undirected is not None and (count := edges.groups.undirected.sum()):
+        notes.append(f"{count:,} of the groups are undirected, since all their edges go both ways")
+    return Understood(
+        name=reading.name,
+        format=reading.format,
+        ends=reading.ends,
+        directed=edges.directed,
+        why=reading.why_direction,
+        rows=edges.given_rows,
+        notes=notes,
+    )
+
+
+def _has_rows(measure: Measure) -> bool:
+    return measure.scores_edges and measure.question.edge_scores

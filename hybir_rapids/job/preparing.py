@@ -1,24 +1,27 @@
-"""The first step: from the user's graph and question to a numbered network and a demand on it."""
+"""From the user's graph and question to a job: one measure's demand on a numbered network."""
 
-import os
-import time
+import math
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
-from functools import cached_property
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from hybir_rapids.advice import warn
+from hybir_rapids.cached import cached_property
 from hybir_rapids.compiling.helpers import compiling_side_by_side
 from hybir_rapids.errors import InputError
-from hybir_rapids.execution import Execution
+from hybir_rapids.execution import Execution, constraints_of
 from hybir_rapids.graph.core import Core
 from hybir_rapids.graph.demand import Demand
 from hybir_rapids.graph.network import Network
+from hybir_rapids.graph.zones import with_exits
 from hybir_rapids.inputs.collections import DASK_CLIENT
 from hybir_rapids.inputs.edge_list import EdgeList
-from hybir_rapids.inputs.foreign import edge_list_of
 from hybir_rapids.inputs.pairs import pairs_in
 from hybir_rapids.inputs.question import Question
+from hybir_rapids.job.clock import Stopwatch
+from hybir_rapids.measures.interface import Measure, Problem
+from hybir_rapids.measures.registry import measures_of
 from hybir_rapids.numerics.arrays import INDEX, ones
 from hybir_rapids.numerics.labels import no_cutoff
 from hybir_rapids.numerics.memory import require_memory
@@ -27,70 +30,104 @@ from hybir_rapids.overrides import chosen
 from hybir_rapids.planning import needs
 from hybir_rapids.planning.reducing import core_for
 from hybir_rapids.runtime.checkpoint import Checkpoint
+from hybir_rapids.runtime.checkpoint_file import CheckpointFile, OtherGraphError
 
 # A job with so many rows never runs in plain Python, which reads them.
 _ROWS_WORTH_FREEING = 2**24
+_OLD_READING = (
+    "the checkpoint was made by an earlier release, so this job keeps that release's rounding and reading "
+    "of the rows. Start a new checkpoint for today's, which keep more ties"
+)
 
 
-class Stopwatch:
-    """Seconds by phase. A phase within another counts for the inner one alone."""
+@dataclass
+class Call:
+    """One call's graph, which is read once, and all that is asked of it."""
 
-    def __init__(self) -> None:
-        self.seconds: dict[str, float] = {}
+    edges: EdgeList
+    question: Question
+    execution: Execution
+    verified: bool = False
+    clock: Stopwatch = field(default_factory=Stopwatch)
+    #: What the report should say about the whole call.
+    notes: list[str] = field(default_factory=list)
+    #: Whether the caller wants vertex scores and nothing else, so that a large graph's rows may be freed.
+    frees_rows: bool = False
+    #: The network that a GPU has built, while further measures need it.
+    device_network: Network | None = None
+    _warned: set[str] = field(default_factory=set)
 
-    @contextmanager
-    def phase(self, name: str) -> Iterator[None]:
-        start = self._unaccounted()
-        yield
-        self.seconds[name] = self.seconds.get(name, 0) + self._unaccounted() - start
+    def __post_init__(self) -> None:
+        question = self.question
+        if self.execution.checkpoint is not None:
+            for name in ("epsilon", "time_limit"):
+                if getattr(question, name) is not None:
+                    raise InputError(
+                        f"give {name} or a checkpoint, not both: a sample that is cut short proves nothing"
+                    )
+            # A resumed job must draw the same sample, and one checkpoint serves all three functions.
+            question = replace(question, random_state=question.random_state or 0, edge_scores=True)
+        self.measures = measures_of(question)
 
-    def _unaccounted(self) -> float:
-        return time.perf_counter() - sum(self.seconds.values())
+    @cached_property
+    def checkpoint_file(self) -> CheckpointFile | None:
+        path = self.execution.checkpoint
+        return None if path is None else CheckpointFile(path, [one.column for one in self.measures])
+
+    def warn_once(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            self.notes.append(text)
+            warn(text)
+
+    def deadline_of(self, measure: Measure) -> float:
+        """Return the time on the clock by which a measure must be done: its share of what is left."""
+        if self.question.time_limit is None:
+            return math.inf
+        later = len(self.measures) - [one is measure for one in self.measures].index(True)
+        return self.clock.elapsed + (self.question.seconds - self.clock.elapsed) / later
 
 
 @dataclass(frozen=True)
 class Job:
     edges: EdgeList
-    question: Question
+    measure: Measure
     execution: Execution
     network: Network
     demand: Demand
-    #: What was understood of the chosen pairs.
-    notes: tuple[str, ...]
     clock: Stopwatch
+    #: What was understood of the chosen pairs.
+    notes: tuple[str, ...] = ()
+    checkpoint_file: CheckpointFile | None = None
+    #: The time on the clock by which it must be done.
+    deadline: float = math.inf
 
     @property
-    def is_unconstrained(self) -> bool:
-        """Whether nothing was asked for that needs a plan."""
-        asked = self.execution
-        free = (asked.strategy, asked.solver) == ("auto", "auto") and asked.devices != "gpu"
-        settings = asked.parts, asked.gpu_share, asked.client or None, asked.memory_limit, asked.checkpoint
-        return chosen("direct", free and all(one is None for one in (*settings, chosen("algorithm", None))))
+    def question(self) -> Question:
+        return self.measure.question
+
+    @property
+    def problem(self) -> Problem:
+        return Problem(self.edges, self.network, self.demand)
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether the job itself decides how much to sample."""
+        return self.question.epsilon is not None or self.question.time_limit is not None
 
     @property
     def may_run_directly(self) -> bool:
-        return self.is_unconstrained and not self.demand.pairs
-
-    def without_rows(self) -> "Job":
-        """The job with only the number of its rows, for a caller that wants vertex scores and nothing else.
-
-        On a large graph that frees as much memory as the arcs take.
-        """
-        if len(self.edges.tails) < chosen("rows_worth_freeing", _ROWS_WORTH_FREEING):
-            return self
-        ends = ones(len(self.edges.tails), INDEX)
-        edges = replace(self.edges, tails=ends, heads=ends, columns=dict.fromkeys(self.edges.columns))
-        proper = ones(len(self.network.row_lengths), INDEX)
-        network = replace(self.network, proper=None, row_ends=(proper, proper), row_lengths=proper)
-        return replace(self, edges=edges, network=network)
+        """Whether nothing was asked for that needs a plan."""
+        is_free = not constraints_of(self.execution) and chosen("algorithm", None) is None
+        return chosen("direct", is_free) and not self.demand.pairs
 
     @cached_property
     def core(self) -> Core:
         # Within a cutoff, and among chosen pairs, the vertices of a tree differ in whom they reach.
         alike = self.demand.cutoff == no_cutoff(self.network.arcs.lengths.dtype) and not self.demand.pairs
-        folds = alike and not self.demand.metric
-        # A checkpoint's sums rely on the folded trees, and pairs and `epsilon` on the components.
-        may_stand = self.execution.checkpoint is None and not (self.question.epsilon or self.demand.pairs)
+        folds = alike and self.measure.folds_trees
+        # A checkpoint's sums rely on the folded trees, and pairs and samples on the components.
+        may_stand = self.checkpoint_file is None and not (self.is_sampled or self.demand.pairs)
         with self.clock.phase("graph"):
             return core_for(self.network, self.demand, folds, self.may_run_directly, may_stand)
 
@@ -100,13 +137,12 @@ class Job:
 
     @cached_property
     def checkpoint(self) -> Checkpoint | None:
-        if (path := self.execution.checkpoint) is None:
+        if (file := self.checkpoint_file) is None:
             return None
-        pinned = self.demand._replace(cutoff=self.question.reach(self.network, with_slack=False))
-        flags: tuple[int, ...] = bool(self.question.normalized), bool(self.question.endpoints)
-        if metric := self.demand.metric:
-            flags = True, True, metric.reciprocal, metric.slots, metric.tier_ticks, hash(metric.tier_length)
-        return Checkpoint(path, self.network, self.core, pinned, flags)
+        measure = self.measure
+        pinned = self.demand._replace(cutoff=self.question.cutoff_in_ticks(self.network, with_slack=False))
+        flags = measure.checkpoint_flags(self.demand)
+        return Checkpoint(file, measure.column, self.network, self.core, pinned, flags, measure.pins_plan)
 
 
 def checked(execution: Execution | None) -> Execution:
@@ -115,32 +151,11 @@ def checked(execution: Execution | None) -> Execution:
     return execution or Execution()
 
 
-def prepare(graph: Any, directed: bool | None, question: Question, execution: Execution | None) -> Job:
-    execution, clock = checked(execution), Stopwatch()
-    if execution.checkpoint is not None:
-        if question.epsilon is not None:
-            raise InputError(
-                "give epsilon or a checkpoint, not both: a sample that is cut short proves nothing"
-            )
-        # A resumed job must draw the same sample, and one checkpoint serves all three functions.
-        on_edges = question.measure == "betweenness"
-        question = replace(question, random_state=question.random_state or 0, edge_scores=on_edges)
-    with setting_up(execution, clock):
-        edges = edge_list_of(graph, question.lengths, directed, (question.source, question.destination))
-        job = _job(edges, question, execution, clock)
-        if execution.checkpoint is not None and edges.row_order != "fixed":
-            with suppress(InputError):  # A checkpoint that was made in this very order still resumes.
-                if os.path.exists(execution.checkpoint) and job.checkpoint:
-                    return job
-            return _job(replace(edges.sorted(), row_order="changing"), question, execution, clock)
-    return job
-
-
 @contextmanager
 def setting_up(execution: Execution, clock: Stopwatch) -> Iterator[None]:
-    token = DASK_CLIENT.set(
-        DASK_CLIENT.get() if isinstance(execution.client, bool | None) else execution.client
-    )
+    """Time a stage of the set-up, and give it the job's threads and client."""
+    given: Any = execution.client
+    token = DASK_CLIENT.set(DASK_CLIENT.get() if isinstance(given, bool | None) else given)
     try:
         with (
             clock.phase("graph"),
@@ -152,22 +167,78 @@ def setting_up(execution: Execution, clock: Stopwatch) -> Iterator[None]:
         DASK_CLIENT.reset(token)
 
 
-def _require_room(edges: EdgeList, question: Question) -> None:
+def prepare(call: Call, measure: Measure) -> Job:
+    """Build a measure's network and demand on the host."""
+    with setting_up(call.execution, call.clock):
+        job = _job(call, call.edges, measure) if call.checkpoint_file is None else _resumable(call, measure)
+        for doubt in measure.doubts(job.problem):
+            call.warn_once(doubt)
+    if call.frees_rows and measure is call.measures[-1] and not measure.needs_the_host(job.problem):
+        job = _without_rows(job)
+    call.edges = job.edges
+    return job
+
+
+def demand_of(measure: Measure, edges: EdgeList, network: Network) -> Demand:
+    return with_exits(measure.demand(*measure.question.weights(edges), network), edges.zones)
+
+
+def _job(call: Call, edges: EdgeList, measure: Measure) -> Job:
+    question, deadline = measure.question, call.deadline_of(measure)
+    _require_room(edges, measure)
+    network, notes = edges.network(question.lengths), list[str]()
+    demand = demand_of(measure, edges, network)
+    if question.pairs is not None:
+        pairs, *notes = pairs_in(question.pairs, question.pairs_columns, edges)
+        demand = demand.only(pairs)
+    file = call.checkpoint_file
+    return Job(edges, measure, call.execution, network, demand, call.clock, tuple(notes), file, deadline)
+
+
+def _resumable(call: Call, measure: Measure) -> Job:
+    """Prepare a job under the reading that made its checkpoint, or else under one that can be repeated."""
+    assert call.checkpoint_file
+    given = call.edges
+    if measure is not call.measures[0]:  # The first one has chosen the reading.
+        return _job(call, given, measure)
+    readings = [given]
+    if given.row_order != "fixed":
+        readings.insert(0, replace(given.sorted(), row_order="changing"))
+    if not call.checkpoint_file.is_saved:
+        return _job(call, readings[0], measure)
+    old = given.in_version_1()
+    readings += [old] if given.row_order == "fixed" else [replace(old.sorted(), row_order="changing"), old]
+    errors = []
+    for edges in readings:
+        try:
+            job = _job(call, edges, measure)
+            assert job.checkpoint
+        except InputError as error:
+            errors.append(error)
+            continue
+        if edges.as_version_1:
+            call.warn_once(_OLD_READING)
+        return job
+    raise next((error for error in errors if not isinstance(error, OtherGraphError)), errors[0])
+
+
+def _require_room(edges: EdgeList, measure: Measure) -> None:
     """Refuse a job that would not fit even with its leanest plan."""
     vertices, arcs = len(edges.ids), len(edges.tails) * (1 if edges.directed else 2)
-    lengths = question.lengths
+    lengths = measure.question.lengths
     needed = needs.for_one_search(vertices, arcs, lengths is not None)
-    needed += needs.for_the_scores(vertices, arcs, question.may_score_arcs)
+    needed += needs.for_the_scores(vertices, arcs, measure.may_score_arcs)
     if (None if lengths is None else edges.column_for(lengths)) not in edges.networks:
         needed += needs.for_the_network(vertices, arcs, lengths is not None)
     require_memory(needed, f"a graph of {vertices:,} vertices and {len(edges.tails):,} edges")
 
 
-def _job(edges: EdgeList, question: Question, execution: Execution, clock: Stopwatch) -> Job:
-    _require_room(edges, question)
-    network, notes = edges.network(question.lengths), list[str]()
-    demand = question.demand(edges, network)
-    if question.pairs is not None:
-        pairs, *notes = pairs_in(question.pairs, question.pairs_columns, edges)
-        demand = demand.only(pairs)
-    return Job(edges, question, execution, network, demand, tuple(notes), clock)
+def _without_rows(job: Job) -> Job:
+    """Keep only the number of a large job's rows, which frees as much memory as the arcs take."""
+    edges, network = job.edges, job.network
+    if len(edges.tails) < chosen("rows_worth_freeing", _ROWS_WORTH_FREEING) or len(edges.listed_reverses):
+        return job
+    ends, proper = ones(len(edges.tails), INDEX), ones(len(network.row_lengths), INDEX)
+    edges = replace(edges, tails=ends, heads=ends, columns=dict.fromkeys(edges.columns), table=None)
+    network = replace(network, proper=None, row_ends=(proper, proper), row_lengths=proper)
+    return replace(job, edges=edges, network=network)

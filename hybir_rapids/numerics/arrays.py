@@ -49,6 +49,13 @@ def offsets_of(sizes: Array, dtype: Any = INDEX) -> Array:
     return offsets
 
 
+def ranges_of(offsets: Array, runs: Array) -> Array:
+    """List the elements of some runs, end to end."""
+    sizes = (offsets[runs + 1] - offsets[runs]).astype(np.int64)
+    starts = offsets_of(sizes, np.int64)
+    return np.asarray(np.arange(starts[-1]) + np.repeat(offsets[runs] - starts[:-1], sizes))
+
+
 def owners_of(offsets: Array) -> Array:
     """The run that each element belongs to."""
     if is_on_device(offsets):
@@ -59,7 +66,7 @@ def owners_of(offsets: Array) -> Array:
 
 
 def positions_in(chosen: Array, size: int) -> Array:
-    """For each of 0..size-1, its position in `chosen`, or -1."""
+    """Return, for each number below `size`, its position in `chosen`, or -1."""
     positions = np.full(size, -1, np.int32)
     positions[chosen] = np.arange(len(chosen), dtype=np.int32)
     return positions
@@ -68,14 +75,14 @@ def positions_in(chosen: Array, size: int) -> Array:
 @interpretable
 @kernel
 def mark(positions: Array, marks: Array) -> None:
-    """`marks[positions] = True`, without first widening the positions."""
+    """Set `marks[positions]` to True, without first widening the positions."""
     for position in positions:
         if not marks[position]:  # Threads that only read a cache line can share it.
             marks[position] = True
 
 
 def counts_of(numbers: Array) -> Array:
-    """`np.bincount(numbers, minlength=1)`, without first widening the numbers."""
+    """Count each number as `np.bincount` does, without first widening the numbers."""
     counts = np.zeros(int(numbers.max(initial=0)) + 1, INDEX)
     count_into(numbers.view(INDEX), counts)
     return counts
@@ -120,7 +127,7 @@ def bytes_in(value: object) -> int:
 
 
 def distinct_bytes_in(value: object) -> int:
-    """An array that is there twice counts once."""
+    """Return the size of the arrays in a value, counting only once an array that is there twice."""
     return sum({id(array): array.nbytes for array in _arrays_in(value)}.values())
 
 

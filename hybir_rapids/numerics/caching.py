@@ -21,10 +21,7 @@ from typing import Any
 
 import llvmlite
 import numba
-from numba.core import codegen
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.serialize import dumps
+from numba.core import caching, codegen, compiler, serialize
 
 _PACKAGE = Path(__file__).parents[1]
 #: Where a package may carry compiled kernels.
@@ -37,7 +34,9 @@ LEVELS = {
     "x86-64-v4": "avx512f avx512bw avx512cd avx512dq avx512vl",
 }
 _CHECKSUM_BYTES = 32
-_NEVER_COMPILED = {f"hybir_rapids.{name}" for name in ("errors", "overrides", "numerics.interpreting")}
+_NEVER_COMPILED = {
+    f"hybir_rapids.{name}" for name in ("advice", "errors", "overrides", "numerics.interpreting")
+}
 #: Each is told the kernel and signature that a call is about to compile, and may provide it or raise.
 ON_MISS: list[Callable[["KernelCache", Any], None]] = []
 
@@ -54,7 +53,20 @@ def targets() -> tuple[str, ...]:
     return f"{name} {features}", *levels[-1:]
 
 
-class KernelCache(NullCache):  # type: ignore[misc]
+def missing_hooks(dispatcher: Any) -> list[str]:
+    """Name those of Numba's private parts that this cache needs, but that this Numba lacks."""
+    result = getattr(compiler, "CompileResult", None)
+    needed = {
+        "_cache": dispatcher,
+        "_rebuild": result,
+        "_reduce": result,
+        "NullCache": caching,
+        "dumps": serialize,
+    }
+    return [name for name, owner in needed.items() if not hasattr(owner, name)]
+
+
+class KernelCache(getattr(caching, "NullCache", object)):  # type: ignore[misc]
     def __init__(self, function: Any) -> None:
         self.module, self.name = function.__module__, function.__name__
 
@@ -62,18 +74,18 @@ class KernelCache(NullCache):  # type: ignore[misc]
         return self._read(signature, target) is not None
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """None if the kernel must be compiled."""
+        """Load a compiled kernel, or return None if it must be compiled."""
         for listeners in (ON_MISS, ()):
             for target in targets():
                 if stored := self._read(signature, target):
                     context.refresh()
-                    return CompileResult._rebuild(context, *pickle.loads(stored))
+                    return compiler.CompileResult._rebuild(context, *pickle.loads(stored))
             for listener in tuple(listeners):
                 listener(self, signature)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        data, name = dumps(compiled._reduce()), self._file_name(signature, targets()[0])
+        data, name = serialize.dumps(compiled._reduce()), self._file_name(signature, targets()[0])
         for folder in self._folders()[:-1]:
             draft = folder / f"{uuid.uuid4().hex}.part"
             with suppress(OSError):  # On a full disk, the kernel still runs.
@@ -85,7 +97,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
                 draft.unlink()
 
     def _read(self, signature: Any, target: str) -> bytes | None:
-        """None if the entry is missing or damaged."""
+        """Read an entry, or return None if it is missing or damaged."""
         name = self._file_name(signature, target)
         for folder in self._folders():
             with suppress(OSError):
@@ -137,7 +149,7 @@ def _imports(module: str) -> set[str]:
 
 @cache
 def _digest_of_sources(module: str) -> str:
-    """Of the module, and of all that it imports from this package, however indirectly."""
+    """Hash a module's source, and all that it imports from this package, however indirectly."""
     reached = {module}
     while more := set().union(*map(_imports, reached)) - reached:
         reached |= more

@@ -109,7 +109,7 @@ class _Wide(_Narrow):
     """Emits wide arithmetic: set the exponent aside, work in float64, and put it back."""
 
     def _exponent(self, count: Any) -> Any:
-        """Without its bias, and left in place, so that adding it to a count scales the count."""
+        """Return a count's exponent, unbiased and in place, so that adding it scales another count."""
         field = self.code.and_(count, self.constant(-1 << _FRACTION_BITS))
         return self.code.sub(field, self.constant(_ONE))
 

@@ -80,7 +80,7 @@ def unless_compiled(
 
 
 def interpretable(kernel: Function) -> Function:
-    """For a set-up kernel that is also plain Python: it uses no intrinsic but `prefetch_at`."""
+    """Let a set-up kernel run as plain Python. It must use no intrinsic but `prefetch_at`."""
 
     def call(*arguments: Any) -> Any:
         def plain() -> Any:

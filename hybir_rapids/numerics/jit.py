@@ -5,13 +5,15 @@ Kernels compile on first use, for the types they are used with, and are cached o
 
 import logging
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
 
-from hybir_rapids.numerics.caching import KernelCache
+from hybir_rapids.advice import warn
+from hybir_rapids.numerics.caching import KernelCache, missing_hooks
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,8 +22,20 @@ _COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 def _cached(function: Function, **options: bool) -> Function:
     dispatcher = numba.njit(**_COMMON, **options)(function)
-    dispatcher._cache = KernelCache(function)
+    if missing := missing_hooks(dispatcher):
+        _warn_of_no_cache(missing[0])
+    else:
+        dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)
+
+
+@cache
+def _warn_of_no_cache(hook: str) -> None:
+    warn(
+        f"hybir_rapids: Numba {numba.__version__} lacks {hook}, so compiled kernels cannot be kept, and "
+        "every process compiles them again. Install a version of Numba that this package lists",
+        RuntimeWarning,
+    )
 
 
 def builder(function: Function) -> Function:
@@ -41,7 +55,9 @@ def step(function: Function) -> Function:
 
 
 def typed_once(dispatcher: Function) -> Function:
-    """Only the first call's types are checked, since that can take longer than a short kernel does.
+    """Wrap a kernel so that only its first call's types are checked, which can outlast a short call.
+
+    The caller must make a new wrapper whenever a type changes.
 
     So the caller must make a new one whenever a type changes.
     """

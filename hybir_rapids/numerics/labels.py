@@ -34,7 +34,7 @@ def no_paths(shape: int | tuple[int, ...], distances: DType, counts: DType) -> L
 
 
 def constant_labels(distances: DType, counts: DType) -> Label:
-    """For a kernel, in its own types: the label of no path, then that of the empty path."""
+    """Make the label of no path and that of the empty path, in a kernel's own types."""
     return Label(np.array([infinity(distances), 0], distances), as_counts(np.arange(2), counts))
 
 

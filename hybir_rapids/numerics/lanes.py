@@ -46,7 +46,7 @@ def shaped_like(kind: Any, dtype: Any) -> Any:
 
 
 def spread(context: Any, code: Any, value: Any, given: Any, wanted: Any) -> Any:
-    """`value` as the type `wanted`; a scalar is copied to every lane."""
+    """Convert `value` to the type `wanted`. A scalar is copied to every lane."""
     if isinstance(given, VectorType):
         return value
     value = context.cast(code, value, given, element_of(wanted))
@@ -128,7 +128,7 @@ def write(_: Any, array: Any, row: Any, vector: Any) -> Any:
 
 @intrinsic
 def gather(_: Any, array: Any, start: Any, offsets: Any) -> Any:
-    """`array[start + offsets]`, lane by lane."""
+    """Read `array[start + offsets]`, lane by lane."""
     vector = shaped_like(offsets, array.dtype)
 
     def generate(context: Any, code: Any, _: Any, values: Any) -> Any:
@@ -164,7 +164,7 @@ def filled(_: Any, vector: Any, value: Any) -> Any:
 
 @intrinsic
 def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
-    """`chosen` in the lanes of `mask`, else `otherwise`. It serves scalars too."""
+    """Take `chosen` in the lanes of `mask`, and `otherwise` in the rest. It serves scalars too."""
     result = shaped_like(mask, element_of(chosen))
 
     def generate(context: Any, code: Any, _: Any, values: Any) -> Any:
@@ -212,7 +212,7 @@ def bits_of(_: Any, mask: Any) -> Any:
 
 @intrinsic
 def only(_: Any, bits: Any, vector: Any) -> Any:
-    """`vector` in the lanes whose bit is set, else zero."""
+    """Keep `vector` in the lanes whose bit is set, and make the rest zero."""
 
     def generate(context: Any, code: Any, _: Any, values: Any) -> Any:
         # Each lane shifts its own bit into the sign: without AVX-512, that beats a cast to a mask.

@@ -30,7 +30,7 @@ def in_a_task() -> bool:
 
 
 def host_cores() -> int:
-    """A task has one: its worker's other threads have theirs."""
+    """Return the cores that a job may use. A Dask task has one, as its worker's other threads do."""
     return 1 if in_a_task() else chosen("host_cores", int(dask.system.CPU_COUNT))
 
 
@@ -48,7 +48,7 @@ def threads_for(elements: int) -> int:
 
 
 def side_by_side(calls: Sequence[Callable[[], Value]], threads: int | None = None) -> list[Value]:
-    """By default, on as many threads as the job may use."""
+    """Make some calls at once: by default, on as many threads as the job may use."""
     threads = min(threads or _threads.get(), len(calls))
     if threads <= 1:
         return [call() for call in calls]

@@ -3,9 +3,62 @@
 import html
 import json
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, Literal, TypedDict
 
-from dask.utils import format_bytes
+#: How a note starts that says why no GPU took part.
+NO_GPU = "no GPU: "
+
+
+class Understood(TypedDict, total=False):
+    """How the input was read."""
+
+    name: str | None
+    format: str
+    ends: str
+    length: str | None
+    rounding: str
+    directed: bool
+    why: str
+    rows: int
+    merged: int
+    self_loops: int
+    closed: int
+    notes: list[str]
+
+
+class PartSizes(TypedDict):
+    vertices: int
+    arcs: int
+    border: int
+    #: How many tasks each of its devices runs at once.
+    devices: dict[str, int]
+
+
+class Verification(TypedDict):
+    judge: str
+    reason: str
+    sources: int
+    error: float
+
+
+class Sampling(TypedDict):
+    method: str
+    epsilon: float | None
+    delta: float
+    samples: int
+    #: None for a measure whose error is not bounded.
+    bound: float | None
+
+
+class StandardError(TypedDict):
+    vertices: list[Any]
+    scores: list[float]
+    estimates: list[float]
+
+
+class GroupCounts(TypedDict):
+    count: int
+    smaller_than_k: int
 
 
 @dataclass(frozen=True)
@@ -19,8 +72,7 @@ class Report:
     directed: bool
     strategy: str
     solver: str
-    #: For each part: its vertices, arcs, border, and devices.
-    parts: list[dict[str, Any]]
+    parts: list[PartSizes]
     border: int
     #: The reasons for the plan, and every fallback.
     notes: list[str]
@@ -37,137 +89,42 @@ class Report:
     #: Edges times the sources that this call ran, over the seconds of the whole call.
     teps: float
     #: With `verify=True`: the judge, why it judged, the sources sampled, and the largest relative error.
-    verification: dict[str, Any] | None
+    verification: Verification | None
     #: What was understood: format, ends, length, direction, and the rows merged or dropped.
-    input: dict[str, Any] = field(default_factory=dict)
+    input: Understood = field(default_factory=Understood)
     #: With `pairs`: the weight of those that found no path.
     unrouted: float | None = None
-    #: With `epsilon`: the method, the samples, the bound that was proved, and epsilon and delta.
-    sampling: dict[str, Any] | None = None
+    #: With `epsilon` or `time_limit`: the method, the samples, the bound that was proved, and what was asked.
+    sampling: Sampling | None = None
     #: With a number as `k`: the top vertices, their scores, and estimates of their standard errors.
-    standard_error: dict[str, Any] | None = None
+    standard_error: StandardError | None = None
     #: With `by`: the count of groups, and of those that were scored exactly for being smaller than `k`.
-    groups: dict[str, int] | None = None
+    groups: GroupCounts | None = None
+    #: A call that returns is done. The command also writes reports of jobs that are not, with the cause.
+    status: Literal["done", "failed", "stopped"] = "done"
+    error: str | None = None
+    #: The question: the measures, and each option that was not left at its default.
+    measures: list[str] = field(default_factory=list)
+    options: dict[str, Any] = field(default_factory=dict)
+    #: This package's version, and when the call started, in ISO 8601.
+    version: str = ""
+    started: str = ""
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=2, default=str)
 
     def __str__(self) -> str:
-        return as_text(self._rows())
+        from hybir_rapids.outputs.printing import as_text, rows_of
+
+        return as_text(rows_of(self))
 
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
+        from hybir_rapids.outputs.printing import rows_of
+
         cells = (
             f'<tr><th>{html.escape(name)}</th><td style="text-align:left">{html.escape(text)}</td></tr>'
-            for name, text in self._rows()
+            for name, text in rows_of(self)
         )
         return f"<table>{''.join(cells)}</table>"
-
-    def _rows(self) -> list[tuple[str, str]]:
-        rows = [
-            *input_rows(self.input),
-            graph_row(self.vertices, self.edges, self.directed, self.sources),
-        ]
-        if self.groups:
-            exact = "; {smaller_than_k:,} have fewer than k vertices, and are exact" * bool(
-                self.groups["smaller_than_k"]
-            )
-            rows.append(("groups", ("{count:,}" + exact).format(**self.groups)))
-        rows += plan_rows(self.strategy, self.solver, self.parts, self.notes)
-        if self.exchanges:
-            rounds = f"; up to {self.refinement_rounds} refinement rounds" if self.refinement_rounds else ""
-            rows.append(
-                (
-                    "border",
-                    f"{self.border:,} vertices; {self.exchanges:,} exchanges, "
-                    f"{format_bytes(self.bytes_exchanged)}{rounds}",
-                )
-            )
-        rows.append(("busy", ", ".join(f"{device} {share:.0%}" for device, share in self.busy.items())))
-        phases = ", ".join(f"{phase} {seconds:.2f}" for phase, seconds in self.seconds.items())
-        speed = f"; {self.teps:.3g} TEPS" if self.teps else ""
-        rows += [("time", f"{sum(self.seconds.values()):.2f} s ({phases}){speed}"), *self._accuracy_rows()]
-        if check := self.verification:
-            rows.append(
-                (
-                    "verified",
-                    f"by {check['judge']} on {check['sources']} sources, "
-                    f"to a relative {check['error']:.1e} ({check['reason']})",
-                )
-            )
-        return rows
-
-    def _accuracy_rows(self) -> list[tuple[str, str]]:
-        if self.unrouted is not None:
-            return [("no path", f"pairs of weight {self.unrouted:,.12g} found no path, and add nothing")]
-        if (found := self.sampling) and found["method"] == "exact":
-            return [
-                ("error", f"none: the exact job was cheaper than sampling for epsilon {found['epsilon']:g}")
-            ]
-        if found:
-            proved = (
-                "{samples:,} sampled {method} bound every normalized score's error by {bound:.3g}".format(
-                    **found
-                )
-            )
-            return [("error", f"{proved}, with probability {1 - found['delta']:.10g} or more")]
-        if top := self.standard_error:
-            shares = [
-                error / score
-                for error, score in zip(top["estimates"], top["scores"], strict=True)
-                if score > 0
-            ]
-            spread = f"{min(shares):.1%} to {max(shares):.1%} of the top {len(shares)} vertex scores"
-            return [("error", f"the standard error is {spread} (an estimate, not a bound)")]
-        return []
-
-
-def input_rows(found: dict[str, Any]) -> list[tuple[str, str]]:
-    if not found:
-        return []
-    lengths = (
-        "none: every edge counts 1" if found["length"] is None else "{length!r}, {rounding}".format(**found)
-    )
-    counts = (
-        "{rows:,}: {merged:,} repeats merged, {self_loops:,} self-loops and {closed:,} closed edges dropped"
-    )
-    return [
-        ("format", found["format"]),
-        ("ends", found["ends"]),
-        ("lengths", lengths),
-        ("direction", f"{'' if found['directed'] else 'un'}directed ({found['why']})"),
-        ("rows", counts.format(**found)),
-        *(("", note) for note in found["notes"]),
-    ]
-
-
-def graph_row(vertices: int, edges: int, directed: bool, sources: int) -> tuple[str, str]:
-    return (
-        "graph",
-        f"{vertices:,} vertices, {edges:,} {'' if directed else 'un'}directed edges, {sources:,} sources",
-    )
-
-
-def plan_rows(
-    strategy: str, solver: str, parts: list[dict[str, Any]], notes: list[str]
-) -> list[tuple[str, str]]:
-    rows = [("plan", f"{strategy}, with the {solver} solver")]
-    for number, part in enumerate(parts):
-        devices = ", ".join(
-            name if slots == 1 else f"{name} x {slots}" for name, slots in part["devices"].items()
-        )
-        if len(parts) == 1:
-            rows.append(("core", f"{part['vertices']:,} vertices once trees are folded, on {devices}"))
-        else:
-            rows.append(
-                (
-                    f"part {number}",
-                    f"{part['vertices']:,} vertices and {part['border']:,} on the border, on {devices}",
-                )
-            )
-    return rows + [("" if i else "why", note) for i, note in enumerate(notes)]
-
-
-def as_text(rows: list[tuple[str, str]]) -> str:
-    return "\n".join(f"{name:<9} {text}" for name, text in rows)

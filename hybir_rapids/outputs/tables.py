@@ -18,11 +18,23 @@ import pyarrow as pa
 from pyarrow import csv, feather, parquet
 
 from hybir_rapids.errors import InputError
+from hybir_rapids.inputs.collections import library_of
 from hybir_rapids.outputs.atomic import replacing
-from hybir_rapids.outputs.result import SCORE
 
-_NUMBERS = (SCORE, "closeness_centrality", "harmonic_centrality", "reach", "farness")
+#: The key of the report in the metadata of a Parquet or Feather file.
+PROVENANCE = "hybir_rapids"
+_MAPS = {".gpkg": "GPKG", ".geojson": "GeoJSON"}
+_WITH_METADATA = (".parquet", ".pq", ".geoparquet", ".feather", ".arrow")
+_ID = re.compile(r"(\d+_)?(vertex|src|dst)")
 _MOST_SHEET_ROWS = 1_048_575
+
+
+def check_shapes(path: Path | None, has_shapes: bool) -> None:
+    """Refuse a file whose format needs shapes, if the input has none."""
+    if path and _endings(path)[0] == ".shp":
+        raise InputError(f"cannot write {path}: a shapefile would cut the columns' names short; use .gpkg")
+    if path and _endings(path)[0] in _MAPS and not has_shapes:
+        raise InputError(f"cannot write {path}: that format holds shapes, and the input is no map of lines")
 
 
 def check_fits(path: Path | None, rows: int) -> None:
@@ -32,36 +44,54 @@ def check_fits(path: Path | None, rows: int) -> None:
         )
 
 
-def write_scores(scores: pd.DataFrame, path: Path | None) -> None:
-    """With no path, CSV on standard output."""
+def write_scores(scores: pd.DataFrame, path: Path | None, report: str = "") -> None:
+    """Write scores to a file, or with no path as CSV to standard output. Parquet keeps the report too."""
     check_fits(path, len(scores))
-    table = pa.table({str(name): _column(scores[name]) for name in scores})
     if path is None:
-        _write_delimited(",", table, sys.stdout.buffer)
+        _write_delimited(",", as_arrow(scores), sys.stdout.buffer)
         sys.stdout.buffer.flush()
         return
     ending, packing = _endings(path)
-    write = _WRITERS.get(ending, _WRITERS[".csv"])
+    if ending in _MAPS:
+        write = partial(_write_map, _MAPS[ending], path.name.partition(".")[0], scores)
+    else:
+        table = as_arrow(scores, ending in _WITH_METADATA, report)
+        write = partial(_WRITERS.get(ending, _WRITERS[".csv"]), table)
     with replacing(path) as file:
-        if packing:
-            write(table, plain := io.BytesIO())
-            file.write(
-                _zipped(path.stem, plain.getvalue())
-                if packing == ".zip"
-                else _PACKERS[packing](plain.getvalue())
-            )
-        else:
-            write(table, file)
+        if not packing:
+            write(file)
+            return
+        write(plain := io.BytesIO())
+        data = plain.getvalue()
+        file.write(_zipped(path.stem, data) if packing == ".zip" else _PACKERS[packing](data))
+
+
+def as_arrow(scores: pd.DataFrame, has_metadata: bool = False, report: str = "") -> pa.Table:
+    """Convert scores to Arrow. Shapes stay shapes in a format that has metadata, and else become text."""
+    if "geopandas" in library_of(scores) and has_metadata:
+        scores.to_parquet(written := io.BytesIO(), index=False)
+        table = parquet.read_table(written)
+    else:
+        plain = scores.to_wkt(rounding_precision=-1) if "geopandas" in library_of(scores) else scores
+        table = pa.table({str(name): _column(plain[name]) for name in plain})
+    if not (report and has_metadata):
+        return table
+    return table.replace_schema_metadata((table.schema.metadata or {}) | {PROVENANCE: report})
+
+
+def _write_map(driver: str, layer: str, scores: Any, file: Any) -> None:
+    scores.to_file(written := io.BytesIO(), driver=driver, layer=layer, engine="pyogrio")
+    file.write(written.getbuffer())
 
 
 def _endings(path: Path) -> tuple[str, str]:
-    """Of the format, and of the compression."""
+    """Return the endings that give a file's format and its compression."""
     last = path.suffix.lower()
     return (Path(path.stem).suffix.lower(), last) if last in (*_PACKERS, ".zip") else (last, "")
 
 
 def _column(values: pd.Series) -> Any:
-    """Ids that no one Arrow type holds, such as tuples, are written as text."""
+    """Convert a column to Arrow. Ids that no one Arrow type holds, such as tuples, become text."""
     try:
         column = pa.array(values)
         if not pa.types.is_nested(column.type):
@@ -106,8 +136,11 @@ def _write_xlsx(table: pa.Table, file: Any) -> None:
         return cell
 
     sheet.append([as_text(name) for name in table.column_names])
+    # Ids and the keys of groups come before the scores.
+    last_id = max((at for at, name in enumerate(table.column_names) if _ID.fullmatch(name)), default=-1)
+    numbers = {field.name for field in list(table.schema)[last_id + 1 :] if pa.types.is_floating(field.type)}
     for row in table.to_pylist():
-        sheet.append([value if name in _NUMBERS else as_text(value) for name, value in row.items()])
+        sheet.append([value if name in numbers else as_text(value) for name, value in row.items()])
     book.save(file)
 
 
@@ -122,7 +155,7 @@ _WRITERS: dict[str, Callable[[pa.Table, Any], None]] = {
     **dict.fromkeys((".tsv", ".tab"), partial(_write_delimited, "\t")),
     ".json": partial(_write_json, False),
     **dict.fromkeys((".jsonl", ".ndjson"), partial(_write_json, True)),
-    **dict.fromkeys((".parquet", ".pq"), parquet.write_table),
+    **dict.fromkeys((".parquet", ".pq", ".geoparquet"), parquet.write_table),
     **dict.fromkeys((".feather", ".arrow"), feather.write_feather),
     ".xlsx": _write_xlsx,
 }

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from dask.utils import format_bytes
 from hybir_rapids.algorithms.interface import Algorithm, Footprint
 from hybir_rapids.algorithms.strategy import Strategy
 from hybir_rapids.algorithms.workload import NANOSECOND, TASK_SECONDS, Estimate, Refusal, Workload
+from hybir_rapids.cached import cached_property
 from hybir_rapids.errors import NoRoomError
 from hybir_rapids.graph.parts import Cut
 from hybir_rapids.numerics.arrays import Array
@@ -85,7 +86,7 @@ class Candidate:
 
     @cached_property
     def needs(self) -> list[tuple[Footprint, Site, int]]:
-        """For each part on each of its sites: its footprint, the site, and the bytes that it has there."""
+        """List each part's footprint on each of its sites, with the site and the bytes that it has."""
         needs = []
         side_by_side([partial(algorithm.footprint, False) for algorithm in self.prepared])
         matrices = self.strategy.matrix_sizes(self.cut)

@@ -9,17 +9,16 @@ import numpy as np
 
 from hybir_rapids.algorithms.bidirectional.algorithm import Bidirectional
 from hybir_rapids.algorithms.brandes.algorithm import Brandes
-from hybir_rapids.algorithms.distances.algorithm import SingleSearches
 from hybir_rapids.algorithms.hybir.strategy import Hybir
 from hybir_rapids.algorithms.interface import PREPARED, Algorithm
 from hybir_rapids.algorithms.multi_source.layout import betweenness_on_gpu
-from hybir_rapids.algorithms.registry import ALGORITHMS, STRATEGIES
+from hybir_rapids.algorithms.registry import ALGORITHMS, STRATEGIES, can_be_cut, single_searches
 from hybir_rapids.algorithms.steps import Place
 from hybir_rapids.algorithms.strategy import Replicated, Strategy
 from hybir_rapids.algorithms.synchronous import Synchronous
 from hybir_rapids.algorithms.workload import Refusal, Workload, coverage_of
 from hybir_rapids.errors import DeviceError, InputError, NoRoomError
-from hybir_rapids.execution import Execution
+from hybir_rapids.execution import Execution, asks_for_a_cut, divides_the_graph
 from hybir_rapids.graph.core import Core
 from hybir_rapids.graph.demand import Demand
 from hybir_rapids.graph.parts import CUTS, Cut, cut_in
@@ -42,6 +41,7 @@ _FINER_CUTS = 2
 _CUT_ARC, _CUTS_IN_A_LONG_SET_UP, _LONG_SET_UP = 5e-7, 3, 2.0
 #: The CPU workers that a repeatable plan is made for.
 REPEATABLE_SLOTS = 4
+_NO_SWEEP = 'for this measure, solver="sweep" runs on CPUs only, and takes no huge lengths and no decay'
 _HINT = "Raise memory_limit, add devices, or leave strategy, solver and parts on auto."
 
 
@@ -55,13 +55,16 @@ class Planner:
 
     @classmethod
     def of(
-        cls, core: Core, demand: Demand, execution: Execution, runtime: Runtime, repeatable: bool
+        cls, core: Core, demand: Demand, execution: Execution, runtime: Runtime, repeatable: bool, cold: bool
     ) -> "Planner":
-        """A repeatable plan depends neither on the number of workers nor on earlier calls."""
+        """Make the planner for a demand on a core.
+
+        A repeatable plan does not depend on the number of workers, and a cold one not on earlier calls.
+        """
         *gpus, cpus = runtime.sites
         cpus = replace(cpus, slots=REPEATABLE_SLOTS) if repeatable else cpus
         sites = [*gpus, cpus]
-        if execution.gpu_share == 0 or demand.pairs:
+        if execution.gpu_share == 0 or demand.pairs or not single_searches(demand).gpu_solver:
             sites = [cpus]
         elif gpus and (execution.devices == "gpu" or execution.gpu_share == 1):
             sites = gpus
@@ -78,22 +81,22 @@ class Planner:
             host_memory=steady(host_memory()),
             on_gpus=any(site.device.runs_cuda for site in sites),
             remote=runtime.remote,
-            cold=repeatable,
+            cold=cold,
         )
         return cls(core, execution, runtime, sites, work)
 
     def plan(self) -> Plan:
         if self.work.demand.pairs:
             return self._plan_of(self._for_pairs())
-        if self.work.demand.metric:
-            return self._plan_of(self._for_distances())
+        if not can_be_cut(self.work.demand):
+            return self._plan_of(self._never_cut())
         if (name := self.execution.strategy) == "auto":
             return self._plan_of(self._best())
         choice = self._divided(STRATEGIES[name]) if STRATEGIES[name].cuts else self._replicated()
         return self._plan_of(choice.because(f"{name}, as asked"))
 
     def resume(self, name: str, cut: Cut, prepared: tuple[Algorithm, ...]) -> Plan:
-        """A checkpoint's sums hold for its own cut and order, on whatever devices there are now."""
+        """Plan with a checkpoint's own cut and order, on whatever devices there are now."""
         if self.work.demand.pairs:
             return self.plan()
         strategy, count, sites = STRATEGIES[name], len(cut.parts), [self.sites]
@@ -119,19 +122,18 @@ class Planner:
         return self._likely(Replicated).algorithm
 
     def seconds_for_a_pair(self) -> float:
-        """On the CPUs. It is infinite where the job was asked to run in some other way, or would not fit."""
+        """Estimate one pair's seconds on the CPUs: infinite if pairs do not suit the job, or do not fit."""
         asked, cpus, (whole,) = self.execution, self.runtime.sites[-1], cut_in(self.core).parts
         if self._asks_more_than_pairs_allow() or asked.devices == "gpu" or asked.gpu_share:
+            return math.inf
+        if self.work.demand.decay:
             return math.inf
         if Bidirectional(whole).footprint(on_gpu=False).least > cpus.memory:
             return math.inf
         return Bidirectional.per_pair(whole, self.work) / self.sites[-1].slots
 
     def _asks_more_than_pairs_allow(self) -> bool:
-        asked = self.execution
-        return (
-            asked.strategy not in ("auto", "replicated") or asked.solver == "sweep" or (asked.parts or 1) > 1
-        )
+        return divides_the_graph(self.execution) or self.execution.solver == "sweep"
 
     def _for_pairs(self) -> Choice:
         reasons = [f"{Bidirectional.name}, or one search for all the targets of a source that has many"]
@@ -142,26 +144,24 @@ class Planner:
         candidates = self._candidates(Replicated, cut_in(self.core), [self.sites], "auto")
         return cheapest(candidates)._replace(reasons=tuple(reasons))
 
-    def _for_distances(self) -> Choice:
+    def _never_cut(self) -> Choice:
+        """Plan a demand that no algorithm can meet on parts of the graph."""
         asked = self.execution
-        if (
-            asked.strategy not in ("auto", "replicated")
-            or (asked.parts or 1) > 1
-            or asked.gpu_share not in (None, 0, 1)
-        ):
-            raise InputError("closeness runs on the whole graph, so leave out strategy, parts and gpu_share")
+        if asks_for_a_cut(asked):
+            raise InputError(
+                "this measure runs on the whole graph, so leave out strategy, parts and gpu_share"
+            )
         if not self._candidates(Replicated, cut_in(self.core), [self.sites], asked.solver):
-            raise InputError('for closeness, solver="sweep" runs on CPUs only, and takes no huge lengths')
+            raise InputError(_NO_SWEEP)
         choice = self._replicated()
         if not choice.best:
             why = choice.refusals[-1].in_full
             raise DeviceError(
-                f"{why}. Closeness does not cut a graph, so raise memory_limit or use a larger device"
+                f"{why}. This measure does not cut a graph, so raise memory_limit or use a larger device"
             )
-        idle = self.runtime.sites[:-1] and not choice.best.algorithm.gpu_solver
-        return choice.because(
-            *[f"the GPUs sit out, because {choice.best.algorithm.name} run on CPUs"] * bool(idle)
-        )
+        if self.runtime.sites[:-1] and not choice.best.algorithm.gpu_solver:
+            return choice.because(f"the GPUs sit out, because {choice.best.algorithm.name} run on CPUs")
+        return choice
 
     def _candidates(
         self, strategy: type[Strategy], cut: Cut, sites: list[list[Site]], solver: str
@@ -179,7 +179,10 @@ class Planner:
         ]
 
     def _cheapest(self, strategy: type[Strategy], cut: Cut, sites: list[list[Site]]) -> Choice:
-        """Where even Brandes's algorithm does not fit, no graph is ordered. On a CPU nothing is leaner."""
+        """Choose the cheapest algorithm that fits, for one strategy and cut.
+
+        Where even Brandes's algorithm does not fit, no graph is ordered. On a CPU nothing is leaner.
+        """
         candidates = self._candidates(strategy, cut, sites, self.execution.solver)
         lean = next((one.prepare() for one in candidates if one.algorithm is Brandes), None)
         if not (isinstance(lean, Candidate) and (refusal := lean.refusal())):
@@ -217,7 +220,7 @@ class Planner:
         return _CUT_ARC * len(self.core.arcs.heads)
 
     def _reason_to_cut(self) -> str:
-        """Even if the whole graph fits."""
+        """Say why to cut a graph even if it fits, or return "" if there is no reason."""
         if self.execution.parts or (len(self.sites) == 1 and self.work.threads == 1):
             return ""
         if len(self.sites) > 1:
@@ -229,26 +232,26 @@ class Planner:
                 return ""
             even = cut_in(self.core, [1 / len(self.sites)] * len(self.sites))
             within, border = Candidate(Hybir, Brandes, even, [], self.work).work_seconds
-            return "the whole graph does not fit a GPU, and the cut is small" * (
-                border < _SMALL_BORDER * within
-            )
+            is_small = border < _SMALL_BORDER * within
+            return "the whole graph does not fit a GPU, and the cut is small" if is_small else ""
         likely = self._likely(Replicated)
         enough = chosen("long_set_up", max(_LONG_SET_UP, _CUTS_IN_A_LONG_SET_UP * self._seconds_to_cut))
         long = likely.set_up >= max(likely.work_seconds[0], enough)
         if not (long and likely.algorithm.takes_borders):
             return ""
         overlay = Hybir.overlay_seconds(cut_in(self.core, [0.5, 0.5]), self.work.sources)
-        return "the job is mostly set-up, which the parts do side by side" * (
-            overlay < _SMALL_BORDER * likely.set_up
-        )
+        is_small = overlay < _SMALL_BORDER * likely.set_up
+        return "the job is mostly set-up, which the parts do side by side" if is_small else ""
 
     def _likely(self, strategy: type[Strategy]) -> Candidate:
         """The algorithm that promises most on the whole graph, of those that the strategy can use."""
         whole = self._candidates(strategy, cut_in(self.core), [self.sites], self.execution.solver)
+        if not whole:
+            raise InputError(_NO_SWEEP)
         return min(whole, key=lambda candidate: candidate.promise)
 
     def _replicated(self) -> Choice:
-        """On all sites; or without those that are too small, if only then the best algorithm fits."""
+        """Plan for the whole graph on all sites, or on fewer if only then the best algorithm fits."""
         choices = []
         gpus = [site for site in self.sites if site.device.runs_cuda]
         fewer = [gpus] + [[site for site in self.sites if site.memory > least.memory] for least in self.sites]
@@ -265,7 +268,7 @@ class Planner:
         return _least(choices)
 
     def _divided(self, strategy: type[Strategy]) -> Choice:
-        """The fewest parts that fit; or a few more, if only then a faster algorithm fits."""
+        """Plan for the fewest parts that fit, or a few more if only then a faster algorithm fits."""
         choices = []
         cuts = cuts_for(self._likely(strategy), self.core, self.execution, self.runtime)
         try:
@@ -321,7 +324,7 @@ def least_on_a_gpu(core: Core, demand: Demand) -> int:
     (whole,) = cut_in(core).parts
     if core.shape.small_world:
         return betweenness_on_gpu(whole.arcs, whole.plain).least + 8 * len(whole.arcs.heads) * demand.on_arcs
-    return (SingleSearches if demand.metric else Brandes)(whole).footprint_for(demand, on_gpu=True).least
+    return single_searches(demand)(whole).footprint_for(demand, on_gpu=True).least
 
 
 def bytes_held(core: Core) -> Held:
@@ -340,7 +343,10 @@ def _least(choices: list[Choice]) -> Choice:
 
 
 def _places(best: Candidate) -> tuple[Place, ...]:
-    """Any worker of a site serves any of its parts, unless they are too large to hold together."""
+    """Say where each part's steps may run.
+
+    Any worker of a site serves any of its parts, unless they are too large to hold together.
+    """
     places = [Place(tuple(site.name for site in sites)) for sites in best.sites]
     for site in best.all_sites:
         served = [index for index, sites in enumerate(best.sites) if sites == [site]]

@@ -71,7 +71,7 @@ class Batches:
         sums.add(self._runtime.retrying(lambda counts: self._strategy(counts).finish(sums.passing)))
 
     def start(self, span: Span) -> Callable[[], PartialSums]:
-        """Returns a function that waits for the sums.
+        """Start a span of batches, and return a function that waits for its sums.
 
         A cluster takes spans up in the order of these calls.
         """
@@ -97,7 +97,10 @@ class Batches:
             return self._strategies[counts]
 
     def _in_order(self, wanted: Array, add: _Add) -> None:
-        """Sums of floats depend on their order, so spans are added in the order in which they start."""
+        """Run the wanted sources in a fixed order.
+
+        Sums of floats depend on their order, so spans are added in the order in which they start.
+        """
         plan, runtime, size = self._plan, self._runtime, 1
         batches, started = plan.batches(wanted), deque[tuple[Future[PartialSums], Span]]()
         if self._adds_on_workers:

@@ -63,7 +63,7 @@ class Call:
 
 
 def opaque_task(key: Any, function: Callable[..., Any], *supplied: Any) -> Task:
-    """The scheduler unpickles every task. In this form it does not need our package for that."""
+    """Wrap a function as a task that the scheduler can unpickle without our package."""
     return Task(key, operator.call, Task(None, partial(pickle.loads, cloudpickle.dumps(function))), *supplied)
 
 

@@ -1,4 +1,4 @@
-"""Partial sums on disk. docs/dask.md describes the format.
+"""One measure's partial sums, as the members of a checkpoint. docs/dask.md describes them.
 
 Everything is stored in the network's numbering, which follows from the input alone. The cut and
 the order are stored too, because they decide which end counted each undirected pair.
@@ -6,11 +6,7 @@ the order are stored too, because they decide which end counted each undirected 
 
 import hashlib
 import time
-import zipfile
-import zlib
 from collections.abc import Callable
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,18 +14,16 @@ import numpy as np
 from hybir_rapids.algorithms.contraction.algorithm import ContractionHierarchy
 from hybir_rapids.algorithms.contraction.dissection import Dissection
 from hybir_rapids.algorithms.interface import Algorithm
-from hybir_rapids.errors import InputError
 from hybir_rapids.graph.core import Core
 from hybir_rapids.graph.demand import Demand
 from hybir_rapids.graph.network import Network
 from hybir_rapids.graph.parts import Cut, cut_along
 from hybir_rapids.numerics.arrays import INDEX, Array, positions_in
 from hybir_rapids.numerics.labels import no_cutoff
-from hybir_rapids.outputs.atomic import check_writable, replacing
 from hybir_rapids.overrides import chosen
 from hybir_rapids.runtime.accumulator import Accumulator
+from hybir_rapids.runtime.checkpoint_file import CheckpointFile, OtherGraphError
 
-VERSION = 1
 _SECONDS_BETWEEN_SAVES = 10.0
 # Saving takes at most this share of the time.
 _MOST_SAVING = 0.05
@@ -37,10 +31,17 @@ _MOST_SAVING = 0.05
 
 class Checkpoint:
     def __init__(
-        self, path: str | PathLike[str], network: Network, core: Core, demand: Demand, flags: tuple[int, ...]
+        self,
+        file: CheckpointFile,
+        column: str,
+        network: Network,
+        core: Core,
+        demand: Demand,
+        flags: tuple[int, ...],
+        pins_plan: bool,
     ) -> None:
-        check_writable(path)
-        self._path, self._network, self._core = Path(path), network, core
+        self._file, self._column, self._pins_plan = file, column, pins_plan
+        self._network, self._core = network, core
         arcs = network.arcs
         cutoff = demand.cutoff if demand.cutoff < no_cutoff(arcs.lengths.dtype) else -1
         self._identity = {
@@ -52,50 +53,23 @@ class Checkpoint:
                 *(field.view(np.int64) for field in (demand.sources, demand.targets, *(demand.pairs or ()))),
             ),
         }
-        self._saved = self._load() if self._path.exists() else None
+        self._saved = saved = file.read(column)
         self._due = time.monotonic() + chosen("between_saves", _SECONDS_BETWEEN_SAVES)
-
-    def _load(self) -> dict[str, Array]:
-        try:
-            with zipfile.ZipFile(self._path) as archive:  # Reading a member to its end checks its CRC.
-                if archive.testzip():
-                    raise zipfile.BadZipFile("a checksum is wrong")
-            with np.load(self._path, allow_pickle=False) as archive:
-                saved = {name: archive[name] for name in archive.files}
-            version, identity = int(saved["version"]), {name: str(saved.get(name)) for name in self._identity}
-        except (
-            OSError,
-            ValueError,
-            TypeError,
-            KeyError,
-            EOFError,
-            RuntimeError,
-            zipfile.BadZipFile,
-            zlib.error,
-        ) as error:
-            raise self._refusal(f"is damaged, or is not a checkpoint ({error})") from None
-        if version != VERSION:
-            raise self._refusal(f"has format version {version}, and this release reads version {VERSION}")
-        if str(saved.get("contents")) != _digest_of_all(saved):
-            raise self._refusal("is damaged (its contents do not match their digest)")
-        if identity["graph"] != self._identity["graph"]:
-            raise self._refusal(
-                "is of another graph, or of other lengths; docs/upgrading.md says how to read it as before"
+        if saved and str(saved.get("graph")) != self._identity["graph"]:
+            raise file.refusal(
+                "is of another graph, or of other lengths (if an earlier release made it, the "
+                "manual's page on "
+                "upgrading says how to read the input as before)",
+                OtherGraphError,
             )
-        if identity["options"] != self._identity["options"]:
-            raise self._refusal(
+        if saved and str(saved.get("options")) != self._identity["options"]:
+            raise file.refusal(
                 "was made with other options (k, sources, targets, pairs, cutoff, endpoints or normalized)"
             )
-        return saved
-
-    def _refusal(self, why: str) -> InputError:
-        return InputError(
-            f"the checkpoint {self._path} {why}. It is untouched: name another file, or remove it"
-        )
 
     def saved_plan(self) -> tuple[str, Cut, tuple[Algorithm, ...]] | None:
         """The strategy, the cut, and the prepared contraction hierarchies, if it used those."""
-        if (saved := self._saved) is None or saved["vertex_loads"].ndim > 1:  # Distances hold under any plan.
+        if (saved := self._saved) is None or not self._pins_plan:
             return None
         cut = cut_along(self._core, saved["part_of"][self._core.vertices], int(saved["parts"]))
         if str(saved["solver"]) != ContractionHierarchy.solver:
@@ -112,7 +86,7 @@ class Checkpoint:
         return str(saved["strategy"]), cut, tuple(algorithms)
 
     def restore(self, sums: Accumulator) -> int:
-        """Returns the number of sources that are done."""
+        """Put the saved sums into an accumulator, and return the number of sources that are done."""
         if (saved := self._saved) is None:
             return 0
         core = self._core
@@ -139,7 +113,6 @@ class Checkpoint:
     def save(self, sums: Accumulator, warn: Callable[[str], None]) -> None:
         start, core, plan, arcs = time.monotonic(), self._core, sums.plan, self._network.arcs
         fields: dict[str, Any] = self._identity | {
-            "version": VERSION,
             "strategy": plan.strategy.name,
             "solver": plan.solver,
             "parts": len(plan.cut.parts),
@@ -161,13 +134,11 @@ class Checkpoint:
                 dissection = algorithm.dissection
                 fields[f"order_{i}"] = vertices[algorithm.order]
                 fields |= {f"cell_starts_{i}": dissection.starts, f"cell_parents_{i}": dissection.parents}
-        fields["contents"] = _digest_of_all(fields)
         try:
-            with replacing(self._path) as file:
-                np.savez(file, **fields)
+            self._file.write(self._column, fields)
         except OSError as error:
             cause = error.strerror or error  # Without the draft's name, which would make each warning new.
-            warn(f"cannot save the checkpoint {self._path} ({cause}); the job goes on and tries again")
+            warn(f"cannot save the checkpoint {self._file.path} ({cause}); the job goes on and tries again")
         pause = max(_SECONDS_BETWEEN_SAVES, (time.monotonic() - start) / _MOST_SAVING)
         self._due = time.monotonic() + chosen("between_saves", pause)
 
@@ -186,8 +157,3 @@ def _digest(*sequences: Any) -> str:
         digest.update(len(sequence).to_bytes(8, "little"))
         digest.update(np.ascontiguousarray(sequence, "<i8").data)
     return digest.hexdigest()
-
-
-def _digest_of_all(fields: dict[str, Any]) -> str:
-    """The archive's checksums cover each member, but not the list of members."""
-    return hashlib.sha256(" ".join(sorted(set(fields) - {"contents"})).encode()).hexdigest()

@@ -19,6 +19,7 @@ from dask.task_spec import Task, TaskRef
 from hybir_rapids.algorithms.interface import Allowance, HaltedError
 from hybir_rapids.algorithms.steps import CPU, Place, ResidentPart, Shared, Step
 from hybir_rapids.execution import Execution
+from hybir_rapids.outputs.report import NO_GPU
 from hybir_rapids.runtime.calls import Call, call_on_kept, end_job, halt_of, opaque_task
 from hybir_rapids.runtime.connection import PATIENCE, Connection, has_ended, patiently
 from hybir_rapids.runtime.interface import Done, Runtime, Slot, WorkerLostError, WorkerPassedOverError
@@ -64,7 +65,7 @@ class ClusterRuntime(Runtime):
             )
         self.sites += self._workers.sites()
         if not (self.sites[:-1] or self._workers.unfit or execution.devices == "cpu"):
-            self.notes.insert(0, "no GPU: the cluster has no GPU worker")
+            self.notes.insert(0, f"{NO_GPU}the cluster has no GPU worker")
         if late := self._workers.unanswered:
             self.note(f"{late} worker(s) were too busy to answer at the start, and may join as CPU workers")
         for site, cause in self._workers.unfit.items():
@@ -112,7 +113,7 @@ class ClusterRuntime(Runtime):
                 self._futures.add(future)
 
     def close(self) -> None:
-        """A traceback may keep futures alive long after the job."""
+        """Release the job's futures, which a traceback could otherwise keep alive long after it."""
         if (self.halt[0] or self._has_kept) and self._client.status == "running":
             ending = partial(self._client.run, end_job, self._token, on_error="ignore")
             threading.Thread(target=_quietly, args=[ending], daemon=True).start()
@@ -182,7 +183,10 @@ class ClusterRuntime(Runtime):
                     future.result()
 
     def _ran_on_an_unfit_worker(self, error: BaseException) -> bool:
-        """A newcomer may get a task before it has said which version it has."""
+        """Return whether an error came from a worker that lacks our version.
+
+        A newcomer may get a task before it has said which version it has.
+        """
         if not isinstance(error, ImportError | AttributeError):
             return False
         for _ in range(100):
@@ -193,7 +197,10 @@ class ClusterRuntime(Runtime):
         return isinstance(error, ImportError) or self._workers.excludes
 
     def _key(self, name: str) -> tuple[str, int]:
-        """Tasks of one name form a group, which lets Dask queue them and learn how long they take."""
+        """Make a task's key.
+
+        Tasks of one name form a group, which lets Dask queue them and learn how long they take.
+        """
         return f"hybir_{name.strip('_')}-{self._token}", next(self._numbers)
 
     def _slot(self, name: str, memory: int = 2**62) -> Slot | None:
@@ -270,7 +277,7 @@ class ClusterRuntime(Runtime):
                 self.lose(site, "its worker was lost")
 
     def _wake_the_cluster(self) -> None:
-        """An adaptive cluster grows only for tasks."""
+        """Submit an empty task, since an adaptive cluster grows only for tasks."""
         future = self._client.submit(int, pure=False)
         while not (has_ended(future) or self.halt[0]):
             self._workers.members()
@@ -278,7 +285,7 @@ class ClusterRuntime(Runtime):
         self._workers.members(fresh=True)
 
     def _send(self, shared: Shared, workers: tuple[str, ...], graph: _Graph) -> Any:
-        """To one worker, from which the others fetch it. After a loss it is sent again."""
+        """Send a shared value to one worker, from which the others fetch it, and again after a loss."""
         with self._lock:
             sent = self._sent.get(shared)
             if sent is None or sent.status != "finished" or sent.key in self._workers.stuck:

@@ -72,7 +72,7 @@ class Connection:
 
 
 def patiently(call: Callable[[], Value], check: Callable[[], None]) -> Value:
-    """`check` runs while the call does, and raises if it is no longer worth waiting for."""
+    """Make a call that may hang. `check` runs meanwhile, and raises if waiting is no longer worthwhile."""
     outcome = Future[Value]()
 
     def run() -> None:
@@ -88,7 +88,10 @@ def patiently(call: Callable[[], Value], check: Callable[[], None]) -> Value:
 
 
 def has_ended(future: Any) -> bool:
-    """`distributed.wait` needs a current client, and setting one changes global settings."""
+    """Wait briefly for a future, and return whether it has ended.
+
+    `distributed.wait` needs a current client, and setting one changes global settings.
+    """
     try:
         future.exception(PATIENCE)
     except TimeoutError as error:

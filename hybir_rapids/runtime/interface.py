@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from hybir_rapids.advice import warn
+from hybir_rapids.advice import warner
 from hybir_rapids.algorithms.interface import Allowance, HaltedError, Solver
 from hybir_rapids.algorithms.steps import CPU, Place, ResidentPart, Runner
 from hybir_rapids.devices.interface import Device, cause_of
@@ -126,7 +126,7 @@ class Runtime(Runner):
         self.notes = notes
         #: The GPUs that have failed, and why.
         self.lost: dict[str, str] = {}
-        self._only_gpus = only_gpus
+        self._only_gpus, self._warn = only_gpus, warner()
         self.halt = np.zeros(1, np.uint8)
         self._results = 0
         self._times: dict[str, tuple[str, float]] = {}
@@ -182,14 +182,14 @@ class Runtime(Runner):
     def warn(self, text: str) -> None:
         if text not in self.notes:
             self.note(text)
-            warn(f"hybir_rapids: {text}", RuntimeWarning)
+            self._warn(f"hybir_rapids: {text}", RuntimeWarning)
 
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
 
     def take_busy_seconds(self) -> dict[str, float]:
-        """By site: how long its steps have run since this was last called."""
+        """Return how long each site's steps have run since this was last called."""
         busy, times, self._times = {site.name: 0.0 for site in self.sites}, self._times, {}
         for site, seconds in list(times.values()):
             busy[site] += seconds

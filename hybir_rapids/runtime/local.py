@@ -17,6 +17,7 @@ from hybir_rapids.devices.interface import Device
 from hybir_rapids.execution import Execution, within_limit
 from hybir_rapids.numerics.memory import host_memory, steady
 from hybir_rapids.numerics.threads import host_cores
+from hybir_rapids.outputs.report import NO_GPU
 from hybir_rapids.runtime.interface import GPUS_SIT_OUT, Done, Held, Runtime, Site, Slot, perform
 
 # Threads start on demand, and most only wait for a device.
@@ -26,7 +27,7 @@ _MOST_THREADS = 4096
 class LocalRuntime(Runtime):
     def __init__(self, execution: Execution, held: Held, gpu_bytes: int | None = 0) -> None:
         gpus, why_none = ([], "") if execution.devices == "cpu" else discovery.usable_gpus()
-        super().__init__([], [f"no GPU: {why_none}"] if why_none else [], execution.devices == "gpu")
+        super().__init__([], [NO_GPU + why_none] if why_none else [], execution.devices == "gpu")
         if gpus and gpu_bytes is None and execution.devices != "gpu":
             gpus, self.notes = [], [GPUS_SIT_OUT]
         for number, gpu in enumerate(gpus):

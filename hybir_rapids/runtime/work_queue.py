@@ -56,7 +56,7 @@ class WorkQueue:
         return self._taken(site, sources, now)
 
     def to_cpus(self, size: int, now: float) -> Chunk | None:
-        """From the far end, so that a GPU's sources stay neighbours."""
+        """Hand sources to the CPUs from the far end of the queue, so that a GPU's stay neighbours."""
         size, on_gpus = min(size, len(self._waiting)), [chunk for chunk in self.chunks if chunk.site != CPU]
         if CPU in self._pace and on_gpus and all(chunk.site in self._pace for chunk in on_gpus):
             left = len(self._waiting) + sum(len(chunk.sources) for chunk in on_gpus)

@@ -48,7 +48,7 @@ class Member:
 
 
 def describe(with_gpu: bool, gpu_bytes: int) -> Member:
-    """Runs on each worker."""
+    """Report a worker's cores, memory and GPU. It runs on that worker."""
     gpu, free = (
         next(iter(discovery.usable_gpus()[0]), None) if with_gpu else None,
         int(host_memory() * _SPILLING),
@@ -176,7 +176,7 @@ class WorkerRegistry:
         self.stuck = self._keys_on(silent) if silent else set()
 
     def _is_allowed(self, address: str, facts: dict[str, Any]) -> bool:
-        """By the user's annotations."""
+        """Return whether the user's annotations let a worker take part."""
         wanted, resources = self._annotations.get("workers"), self._annotations.get("resources", {})
         if wanted and not callable(wanted) and not self._annotations.get("allow_other_workers"):
             names = {str(one) for one in ([wanted] if isinstance(wanted, str | int) else wanted)}
@@ -213,7 +213,7 @@ class WorkerRegistry:
         return answer
 
     def _is_silent(self, address: str, last_seen: float) -> bool:
-        """By our own clock, since the scheduler's may differ."""
+        """Return whether a worker's heartbeat has stopped, by our clock, as the scheduler's may differ."""
         if self._heartbeats.get(address, (None,))[0] != last_seen:
             self._heartbeats[address] = last_seen, time.monotonic()
         return time.monotonic() - self._heartbeats[address][1] > chosen("silence", _SECONDS_OF_SILENCE)
@@ -229,7 +229,10 @@ class WorkerRegistry:
         return found
 
     def sites(self) -> list[Site]:
-        """A worker's threads share its parts. Workers with less memory than most sit out if they must."""
+        """List the cluster's GPUs, and then its CPU workers as one site.
+
+        A worker's threads share its parts. Workers with less memory than most sit out if they must.
+        """
         members, sites = self._first, []
         for name, address in self._gpu_addresses.items():
             if gpu := members[address].gpu:
@@ -249,7 +252,7 @@ class WorkerRegistry:
         return self._cpu_threads(self.members())
 
     def _cpu_threads(self, members: dict[str, Member]) -> dict[str, int]:
-        """By worker. With no CPU workers, the GPU workers share their hosts' spare cores."""
+        """Count each worker's CPU threads. With no CPU workers, GPU workers share their spare cores."""
         threads = {at: member.threads for at, member in members.items() if not self.drives_gpu(at)}
         if threads:  # Each job takes other workers, and keeps those that it began with.
             some = sorted(threads, key=lambda at: (at not in self._first, hash((self._token, at))))

@@ -43,9 +43,9 @@ from tests.cluster.helpers import (
     undisturbed,
     wait_until,
 )
+from tests.job.test_groups import many_graphs
 from tests.support.batches import in_mid_job
 from tests.support.graphs import SCORE, assert_close, grid
-from tests.test_groups import many_graphs
 
 pytestmark = pytest.mark.xdist_group("cluster")
 IN_THREADS = {"processes": False, "protocol": "tcp://"}
@@ -97,7 +97,7 @@ def test_a_long_wait_does_not_keep_the_callers_graph_alive(client):
 def test_set_up_runs_on_a_worker_and_its_warnings_and_errors_come_back(client, tmp_path, monkeypatch):
     expected = hybrid_closeness_centrality(FRAME)
     dd.from_pandas(FRAME.assign(reverse_cost=-1.0), npartitions=3).to_parquet(tmp_path / "edges")
-    monkeypatch.setattr("hybir_rapids.job.answering.prepare", None)
+    monkeypatch.setattr("hybir_rapids.job.answering.read", None)
     lazy, execution = dd.read_parquet(tmp_path / "edges"), Execution(client=client, progress=True)
     with pytest.warns(UserWarning, match="reverse_cost"):
         pd.testing.assert_frame_equal(hybrid_closeness_centrality(lazy, execution=execution), expected)

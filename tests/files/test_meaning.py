@@ -156,8 +156,6 @@ def with_entity(book):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ('{"features": [], "type": "FeatureCollection"}', "GeoJSON.*OSMnx"),
-        (b"SQLite format 3\0" + bytes(52) + b"GPKG", "GeoPackage"),
         ('<?xml version="1.0"?>\n<osm version="0.6"></osm>', "OpenStreetMap"),
         ("c places\np aux sp co 1\nv 1 2 3\n", r"coordinate file.*\.gr"),
         ("Node X Y ;\n1 2 3 ;\n", "coordinate file"),

@@ -32,7 +32,7 @@ def test_every_format_in_every_dress(read, name):
 def test_metis_and_pace_keep_isolated_vertices(read):
     graph = read(METIS, "a.graph")
     assert rows_of(graph) == [(1, 2, 5), (1, 3, 7), (2, 3, 1)] and graph.number_of_vertices() == 4
-    assert repr(read(PACE, "a.gr")) == "<Graph: undirected, 4 vertices, 2 edges>"
+    assert repr(read(PACE, "a.gr")) == "<Graph: undirected, 4 vertices, 2 rows of edges>"
     assert read(METIS, "a.graph", directed=True).number_of_edges() == 6
 
 

@@ -7,17 +7,17 @@ from hybir_rapids import Execution, betweenness
 from hybir_rapids.algorithms.registry import ALGORITHMS
 from hybir_rapids.graph import metis
 from hybir_rapids.inputs.question import Question
-from hybir_rapids.job import steps
-from hybir_rapids.job.preparing import prepare
+from hybir_rapids.job.route import follow_on_the_host
 from tests.support.graphs import grid, karate, kronecker
+from tests.support.jobs import job_of, planned
 
 FRAME = kronecker(14)
 
 
 def plan_for(frame, execution, **asked):
-    job = prepare(frame, False, Question(random_state=0, **asked), execution)
-    with steps._started(job) as runtime:
-        return steps.plan(job, job.core_demand, runtime), job
+    job = job_of(frame, False, Question(random_state=0, **asked), execution)
+    with planned(job) as route:
+        return route.first_plan, job
 
 
 @pytest.fixture
@@ -69,7 +69,7 @@ def test_the_footprint_is_near_the_true_peak(add_host_device, choose, algorithm,
     device, frame = add_host_device(), grid(30) if algorithm.solver == "sweep" else kronecker(9)
     choose(algorithm=algorithm)
     asked = (
-        {"measure": "closeness", "edge_scores": False}
+        {"measures": ("closeness",), "edge_scores": False}
         if algorithm.sums_distances
         else {"edge_scores": on_edges}
     )
@@ -79,7 +79,7 @@ def test_the_footprint_is_near_the_true_peak(add_host_device, choose, algorithm,
     plan, job = plan_for(
         frame.assign(w=1 + frame.index % 3), Execution(devices="gpu"), k=8, weight=weight, **asked
     )
-    steps.score(job)
+    follow_on_the_host(job, lambda route: route.run())
     assert 1 <= plan.memory / device.peak <= 1.3
 
 
@@ -113,5 +113,5 @@ def test_a_gpu_searches_a_deep_graph_singly_and_a_small_world_in_groups(add_host
     for frame, names in ((grid(150), ("Brandes", "single")), (FRAME, ("multi-source", "bit-parallel"))):
         edges = frame.assign(w=1 + frame.index % 9)
         execution = Execution(solver="frontier", devices="gpu")
-        plan, _ = plan_for(edges, execution, k=100, weight=weight, measure=measure, edge_scores=False)
+        plan, _ = plan_for(edges, execution, k=100, weight=weight, measures=(measure,), edge_scores=False)
         assert plan.algorithms[0].name.startswith(names)

@@ -14,7 +14,7 @@ import hybir_rapids
 from hybir_rapids.devices.discovery import find_gpus
 from hybir_rapids.inputs.collections import library_of
 from hybir_rapids.inputs.foreign import edge_list_of
-from hybir_rapids.job.verification import cugraph_dependencies
+from hybir_rapids.measures.cugraph_judge import cugraph_dependencies
 
 pytestmark = [
     pytest.mark.rapids,

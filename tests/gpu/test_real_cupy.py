@@ -103,7 +103,7 @@ def test_a_gpu_that_dies_with_the_edges_gives_our_own_error(monkeypatch):
     def dead(*_, **__):
         raise RuntimeError("cudaErrorIllegalAddress")
 
-    monkeypatch.setattr("hybir_rapids.job.on_device._run", dead)
+    monkeypatch.setattr("hybir_rapids.job.on_device.OnDevice._run", dead)
     monkeypatch.setattr("hybir_rapids.inputs.edge_list.fetched", dead)
     with pytest.raises(DeviceError, match="holds the edges has failed"), pytest.warns(RuntimeWarning):
         vertex_scores(Frame(table()), execution=ON_GPUS)

@@ -16,7 +16,7 @@ from hybir_rapids.devices import discovery
 from hybir_rapids.devices.cuda import CudaGpu
 from hybir_rapids.inputs.collections import to_host
 from hybir_rapids.inputs.foreign import edge_list_of
-from hybir_rapids.job import verification
+from hybir_rapids.measures import cugraph_judge
 from tests.support import rapids
 from tests.support.graphs import SCORE, assert_close, grid, karate
 from tests.support.rapids import Frame, Series
@@ -28,7 +28,7 @@ pytestmark = [pytest.mark.dev, pytest.mark.usefixtures("real_cupy")]
 @pytest.fixture
 def judge(monkeypatch, gpus):
     """What cuGraph needs before it is asked."""
-    monkeypatch.setattr(verification, "find_spec", bool)
+    monkeypatch.setattr(cugraph_judge, "find_spec", bool)
     gpus.append(None)
     return lambda graph: betweenness(graph, verify=True, execution=ON_CPUS).report.verification
 
@@ -119,8 +119,8 @@ def test_cugraph_judges_where_it_can(judge, monkeypatch):
     both_ways = pd.DataFrame({"src": [0, 1, 1, 0, 3], "dst": [1, 0, 2, 3, 2]})
     assert judge(Graph.from_edgelist(both_ways, multigraph=True))["judge"] == "cuGraph"
     assert judge(grid(24))["judge"] == "cuGraph"  # Its counts pass 32 bits.
-    theirs = verification.cugraph_dependencies
-    monkeypatch.setattr(verification, "cugraph_dependencies", lambda *given: 1.001 * theirs(*given))
+    theirs = cugraph_judge.cugraph_dependencies
+    monkeypatch.setattr(cugraph_judge, "cugraph_dependencies", lambda *given: 1.001 * theirs(*given))
     with pytest.raises(VerificationError, match="those of cuGraph"):
         judge(grid(4))
 
@@ -241,7 +241,7 @@ def test_the_scores_outlive_the_gpu_that_had_the_ids(monkeypatch):
 
 
 def test_cugraph_does_not_judge_more_vertices_than_float32_counts(judge, monkeypatch):
-    monkeypatch.setattr(verification, "_CUGRAPH_MOST_VERTICES", 15)
+    monkeypatch.setattr(cugraph_judge, "_CUGRAPH_MOST_VERTICES", 15)
     assert "float32" in judge(grid(4))["reason"]
 
 

@@ -11,12 +11,24 @@ from itertools import product
 from pathlib import Path
 from unittest import mock
 
+import geopandas
 import networkx as nx
 import numpy as np
 import pandas as pd
+import shapely
 from numba.core.registry import CPUDispatcher
 
-from hybir_rapids import Execution, betweenness, closeness, hybrid_betweenness_centrality, read_graph
+from hybir_rapids import (
+    Execution,
+    Graph,
+    betweenness,
+    centrality,
+    closeness,
+    hybrid_betweenness_centrality,
+    paths_through,
+    read_graph,
+    vitality,
+)
 from hybir_rapids.algorithms.distances.algorithm import DistanceRows
 from hybir_rapids.algorithms.registry import ALGORITHMS
 from hybir_rapids.command.streets import generate_streets
@@ -75,7 +87,10 @@ def forced(client=None):
             chosen = {"algorithm": way, "width": width, "counts": counts, "groups_to_reduce": width // 16}
             if (weight and not way.takes_lengths) or (width > 8 and "multi-source" not in way.name):
                 continue
-            if way.takes_pairs:
+            if way.takes_decay:
+                measure = "gravity" if way.sums_distances else "betweenness"
+                yield overridden(partial(centrality, **asked, measures=measure, decay=0.1), **chosen)
+            elif way.takes_pairs:
                 pairs = [(1, 9), (5, 100), *((0, target) for target in range(150))]
                 yield overridden(partial(betweenness, **asked, pairs=pairs), **chosen)
             elif not way.sums_distances:
@@ -112,6 +127,19 @@ def other(folder):
         asked = {"weight": weight, "directed": directed, "k": 3, "execution": Execution(solver=solver)}
         yield overridden(partial(betweenness, frame, **asked), as_it_stands=True)
     yield partial(betweenness, repeats, strength="short")
+    for weight, directed, by_sums in product(LENGTHS, (False, True), (False, True)):
+        asked = {"G": frame, "weight": weight, "directed": directed}
+        yield partial(
+            betweenness, Graph.from_edgelist(repeats, directed=directed, multigraph=True), weight=weight
+        )
+        yield partial(paths_through, **asked, vertex=0)
+        yield overridden(partial(vitality, **asked, vertices=[0]), by_sums=by_sums)
+        yield overridden(partial(vitality, **asked, edges=frame[:3]), by_sums=by_sums)
+        yield partial(vitality, **asked, edges=frame[:3], pairs=[(0, 9)])
+    yield lambda: list(nx.community.girvan_newman(nx.karate_club_graph(), backend="hybir"))
+    yield partial(
+        Graph.from_edgelist, geopandas.GeoDataFrame(geometry=[shapely.LineString([(0, 0), (9, 9)])], crs=3812)
+    )
 
 
 def needs(job):

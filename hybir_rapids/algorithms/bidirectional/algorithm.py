@@ -32,7 +32,10 @@ class Bidirectional(Algorithm):
 
     @classmethod
     def per_pair(cls, part: Part, work: Workload) -> float:
-        """In a small world a few pairs are tried. Elsewhere the two sides cover much of the graph."""
+        """Estimate the seconds that one pair takes.
+
+        In a small world a few pairs are tried. Elsewhere the two sides cover much of the graph.
+        """
         whole = Brandes.guess(part, work._replace(on_gpus=False)).per_source
         if not work.shape.small_world or part.interior < 2:
             return whole / 2
@@ -62,7 +65,7 @@ class Bidirectional(Algorithm):
 
 
 def _arcs_read(algorithm: Bidirectional, demand: Demand) -> float:
-    """For a typical pair. It stops once it has cost about a whole search."""
+    """Count the arcs that a typical pair reads, in a trial that costs about one whole search."""
     part, read, tried = algorithm.part, 0, 0
     solver = CpuBidirectional(algorithm._lay_out(NARROW), demand, Allowance())
     sources, targets = np.random.default_rng(0).integers(part.interior, size=(2, _PROBED_PAIRS))

@@ -1,7 +1,6 @@
 """Chosen pairs on a CPU: from both ends where a source has few, and else by one search to its last target."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from hybir_rapids.algorithms.brandes.cpu import CpuBrandes
 from hybir_rapids.algorithms.brandes.layout import BrandesLayout
 from hybir_rapids.algorithms.brandes.searches import search_to_targets
 from hybir_rapids.algorithms.interface import Allowance, Footprint, Workspaces
+from hybir_rapids.cached import cached_property
 from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.graph.demand import Demand, Dependencies, Pairs
 from hybir_rapids.numerics.arrays import INDEX, Array, bytes_in, offsets_of, owners_of

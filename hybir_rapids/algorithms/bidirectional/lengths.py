@@ -19,7 +19,10 @@ def _nearest(sides: Sides, states: State, side: int) -> int:
 
 @step
 def _settle_one(sides: Sides, states: State, side: int, best: int) -> int:
-    """Returns the shortest whole path found so far. No arc is followed that cannot lead to one as short."""
+    """Settle one vertex on one side, and return the length of the shortest whole path so far.
+
+    No arc is followed that cannot lead to a path as short.
+    """
     state, arcs, theirs = state_of(states, side), sides.arcs[side], states.labels.distance[1 - side]
     (distances, counts), reached, vertex = state.labels, signed(state.keys[0]), state.items[0]
     drop_nearest(state, state.counters[WAITING])
@@ -105,7 +108,10 @@ def _accumulate_and_clear(
 def join_by_lengths(
     sides: Sides, states: State, pairs: Pairs, dependencies: Dependencies, halt: Array
 ) -> int:
-    """Returns the arcs read, or -1 if a count overflowed."""
+    """Add the dependencies of some pairs, by Dijkstra's search from both ends.
+
+    Returns the arcs read, or -1 if a count overflowed.
+    """
     read = 0
     for pair, weight in enumerate(pairs.weights):
         if halt[0]:

@@ -27,7 +27,10 @@ class Levels(NamedTuple):
 
 @step
 def _cheaper_side(sides: Sides, levels: Levels) -> int:
-    """A hub's neighbours are many, so a level's arcs are summed only as far as is needed to tell."""
+    """Choose the side whose next level has fewer arcs.
+
+    A hub's neighbours are many, so a level's arcs are summed only as far as is needed to tell.
+    """
     counters = levels.counters
     while True:
         side = 1 if counters[1, COST] < counters[0, COST] else 0
@@ -119,7 +122,10 @@ def _accumulate_and_clear(sides: Sides, levels: Levels, side: int, dependencies:
 def join_by_levels(
     sides: Sides, levels: Levels, pairs: Pairs, dependencies: Dependencies, halt: Array
 ) -> int:
-    """Returns the arcs read, or -1 if a count overflowed."""
+    """Add the dependencies of some pairs, by breadth-first search from both ends.
+
+    Returns the arcs read, or -1 if a count overflowed.
+    """
     read, counters = 0, levels.counters
     for pair, weight in enumerate(pairs.weights):
         if halt[0]:

@@ -40,7 +40,7 @@ def search_seconds(
 class Brandes(Algorithm):
     name = "Brandes's algorithm"
     cpu_solver, gpu_solver, gpu_lanes = CpuBrandes, GpuBrandes, LANES
-    takes_borders = runs_in_lockstep = True
+    takes_borders = runs_in_lockstep = pauses = True
     at_home, per_border_vertex = 2.5, 2.0
 
     @classmethod

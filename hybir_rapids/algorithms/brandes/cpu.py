@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from hybir_rapids.algorithms.brandes.layout import Border, BrandesLayout, Brande
 from hybir_rapids.algorithms.brandes.leaves import sending_leaves, with_leaves_merged
 from hybir_rapids.algorithms.brandes.state import OVERFLOWED, SearchGraph, State
 from hybir_rapids.algorithms.interface import Allowance, Lanes, OverBudgetError, Workspaces
+from hybir_rapids.cached import cached_property
 from hybir_rapids.graph.demand import Demand, Dependencies
 from hybir_rapids.graph.neighbours import successors
 from hybir_rapids.numerics.arrays import INDEX, Array

@@ -42,7 +42,7 @@ def drop_nearest(state: State, size: int) -> None:
 
 @step
 def _relax(graph: SearchGraph, state: State, vertex: int, waiting: int, listed: int) -> tuple[int, int]:
-    """Returns the new sizes of the heap and of the list of followed arcs."""
+    """Follow a settled vertex's arcs, and return the new sizes of the heap and the list of arcs."""
     arcs, (distances, counts), label = graph.arcs, state.labels, label_at(state.labels, vertex)
     for arc in arcs_of(arcs, vertex):
         head, distance = arcs.heads[arc], label.distance + arcs.lengths[arc]

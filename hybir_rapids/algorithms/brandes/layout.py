@@ -6,12 +6,12 @@ takes its incoming arcs. So no search passes through the border, and no kernel n
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from hybir_rapids.algorithms.interface import BorderSolver, Footprint, Lanes, Layout
+from hybir_rapids.cached import cached_property
 from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.graph.demand import Demand, Dependencies
 from hybir_rapids.numerics.arrays import Array, bytes_in
@@ -97,7 +97,7 @@ class BrandesSolver(BorderSolver):
 
     @abstractmethod
     def begin(self, sources: Array, weights: Array) -> Search:
-        """Searches that have not moved yet."""
+        """Make a search from each source, ready for its first step."""
 
     @abstractmethod
     def _traverse(self, lanes: Lanes, leaving: Array | None, border: Border) -> Dependencies:

@@ -27,7 +27,10 @@ def sending_leaves(arcs: Arcs) -> Array | None:
 def with_leaves_merged(
     search: Callable[[Array, Array], Dependencies], arcs: Arcs, sources: Array, weights: Array, leaves: Array
 ) -> Dependencies:
-    """`search` takes sources and their weights. `leaves` are positions among the sources."""
+    """Search from the sources, with one search for all the leaves that point at one vertex.
+
+    `search` takes sources and their weights. `leaves` are positions among the sources.
+    """
     own_arcs = arcs.offsets[sources[leaves]]
     family = pd.factorize(arcs.heads[own_arcs])[0]
     totals = np.bincount(family, weights[leaves])

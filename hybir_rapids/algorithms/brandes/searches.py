@@ -36,14 +36,14 @@ def _admit(graph: SearchGraph, state: State, vertex: int, label: Label) -> None:
 
 
 @step
-def _start(graph: SearchGraph, state: State, source: int) -> None:
+def start(graph: SearchGraph, state: State, source: int) -> None:
     state.counters[SETTLED] = state.counters[WAITING] = state.counters[LISTED] = 0
     if source != NO_SOURCE:
         _admit(graph, state, source, label_at(graph.constants, 1))
 
 
 @step
-def _settle(graph: SearchGraph, state: State, horizon: int) -> None:
+def settle(graph: SearchGraph, state: State, horizon: int) -> None:
     if graph.plain:
         breadth_first.settle(graph, state, horizon)
     else:
@@ -68,7 +68,7 @@ def _advance(
     for i in range(len(by_distance) + 1):
         is_seed = i < len(by_distance) and seeds.distance[by_distance[i]] < min(horizon, graph.cutoff)
         until = seeds.distance[by_distance[i]] if is_seed else horizon
-        _settle(graph, state, until)
+        settle(graph, state, until)
         if not is_seed:
             break
         _admit(graph, state, graph.first_entry + by_distance[i], label_at(seeds, by_distance[i]))
@@ -94,10 +94,13 @@ def _collect(graph: SearchGraph, state: State, vertex: int, on_vertices: Array, 
 
 
 @step
-def _collect_and_clear(
+def collect_and_clear(
     graph: SearchGraph, state: State, weight: float, dependencies: Dependencies, entered: Array
 ) -> None:
-    """A small search is undone in its own order; a large one in the order of memory."""
+    """Add a finished search's dependencies to the sums, and reset its state.
+
+    A small search is undone in its own order; a large one in the order of memory.
+    """
     no_path, settled, size = label_at(graph.constants, 0), state.counters[SETTLED], len(state.dependencies)
     large, per_weight = 2 * settled > size, 1 / weight
     if len(dependencies.squares):  # No path passes through its own source.
@@ -131,11 +134,11 @@ def search_from_each(
     for lane, source in enumerate(sources):
         if halt[0] or state.counters[OVERFLOWED] or work > budget:
             break
-        _start(graph, state, source)
+        start(graph, state, source)
         dijkstra.settle(graph, state, graph.cutoff + 1)
         work += state.counters[SETTLED] + state.counters[LISTED]
         accumulate(graph, state, weights[lane], 0, dependencies.arcs)
-        _collect_and_clear(graph, state, weights[lane], dependencies, nothing)
+        collect_and_clear(graph, state, weights[lane], dependencies, nothing)
     return work
 
 
@@ -155,7 +158,7 @@ def search_whole(
     for lane, source in enumerate(lanes.sources):
         if halt[0] or state.counters[OVERFLOWED]:
             return
-        _start(graph, state, source)
+        start(graph, state, source)
         _advance(
             graph,
             state,
@@ -166,30 +169,33 @@ def search_whole(
         )
         if len(leaving):
             _accumulate(graph, state, lanes.weights[lane], leaving[lane], 0, dependencies.arcs)
-        _collect_and_clear(graph, state, lanes.weights[lane], dependencies, border.entered[lane])
+        collect_and_clear(graph, state, lanes.weights[lane], dependencies, border.entered[lane])
 
 
 @kernel
 def search_to_targets(
     graph: SearchGraph, states: State, pairs: Pairs, runs: Array, dependencies: Dependencies, halt: Array
 ) -> None:
-    """A run of pairs has one source, whose search stops at its last target. The graph has no targets."""
+    """Add the dependencies of chosen pairs, with one search for each of their sources.
+
+    A run of pairs has one source, whose search stops at its last target. The graph has no targets.
+    """
     state, nothing = state_of(states, 0), dependencies.vertices[:0]
     for run in range(len(runs)):
         if halt[0] or state.counters[OVERFLOWED]:
             return
-        _start(graph, state, pairs.sources[runs[run, 0]])
+        start(graph, state, pairs.sources[runs[run, 0]])
         for pair in range(runs[run, 0], runs[run, 1]):
             target = pairs.targets[pair]
             while state.labels.distance[target] > _nearest(graph, state):
-                _settle(graph, state, _nearest(graph, state) + 1)
+                settle(graph, state, _nearest(graph, state) + 1)
             graph.targets[target] += pairs.weights[pair]
             dependencies.unrouted[0] += pairs.weights[pair] * (state.labels.distance[target] > graph.cutoff)
         _accumulate(graph, state, 1.0, nothing, 0, dependencies.arcs)
         for i in range(state.counters[WAITING]):
             waiting = state.order[state.counters[SETTLED] + i] if graph.plain else state.items[i]
             set_label(state.labels, waiting, label_at(graph.constants, 0))
-        _collect_and_clear(graph, state, 1.0, dependencies, nothing)
+        collect_and_clear(graph, state, 1.0, dependencies, nothing)
         for pair in range(runs[run, 0], runs[run, 1]):
             graph.targets[pairs.targets[pair]] = 0
 
@@ -197,7 +203,7 @@ def search_to_targets(
 @kernel
 def start_each(graph: SearchGraph, states: State, sources: Array) -> None:
     for lane, source in enumerate(sources):
-        _start(graph, state_of(states, lane), source)
+        start(graph, state_of(states, lane), source)
 
 
 @kernel

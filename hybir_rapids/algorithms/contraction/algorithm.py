@@ -79,7 +79,7 @@ class ContractionHierarchy(Algorithm):
     def prepare(
         cls, parts: Sequence[Part], work: Workload, memories: Sequence[int]
     ) -> tuple[Self, ...] | Refusal:
-        """Shortcuts are counted before they are allocated."""
+        """Order each part's vertices, unless the shortcuts, which are counted first, would not fit."""
         arcs, beside_others = (
             sum(len(part.arcs.heads) + 1 for part in parts),
             min(work.threads, len(parts)) > 1,
@@ -116,7 +116,7 @@ class ContractionHierarchy(Algorithm):
 
     @classmethod
     def adjusted(cls, part: Part, work: Workload, per_source: float) -> float:
-        """For other sweeps of the same hierarchy."""
+        """Return the seconds for one source. Other sweeps of the same hierarchy override this."""
         return per_source
 
     def estimate(self, work: Workload) -> Estimate:

@@ -63,7 +63,7 @@ def dissect(
 
 
 def elimination_tree(graph: Neighbours, order: Array, most_shortcuts: int) -> tuple[Array, Array]:
-    """By rank: the lowest higher neighbour once all shortcuts are in, and the number of them."""
+    """Find, by rank, each vertex's lowest higher neighbour and its number of shortcuts."""
     parents, degrees = np.full(len(order), -1, np.int32), np.zeros(len(order), INDEX)
     walk_shortcuts(
         graph, order, positions_in(order, len(order)), parents, degrees, degrees[:0], most_shortcuts
@@ -120,7 +120,10 @@ def _find_cells(
     cell_parents: Array,
     cell_weight: Array,
 ) -> int:
-    """Returns their number. Cell 0 is the root, and parents come first."""
+    """Divide the elimination tree into cells, and return their number.
+
+    Cell 0 is the root, and parents come first.
+    """
     interior, cells = len(children), 1
     for vertex in range(interior):
         weight[vertex] += degrees[vertex] + 1

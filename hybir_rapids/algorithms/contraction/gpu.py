@@ -94,7 +94,7 @@ class _GpuPass:
             memory.launch("accumulate", *launch)
 
     def _ascending_tiles(self) -> list[tuple[Any, int]]:
-        """For each level below the root: its seats, and their number."""
+        """List the seats of each level below the root, with their number."""
         by_depth, levels = self.solver.by_depth, self.solver.levels
         offsets = offsets_of(-(-self.inside[by_depth] // WARP), np.int64)
         owners = owners_of(offsets)

@@ -65,7 +65,7 @@ class HierarchyLayout(Layout):
     descent_rows: int
 
     def lanes_within(self, sources: Array) -> tuple[Array, Array]:
-        """For each cell, where the sorted sources in its subtree start and end."""
+        """Find where the sorted sources in each cell's subtree start and end."""
         starts = self.cells.starts
         return np.searchsorted(sources, starts[self.cells.firsts]), np.searchsorted(sources, starts[1:])
 
@@ -174,7 +174,10 @@ def _list_boundaries(
     listed_by: Array,
     row_of: Array,
 ) -> bool:
-    """False if room ran out. A boundary lists vertices until its parent makes them rows."""
+    """List each cell's boundary, and return False if room runs out.
+
+    A boundary lists vertices until its parent makes them rows.
+    """
     size = 0
     for cell in range(len(parents)):
         start, end, first = starts[cell], starts[cell + 1], size

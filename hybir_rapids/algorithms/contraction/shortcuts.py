@@ -60,7 +60,7 @@ def eliminate(part: Part, dissection: Dissection, counts: DType) -> tuple[Arcs, 
 
 
 def _useful_shortcuts(part: Part, lengths: Array, dissection: Dissection) -> tuple[Arcs, Array]:
-    """Returns them with no counts; and for each arc, the shortcut of which it is a shortest path."""
+    """Return the shortcuts that are needed, with no counts, and the one that each arc realises."""
     order, ways = dissection.order, 2 if part.directed else 1
     rank = positions_in(order, len(order))
     pairs = unconnected(
@@ -145,7 +145,9 @@ def _splits_of(useful: Arcs, ranks: int, interior: int) -> Splits:
 
 @kernel
 def _list_splits(useful: Arcs, start: int, end: int, shortcut_to: Array, splits: Array) -> tuple[int, int]:
-    """Returns the middle at which room ran out, and the number of splits.
+    """List the ways in which shortcuts split in two at a middle vertex.
+
+    Returns the middle at which room ran out, and the number of splits.
 
     Only useful shortcuts need be tried, since both halves of a shortest path are shortest paths.
     """

@@ -86,7 +86,7 @@ class HierarchySolver(BorderSolver):
         return self._unpack(packed)
 
     def limits(self, ranks: Array) -> Array:
-        """For each lane, the rank below which its targets lie."""
+        """Return, for each lane, the rank below which its targets lie."""
         return ranks if self.demand.symmetric else np.full_like(ranks, len(self.layout.order))
 
     def _in_rank_order(self, lanes: Pass) -> tuple[Outcome, Dependencies]:
@@ -107,7 +107,7 @@ class HierarchySolver(BorderSolver):
         return Outcome(pick(outcome.exits, back), outcome.entered[back]), packed
 
     def _no_dependencies(self) -> Dependencies:
-        """By rank and by shortcut."""
+        """Make sums of zero for each vertex, by rank, and for each shortcut."""
         return Dependencies(
             np.zeros(len(self.layout.order)), np.zeros(self.layout.unpacking.shortcut_count + 1)
         )

@@ -62,7 +62,7 @@ class BitParallelBfs(_InGroups):
     def suits(cls, parts: Sequence[Part], demand: Demand) -> bool:
         weights = demand.sources[demand.sources > 0]
         is_plain = bool(demand.metric and demand.metric.is_linear) and is_ones(parts[0].arcs.lengths)
-        return is_plain and bool((weights == weights[:1]).all())
+        return cls.sums(demand) and is_plain and bool((weights == weights[:1]).all())
 
     @classmethod
     def guess(cls, part: Part, work: Workload) -> Estimate:
@@ -99,7 +99,8 @@ class DistanceRows(_InGroups):
 
     @classmethod
     def suits(cls, parts: Sequence[Part], demand: Demand) -> bool:
-        return bool(demand.metric and demand.metric.is_linear) and not is_ones(parts[0].arcs.lengths)
+        is_linear = bool(demand.metric and demand.metric.is_linear)
+        return cls.sums(demand) and is_linear and not is_ones(parts[0].arcs.lengths)
 
     @classmethod
     def guess(cls, part: Part, work: Workload) -> Estimate:
@@ -130,15 +131,17 @@ class DistanceRows(_InGroups):
     def _lay_out(self, counts: DType) -> DistanceLayout:
         rows = self.inner.layout(NARROW)
         assert isinstance(rows, MultiSourceLayout)
-        basics = (
-            rows.interior,
-            0,
-            rows.distances,
-            NARROW,
-            rows.arcs,
-            20 + rows.width * rows.distances.itemsize,
+        return DistanceLayout(
+            interior=rows.interior,
+            border=0,
+            distances=rows.distances,
+            counts=NARROW,
+            arcs=rows.arcs,
+            vertex_bytes=20 + rows.width * rows.distances.itemsize,
+            width=rows.width,
+            inbound=rows.from_hub,
+            renumbering=rows.renumbering,
         )
-        return DistanceLayout(*basics, width=rows.width, inbound=rows.from_hub, renumbering=rows.renumbering)
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,7 +151,7 @@ class HierarchySums(ContractionHierarchy):
 
     @classmethod
     def suits(cls, parts: Sequence[Part], demand: Demand) -> bool:
-        return bool(demand.metric and not demand.metric.tier_ticks)
+        return cls.sums(demand) and bool(demand.metric and not demand.metric.tier_ticks)
 
     @classmethod
     def adjusted(cls, part: Part, work: Workload, per_source: float) -> float:
@@ -158,6 +161,9 @@ class HierarchySums(ContractionHierarchy):
         )
 
     def batch_size(self, core_vertices: int, per_source: float) -> int:
-        """More lanes merge better. Where they hardly do, batches stay short."""
+        """Choose the number of sources in a batch.
+
+        More lanes merge better. Where they hardly do, batches stay short.
+        """
         merges = per_source < _UNMERGED_PAIR * NANOSECOND * core_vertices
         return _SWEPT_AT_ONCE if merges else max(int(0.25 / per_source), _SWEPT_UNMERGED)

@@ -6,7 +6,6 @@ constants.
 Reciprocals and cutoffs depend on the constant, so for those only equal distances merge.
 """
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from hybir_rapids.algorithms.contraction.cpu.tiles import boundary_of, own_range
 from hybir_rapids.algorithms.contraction.layout import TILE, Cells, HierarchyLayout
 from hybir_rapids.algorithms.distances.terms import add_row
 from hybir_rapids.algorithms.interface import Solver
+from hybir_rapids.cached import cached_property
 from hybir_rapids.graph.arcs import arcs_of
 from hybir_rapids.graph.demand import Dependencies
 from hybir_rapids.numerics.arrays import Array, aligned, offsets_of
@@ -78,7 +78,10 @@ class Rules(NamedTuple):
 
 
 def rules_for(has_cutoff: bool, reciprocal: bool, plain: bool) -> tuple[bool, bool]:
-    """With lengths, hardly any two sources have equal distances."""
+    """Say whether sources may merge into one lane, and whether they may do so at different distances.
+
+    With lengths, hardly any two sources have equal distances.
+    """
     return has_cutoff or plain or not reciprocal, not (has_cutoff or reciprocal)
 
 
@@ -87,7 +90,7 @@ class CpuHierarchySums(Solver):
 
     @cached_property
     def _given(self) -> tuple[Shortcuts, Shortcuts, Rules]:
-        """In true ticks: a zero-length edge is 0 here."""
+        """Return the shortcuts and rules in true ticks, in which a zero-length edge is 0."""
         layout, metric, cutoff = self.layout, self.demand.metric, self.demand.cutoff
         assert metric
         upward, downward = (

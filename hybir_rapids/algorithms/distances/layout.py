@@ -2,12 +2,12 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 
 from hybir_rapids.algorithms.brandes.layout import GPU_SCRATCH
 from hybir_rapids.algorithms.interface import Footprint, Layout, Solver
 from hybir_rapids.algorithms.multi_source.layout import gpu_footprint
 from hybir_rapids.algorithms.multi_source.pruning import Renumbering
+from hybir_rapids.cached import cached_property
 from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.graph.demand import Dependencies, Metric
 from hybir_rapids.numerics.arrays import Array, array_module, bytes_in, distinct_bytes_in
@@ -62,4 +62,4 @@ class DistanceSolver(Solver):
 
     @abstractmethod
     def add(self, sources: Array, weights: Array, sums: Array) -> None:
-        """In the layout's own numbering."""
+        """Add the distances from some sources to the sums, all in the layout's own numbering."""

@@ -1,6 +1,6 @@
 """One source at a time: breadth first where every arc has one tick, else by Dijkstra's method."""
 
-from functools import cached_property
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,10 +8,11 @@ import numpy as np
 from hybir_rapids.algorithms.brandes.dijkstra import drop_nearest, push
 from hybir_rapids.algorithms.distances.layout import DistanceSolver
 from hybir_rapids.algorithms.interface import OverBudgetError, Workspaces
+from hybir_rapids.cached import cached_property
 from hybir_rapids.graph.arcs import arcs_of, degree
 from hybir_rapids.graph.demand import Metric
 from hybir_rapids.graph.neighbours import Neighbours, prefetch_queued, queue_for, successors
-from hybir_rapids.numerics.arrays import INDEX, Array, is_ones
+from hybir_rapids.numerics.arrays import INDEX, Array, DType, is_ones
 from hybir_rapids.numerics.jit import kernel, signed, step, unsigned
 from hybir_rapids.numerics.lanes import prefetch_at
 
@@ -38,27 +39,34 @@ class CpuSearches(DistanceSolver):
         return np.empty(0, lengths.dtype) if is_ones(lengths) else lengths
 
     def add(self, sources: Array, weights: Array, sums: Array) -> None:
-        given = successors(self.layout.arcs), self._lengths, self.demand.cutoff, self.metric
+        self.add_by(add_from_each, self.metric, sources, weights, sums)
+
+    def add_by(
+        self, add: Callable[..., int], terms: Any, sources: Array, weights: Array, sums: Array
+    ) -> None:
+        """Call a kernel that searches from each source, and adds some kind of terms."""
+        given = successors(self.layout.arcs), self._lengths, self.demand.cutoff, terms
         with self._searches.borrow(self._blank) as search:
-            work = add_from_each(
-                *given, search, sources, weights, sums, self.allowance.work, self.allowance.halt
-            )
+            work = add(*given, search, sources, weights, sums, self.allowance.work, self.allowance.halt)
         if work > self.allowance.work:
             raise OverBudgetError
 
     def _blank(self) -> Search:
-        size, dtype, heap = self.layout.interior, self.layout.distances, len(self._lengths) + 1
-        return Search(
-            np.full(size, self.demand.cutoff + 1, dtype),
-            queue_for(size),
-            np.empty(heap, dtype),
-            np.empty(heap, INDEX),
+        return blank_search(
+            self.layout.interior, len(self._lengths), self.demand.cutoff, self.layout.distances
         )
+
+
+def blank_search(size: int, arcs_with_lengths: int, cutoff: int, dtype: DType) -> Search:
+    heap = arcs_with_lengths + 1
+    return Search(
+        np.full(size, cutoff + 1, dtype), queue_for(size), np.empty(heap, dtype), np.empty(heap, INDEX)
+    )
 
 
 @step
 def _breadth_first(graph: Neighbours, cutoff: int, search: Search) -> tuple[int, int]:
-    """Returns the vertices found, and the arcs read."""
+    """Search breadth first, and return how many vertices were found and how many arcs read."""
     distances, order, done, found, read = search.distances, search.order, 0, 1, 0
     while done < found and distances[order[unsigned(done)]] < cutoff:
         prefetch_queued(graph, order, done)
@@ -96,8 +104,17 @@ def _dijkstra(graph: Neighbours, lengths: Array, search: Search) -> tuple[int, i
 
 
 @step
-def _term(metric: Metric, ticks: int) -> float:
-    """The twin of `Metric.term`."""
+def search_from(
+    graph: Neighbours, lengths: Array, cutoff: int, search: Search, source: int
+) -> tuple[int, int]:
+    """Find the distances from a source, and return how many vertices were found and how many arcs read."""
+    search.order[0], search.distances[source] = source, 0
+    return _dijkstra(graph, lengths, search) if len(lengths) else _breadth_first(graph, cutoff, search)
+
+
+@step
+def term_of(metric: Metric, ticks: int) -> float:
+    """Return what a path of so many ticks adds, as `Metric.term` does."""
     distance = float(ticks)
     if metric.slots > 1 or metric.tier_ticks:
         huge = ticks // metric.tier_ticks if metric.tier_ticks else 0
@@ -118,18 +135,15 @@ def add_from_each(
     budget: int,
     halt: Array,
 ) -> int:
-    """Returns the work, and stops once that passes `budget`."""
+    """Add each source's distances to the sums, and return the work. It stops past `budget`."""
     work = 0
     for lane, source in enumerate(sources):
         if halt[0] or work > budget:
             break
-        search.order[0], search.distances[source] = source, 0
-        found, read = (
-            _dijkstra(graph, lengths, search) if len(lengths) else _breadth_first(graph, cutoff, search)
-        )
+        found, read = search_from(graph, lengths, cutoff, search, source)
         for vertex in search.order[:found]:
             sums[vertex, 0] += weights[lane]
-            sums[vertex, 1] += weights[lane] * _term(metric, signed(search.distances[vertex]))
+            sums[vertex, 1] += weights[lane] * term_of(metric, signed(search.distances[vertex]))
             search.distances[vertex] = cutoff + 1
         work += found + read
     return work

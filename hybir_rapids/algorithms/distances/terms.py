@@ -20,7 +20,7 @@ def to_floats(_: Any, vector: Any) -> Any:
 
 @intrinsic
 def count_bits(_: Any, vector: Any) -> Any:
-    """In all lanes of 64 bits."""
+    """Count the set bits in all the 64-bit lanes of a vector."""
 
     def generate(context: Any, code: Any, _: Any, values: Any) -> Any:
         counts = call(code, f"llvm.ctpop.v{vector.width}i64", values[0].type, [values[0]])

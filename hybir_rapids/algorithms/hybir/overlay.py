@@ -56,7 +56,7 @@ def join(cut: Cut, matrices: list[Label]) -> Overlay:
 
 
 def settle(arcs: Arcs, columns: Array, exits: Label, cutoff: int) -> Settled:
-    """From first labels on some columns: distances by refinement, then counts in order of distance."""
+    """Extend some first labels to the whole border: distances by refinement, and then path counts."""
     labels = no_paths((len(exits.distance), arcs.vertex_count), exits.distance.dtype, exits.count.dtype)
     labels.distance[:, columns] = np.where(
         exits.distance <= cutoff, exits.distance, infinity(exits.distance.dtype)

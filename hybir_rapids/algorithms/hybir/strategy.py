@@ -116,7 +116,10 @@ class Hybir(Strategy):
         return Step(self.places[index], function, (self.parts[index], *arguments))
 
     def _traffic(self, calls: int, entries: int) -> Traffic:
-        """Each call of a part is one message of labels and one of dependencies."""
+        """Count the messages and bytes of some calls.
+
+        Each call of a part is one message of labels and one of dependencies.
+        """
         return Traffic(2 * calls, entries * (self.distances.itemsize + 16)) if entries else Traffic()
 
 

@@ -26,7 +26,7 @@ class PathRows(NamedTuple):
 
 @step
 def _count(dag: Dag, rows: PathRows) -> bool:
-    """Returns whether the counts held."""
+    """Count the shortest paths along the DAG, and return False if the counts overflow."""
     visits, linked, counts = dag.counters[VISITS], dag.counters[LINKED], rows.counts
     for visit in range(unsigned(visits)):
         vertex, first, end = (

@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -20,6 +19,7 @@ from hybir_rapids.algorithms.multi_source.layout import HOPS, MultiSourceLayout
 from hybir_rapids.algorithms.multi_source.pruning import Renumbering, pruned
 from hybir_rapids.algorithms.multi_source.twins import first_twins
 from hybir_rapids.algorithms.workload import NANOSECOND, TASK_SECONDS, Estimate, Workload, missed
+from hybir_rapids.cached import cached_property
 from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.graph.cache import cached
 from hybir_rapids.graph.neighbours import successors
@@ -105,7 +105,7 @@ class _MultiSource(Algorithm):
         return cls(part, min(_ROW_BYTES // _distance_bytes(part), _WIDTHS[-1]), False, False, False)
 
     def estimate(self, work: Workload) -> Estimate:
-        """A long job counts the work of a few of its own groups."""
+        """Estimate the cost. For a long job, it counts the work of a few of the job's own groups."""
         layout, part, width = self.layout(NARROW), self.part, self.width
         assert isinstance(layout, MultiSourceLayout)
         wanted = work.demand.sources[part.vertices[self.order]] > 0
@@ -160,9 +160,22 @@ class _MultiSource(Algorithm):
                 inward_of(part),
                 np.argsort(-_branches(part).depth, kind="stable").astype(INDEX),
             )
-        basics = part.interior, 0, arcs.lengths.dtype, counts, arcs, part.plain
-        grouping = self.width, self.by_levels, self.small_world, *inward, from_hub
-        return MultiSourceLayout(*basics, *grouping, _twins(part) if self.merges else None, renumbering)
+        return MultiSourceLayout(
+            interior=part.interior,
+            border=0,
+            distances=arcs.lengths.dtype,
+            counts=counts,
+            arcs=arcs,
+            plain=part.plain,
+            width=self.width,
+            by_levels=self.by_levels,
+            small_world=self.small_world,
+            inward=inward[0],
+            inward_origin=inward[1],
+            from_hub=from_hub,
+            twins=_twins(part) if self.merges else None,
+            renumbering=renumbering,
+        )
 
     @classmethod
     def _width(cls, part: Part, work: Workload) -> int:

@@ -1,6 +1,6 @@
 """Multi-source search on a CPU core: one thread's workspace, and a group's way through the kernels."""
 
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from hybir_rapids.algorithms.multi_source.layout import HOPS, MultiSourceLayout,
 from hybir_rapids.algorithms.multi_source.levels import Frontier, dag_by_levels
 from hybir_rapids.algorithms.multi_source.precedence import Tight, dag_by_distances
 from hybir_rapids.algorithms.multi_source.twins import merged
+from hybir_rapids.cached import cached_property
 from hybir_rapids.graph.demand import Demand, Dependencies
 from hybir_rapids.graph.neighbours import successors
 from hybir_rapids.numerics.arrays import INDEX, Array, DType, is_ones

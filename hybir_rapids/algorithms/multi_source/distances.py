@@ -68,7 +68,7 @@ def _is_flagged(distances: Distances, vertex: int) -> bool:
 
 @step
 def _pass_on(arcs: Arcs, distances: Distances, vertex: int) -> int:
-    """Returns the work done."""
+    """Pass a vertex's distances on along its arcs, and return the work done."""
     distances.changed[unsigned(vertex >> 6)] &= ~(1 << (vertex & 63))
     distances.reached[unsigned(vertex)] = True
     rows, last = distances.rows, len(arcs.heads) - 1
@@ -87,7 +87,10 @@ def _pass_on(arcs: Arcs, distances: Distances, vertex: int) -> int:
 
 @step
 def _by_queue(arcs: Arcs, distances: Distances, size: int) -> tuple[int, int]:
-    """Returns the work, and how many vertices were queued: none, if the search is unfinished."""
+    """Lower the distances of queued vertices until none changes.
+
+    Returns the work, and how many vertices were queued: none, if the search is unfinished.
+    """
     queue, done, work = distances.listed, 0, 0
     while done < size:
         vertex = signed(queue[unsigned(done)])
@@ -125,7 +128,9 @@ def _by_passes(arcs: Arcs, inbound: Array, distances: Distances, work: int, budg
 def find_distances(
     arcs: Arcs, inbound: Array, sources: Array, budget: int, distances: Distances
 ) -> tuple[int, int]:
-    """`inbound` has the vertices by falling distance to the hub. It stops past `budget`.
+    """Find the distances from a group of sources to every vertex.
+
+    `inbound` has the vertices by falling distance to the hub. It stops past `budget`.
 
     Returns the work, and the number of vertices that were reached and are now listed.
     """

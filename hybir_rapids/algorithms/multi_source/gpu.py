@@ -136,13 +136,16 @@ class GroupPass:
         return self._enter()
 
     def _enter(self, all_found: bool = False) -> int:
-        """Returns the log's new length."""
+        """Enter the newly found vertices in the log, and return its new length."""
         self._memory.launch_for("enter", -(-self._items // WARP), self._state, all_found)
         self._counters.view(_TOUCHED, 1).clear()
         return int(self._counters.read()[_LOGGED])
 
     def _step(self, kernel: str, first: int, end: int, on_arcs: bool = True) -> None:
-        """Only the device knows how many pieces the step's hubs have, so there are warps for the most."""
+        """Launch one step of a search.
+
+        Only the device knows how many pieces the step's hubs have, so there are warps for the most.
+        """
         if kernel in ("relax", "count"):
             self._memory.take_step(end - first)
         for start in range(first, end, most := chosen("per_launch", _ENTRIES_PER_LAUNCH)):

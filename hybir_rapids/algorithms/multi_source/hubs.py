@@ -28,7 +28,10 @@ class Branches(NamedTuple):
 
 
 def branches(outward: Neighbours, inward: Neighbours, directed: bool) -> Branches:
-    """A hub is the busiest vertex of a strong component. The largest components come first."""
+    """Find each vertex's branch and depth, as seen from its hub.
+
+    A hub is the busiest vertex of a strong component. The largest components come first.
+    """
     degree = np.diff(outward.offsets).astype(np.int64)
     if directed:
         roots = np.lexsort((-degree - np.diff(inward.offsets), -_strong_component_sizes(outward)))

@@ -2,13 +2,13 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from hybir_rapids.algorithms.brandes.layout import GPU_SCRATCH, BrandesLayout
 from hybir_rapids.algorithms.interface import Footprint, Solver
 from hybir_rapids.algorithms.multi_source.pruning import Renumbering
+from hybir_rapids.cached import cached_property
 from hybir_rapids.graph.arcs import Arcs
 from hybir_rapids.graph.demand import Demand, Dependencies
 from hybir_rapids.numerics.arrays import Array, bytes_in
@@ -23,7 +23,10 @@ _LINKS_IN_SMALL_WORLDS, _LINKS_ELSEWHERE = 3, 16
 
 
 def gpu_footprint(arcs: Arcs, fixed: int, row_bytes: int, marks: int) -> Footprint:
-    """A lane has rows, at worst an entry in the log for each vertex, and its share of the group's lists."""
+    """Return the bytes that a multi-source search needs on a GPU.
+
+    A lane has rows, at worst an entry in the log for each vertex, and its share of the group's lists.
+    """
     of_group = 16 * arcs.vertex_count + marks * len(arcs.heads) + 8 * (len(arcs.heads) // GPU_STRETCH)
     per_lane = arcs.vertex_count * (row_bytes + 8) + of_group // 32 + 16
     return Footprint(fixed + GPU_SCRATCH, per_lane, 32, GPU_SCRATCH)
@@ -86,4 +89,4 @@ class MultiSourceSolver(Solver):
 
     @abstractmethod
     def _solve(self, sources: Array) -> Dependencies:
-        """In the layout's own numbering."""
+        """Sum the dependencies of some sources, in the layout's own numbering."""

@@ -81,7 +81,10 @@ def dag_by_levels(
     frontier: Frontier,
     dag: Dag,
 ) -> bool:
-    """Each lane starts after its delay, so that all can pass the hub together. False if room ran out."""
+    """List a group's shortest-path DAG breadth first, and return False if room runs out.
+
+    Each lane starts after its delay, so that all can pass the hub together.
+    """
     counters, seen, every_lane = dag.counters, dag.seen, (1 << len(sources)) - 1
     start, depth, waiting, searching = 0, 0, len(sources), 0
     unfinished_arcs = len(inward.heads) + _VERTEX * len(seen)

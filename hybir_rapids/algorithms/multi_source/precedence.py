@@ -38,7 +38,10 @@ class Tight(NamedTuple):
 
 @step
 def _list_tight(inward: Arcs, distances: Distances, reached: Array, tight: Tight, counters: Array) -> bool:
-    """Returns whether the rows held: short ones, for hops, have a last distance that paths may go beyond."""
+    """List the arcs that lie on shortest paths, and return whether the rows of distances held.
+
+    Short rows, for hops, have a last distance that paths may go beyond.
+    """
     rows, last, size, held = distances.rows, len(inward.heads) - 1, 0, True
     for vertex in reached:
         here = row(rows, vertex)
@@ -72,7 +75,7 @@ def _visit(tight: Tight, dag: Dag, vertex: int, lanes: int) -> None:
 
 @step
 def _visit_after_tails(tight: Tight, dag: Dag, vertex: int, lanes: int) -> bool:
-    """Lanes that have not visited a tail yet visit it first. False if room ran out."""
+    """Visit a vertex after its predecessors in the given lanes, and return False if room runs out."""
     depth, at = 0, signed(tight.starts[vertex])
     while True:
         while at < tight.ends[vertex]:
@@ -100,7 +103,10 @@ def _visit_after_tails(tight: Tight, dag: Dag, vertex: int, lanes: int) -> bool:
 def dag_by_distances(
     inward: Arcs, sources: Array, distances: Distances, reached: Array, tight: Tight, dag: Dag
 ) -> bool:
-    """It leaves `distances` ready for the next group. False if they, or the room, ran out."""
+    """List a group's shortest-path DAG from its distances, and clear those for the next group.
+
+    Returns False if the distances overflow or room runs out.
+    """
     held = _list_tight(inward, distances, reached, tight, dag.counters)
     for vertex in reached:
         set_row(distances.rows, vertex, filled(row(distances.rows, vertex), distances.far))

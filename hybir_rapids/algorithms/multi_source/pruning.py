@@ -34,7 +34,10 @@ def pruned(arcs: Arcs, inward: Arcs, hub: int, width: int) -> tuple[Arcs, Renumb
     pivots = np.concatenate([[hub], busiest[: width - 1]])
 
     def from_pivots(graph: Arcs) -> Array:
-        """If the budget ends first, these are still the lengths of real paths."""
+        """Find the distances from the pivots.
+
+        If the budget ends first, these are still the lengths of real paths.
+        """
         found = blank_distances(size, width, graph.lengths.dtype, no_cutoff(graph.lengths.dtype))
         find_distances(graph, np.arange(size, dtype=INDEX)[::-1].copy(), pivots, budget_for(graph), found)
         return found.rows

@@ -13,7 +13,7 @@ from hybir_rapids.numerics.jit import builder
 
 
 def first_twins(graph: Neighbours) -> Array:
-    """For each vertex, its first twin, or itself."""
+    """Find, for each vertex, the first vertex that has the same neighbours."""
     size = len(graph.offsets) - 1
     keys, first = np.random.default_rng(0).integers(2**63, size=size), np.arange(size, dtype=np.int32)
     sums = _sums_over_neighbours(graph, keys)

@@ -21,8 +21,8 @@ from hybir_rapids.inputs.columns import named_pairs, unnamed_columns
 from hybir_rapids.inputs.direction import by_evidence, direction_columns
 from hybir_rapids.inputs.edge_list import EdgeList, Reading, by_position
 from hybir_rapids.inputs.ends import Header, Sample, find_ends
-from hybir_rapids.inputs.frames import describe_ends, grouped
-from hybir_rapids.inputs.groups import group_columns
+from hybir_rapids.inputs.frames import describe_ends
+from hybir_rapids.inputs.groups import group_columns, in_groups
 from hybir_rapids.inputs.numbering import number_ids
 
 # Text among whole-number ids is taken for damage if at most this share of the rows have it.
@@ -33,7 +33,7 @@ def read_delimited(file: File) -> EdgeList:
     text, options = file.text, file.options
     asked = [options.source, options.destination]
     named = [str(name) for name in asked if name is not None]
-    dialect = sniff(text, options.delimiter, options.header, named)
+    dialect = sniff(text, options.delimiter, options.header, named + [str(key) for key in options.by or ()])
     promised, line = promised_edges(text, dialect.remarks), dialect.before.number
     names, given, aliases = _names(dialect, named, options.header)
     if not named and not given and is_konect(dialect.remarks):  # Its ends always come first.
@@ -82,12 +82,12 @@ def read_delimited(file: File) -> EdgeList:
         direction = by_evidence(options.directed, list(columns), columns.__getitem__, dialect.remarks)
         if keys:
             cells = rows.cells()
-            edges = grouped(edges, pd.DataFrame({names[at]: _keys(cells[at]) for at in keys}), direction.ways)
+            edges = in_groups(edges, pd.DataFrame({names[at]: _keys(cells[at]) for at in keys}))
         return edges.going(direction)
 
 
 def _keys(cells: Any) -> pd.Series:
-    """As they are written, so that 07 and 7 stay two groups."""
+    """Read the keys of groups as they are written, so that 07 and 7 stay two groups."""
     cells = pc.if_else(pc.equal(cells, ""), None, cells)
     whole = not cells.null_count and pc.all(pc.match_substring_regex(cells, WHOLE), min_count=0).as_py()
     return (cells.cast(pa.int64()) if whole else cells).to_pandas()

@@ -3,20 +3,21 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
-from hybir_rapids.advice import option
+from hybir_rapids.advice import option, warn
 from hybir_rapids.errors import InputError
+from hybir_rapids.files.formats.header import NUMBER, Odds, counts_from_0, odds_of_a_header
 from hybir_rapids.files.text import Text
 from hybir_rapids.inputs.columns import END_NAMES, named_pairs
 from hybir_rapids.inputs.ends import SAMPLE_ROWS, Sample
 
 DELIMITERS = "\t;|, "
 _MOST_TITLES, _FIRST_ROWS, _SAMPLED_PLACES = 20, 200, 200
-NUMBER = re.compile(r"[+-]?[\d.,]*\d[\d.,]*([eE][+-]?\d+)?")
 _COMMENT = re.compile(r"\s*[#%]([\s#%]|$)")
 _NAME_PAIRS = (*END_NAMES, ("fromnodeid", "tonodeid"), ("node1", "node2"), ("origin", "destination"))
 
@@ -52,7 +53,7 @@ def filled_lines(text: Text, remarks: list[str]) -> Iterator[Line]:
 
 
 def sniff(text: Text, delimiter: str | None, header: bool | None, named: list[str]) -> Dialect:
-    """`named` holds the column names that the user gave, which mark the header too."""
+    """Find a file's delimiter, header and first row. The column names that the user gave mark the header."""
     remarks: list[str] = []
     lines = list(islice(filled_lines(text, remarks), _FIRST_ROWS + _MOST_TITLES + 1))
     if not lines:
@@ -61,13 +62,20 @@ def sniff(text: Text, delimiter: str | None, header: bool | None, named: list[st
     rows = [split(text, line, delimiter) for line in lines]
     width, notes = _usual_width(rows), list[str]()
 
+    def odds(at: int) -> Odds:
+        return odds_of_a_header(rows[at], rows[at + 1 :], partial(_is_a_cell, text, lines[at], delimiter))
+
+    # A row with the user's names is the header. So is one with the usual names, unless those are ids too.
     first = next(
         (
-            i
-            for i, cells in enumerate(rows[:_MOST_TITLES])
-            if header is not False and _has_names(cells, named)
+            at
+            for at, cells in enumerate(rows[: 0 if header is False else _MOST_TITLES])
+            if _has_names(cells, named) or (_has_usual_names(cells) and (header or odds(at).is_header))
         ),
         None,
+    )
+    doubt = (
+        "" if first is None or header or _has_names(rows[first], named) else _doubt(lines[first], odds(first))
     )
     if first is not None:
         if [cells[0] for cells in rows[first + 1 :][:2] if len(cells) == len(rows[first]) + 1] == ["1", "2"]:
@@ -86,7 +94,10 @@ def sniff(text: Text, delimiter: str | None, header: bool | None, named: list[st
         )
     else:
         first = _first_after_title(rows, width)
-        header = _is_header(text, lines[first], rows[first:]) if header is None else header
+        if header is not False and _has_a_header_below(rows, first, width, odds):
+            first += 1
+        if header is None:
+            header, doubt = _is_header(text, lines[first], odds(first), bool(rows[first + 1 :]))
     if width < 2:
         raise text.error(
             lines[first].number, f"an edge needs two fields; if they are there, give {option('delimiter')}"
@@ -100,6 +111,9 @@ def sniff(text: Text, delimiter: str | None, header: bool | None, named: list[st
         str(line.number) for line in lines[:first] if not notes and not line.text.startswith(("#", "%"))
     ]:
         notes.append(f"passed over as a title: line {', '.join(titles)}")
+    if doubt:
+        warn(f"{text.path}, {doubt}")
+        notes.append(doubt)
     start = text.data.rfind(b"\n", 0, lines[first].end - 1) + 1
     before = lines[first] if header else Line(lines[first].number - 1, start, "")
     if header and _gives_units(rows[first + 1 :], width):
@@ -187,21 +201,28 @@ def _delimiter(text: Text, lines: list[Line]) -> str:
 
 
 def _has_names(cells: list[str], named: list[str]) -> bool:
-    folded = {cell.casefold().lstrip("#%") for cell in cells}
+    """Return whether a row has all the names that the user gave."""
     # Numerals are positions, unless they are pandas's names for unnamed columns.
-    numerals = all(name.isdecimal() for name in named) and not ("0" in named and _counts_from_0(cells))
-    pairs = _NAME_PAIRS if numerals else [*_NAME_PAIRS, [name.casefold() for name in named]]
-    return any(folded.issuperset(pair) for pair in pairs)
+    names = [name for name in named if not name.isdecimal() or ("0" in named and counts_from_0(cells))]
+    return bool(names) and {cell.casefold().lstrip("#%") for cell in cells} >= {
+        name.casefold() for name in names
+    }
 
 
-def _counts_from_0(cells: list[str]) -> bool:
-    return cells == [str(i) for i in range(len(cells))]
+def _has_usual_names(cells: list[str]) -> bool:
+    folded = {cell.casefold().lstrip("#%") for cell in cells}
+    return any(folded.issuperset(pair) for pair in _NAME_PAIRS)
 
 
 def _first_after_title(rows: list[list[str]], width: int) -> int:
-    """A title is words that do not fill a row. If it starts with an id, it is a broken row instead."""
+    """Find the first row below any title, which is words that do not fill a row.
+
+    If such a line starts with an id, it is a broken row instead. pandas leaves the name of its index blank.
+    """
     first = next(i for i, cells in enumerate(rows) if len(cells) == width)
     while first + 1 < len(rows) and (len(rows[first]) != width or sum(map(bool, rows[first])) < 2):
+        if width == len(rows[first]) == 2 and rows[first][1] and not named_pairs(rows[first + 1]):
+            break
         first += 1
     while (
         first + 2 < len(rows)
@@ -221,27 +242,48 @@ def _first_after_title(rows: list[list[str]], width: int) -> int:
     return first if words and not could_be_rows else 0
 
 
-def _is_header(text: Text, line: Line, rows: list[list[str]]) -> bool:
-    first, rest = rows[0], rows[1:]
-    if any(NUMBER.fullmatch(cell) for cell in first):
-        # pandas names unnamed columns 0, 1, 2 and leaves its index unnamed.
-        above_text = rest and not any(NUMBER.fullmatch(cell) for cells in rest for cell in cells[:2])
-        return (not first[0] and _counts_from_0(first[1:])) or bool(above_text and _counts_from_0(first))
-    for column in range(len(first)):
-        cells = [row[column] for row in rest if column < len(row) and row[column]]
-        if first[column] and cells and 2 * sum(bool(NUMBER.fullmatch(cell)) for cell in cells) > len(cells):
-            return True
-    if not rest and any(pair.sure for pair in named_pairs(first)):
-        return True
-    if not rest or any(
-        re.search(rb"(?<![^\s,;|\"])%s(?![^\s,;|\"])" % re.escape(cell.encode()), text.data[line.end :])
-        for cell in first[:2]
-    ):
+def _has_a_header_below(rows: list[list[str]], first: int, width: int, odds: Callable[[int], Odds]) -> bool:
+    """Return whether a row holds titles, above one that is plainly the header and is no row of units."""
+    if len(rows) < first + 3 or len(rows[first + 1]) != width or not (below := odds(first + 1)).is_sure:
         return False
-    if not first[0] or any(pair.sure for pair in named_pairs(first)):
-        return True
-    raise text.error(
-        line.number,
-        f"{line.text[:60]!r} could be a header or an edge: say {option('header', True)} or "
-        f"{option('header', False)}",
+    is_of_units = _gives_units(rows[first + 1 :], width) and not named_pairs(rows[first + 1])
+    return below.is_header and odds(first).is_header and not is_of_units
+
+
+def _is_a_cell(text: Text, line: Line, delimiter: str, cell: str) -> bool:
+    """Return whether a text is a whole cell of any later line that does not just repeat this one."""
+    between = re.escape(delimiter.encode()) + (rb"\t" if delimiter == " " else b"")
+    padding = b'"' if delimiter == " " else b'" '
+    word = re.compile(rb"%s(?=[%s]*(?:[%s\r\n]|\Z))" % (re.escape(cell.encode()), padding, between))
+    for found in word.finditer(text.data, line.end):
+        start = text.data.rfind(b"\n", 0, found.start()) + 1
+        before = text.data[start : found.start()].rstrip(padding)
+        is_a_repeat = (
+            text.data[start : start + len(line.text.encode()) + 1].rstrip(b"\r\n") == line.text.encode()
+        )
+        if (not before or re.match(rb"[%s]" % between, before[-1:])) and not is_a_repeat:
+            return True
+    return False
+
+
+def _is_header(text: Text, line: Line, odds: Odds, has_rows_below: bool) -> tuple[bool, str]:
+    """Take the likelier reading of a first row, and say what doubt remains. Even odds are refused."""
+    if not has_rows_below:
+        return odds.is_header and odds.is_sure, ""
+    if odds.is_even:
+        raise text.error(
+            line.number,
+            f"{line.text[:60]!r} could be a header or an edge: say {option('header', True)} or "
+            f"{option('header', False)}",
+        )
+    return odds.is_header, _doubt(line, odds)
+
+
+def _doubt(line: Line, odds: Odds) -> str:
+    if odds.is_sure:
+        return ""
+    taken, other = ("a header", "an edge") if odds.is_header else ("an edge", "a header")
+    return (
+        f"line {line.number}: {line.text[:60]!r} was taken for {taken}. If that is right, say "
+        f"{option('header', odds.is_header)}; if it is {other}, say {option('header', not odds.is_header)}"
     )

@@ -12,7 +12,10 @@ _MARKS = {"sp": "a", "max": "a", "edge": "e", "edges": "e", "col": "e"}
 
 
 def read_dimacs(file: File) -> EdgeList:
-    """`p sp` or `p max` with `a u v length`; `p edge` with `e u v`; `p tw` with `u v`; or bare `a` lines."""
+    """Read a DIMACS file.
+
+    `p sp` or `p max` with `a u v length`; `p edge` with `e u v`; `p tw` with `u v`; or bare `a` lines.
+    """
     text = file.text
     line, end, words = next(text.content_lines("cC"), (1, 0, [""]))
     if words[0].lower() == "a":

@@ -62,7 +62,7 @@ def read_graphml(file: File) -> EdgeList:
 
 
 def _by_vertex(edges: list[_Edge], position: dict[Hashable, int]) -> list[_Edge]:
-    """In the order in which NetworkX lists them, on which checkpoints rely."""
+    """Sort edges into the order in which NetworkX lists them, on which checkpoints rely."""
     pairs: dict[tuple[int, int], list[_Edge]] = {}
     for given in edges:
         turned = not given.one_way and position[given.head] < position[given.tail]

@@ -10,6 +10,7 @@ import pandas as pd
 from hybir_rapids.errors import InputError
 from hybir_rapids.files.file import File, located
 from hybir_rapids.files.records import Records
+from hybir_rapids.files.rows import WHOLE
 from hybir_rapids.files.text import Text
 from hybir_rapids.inputs.columns import named_pairs, unnamed_columns
 from hybir_rapids.inputs.edge_list import EdgeList
@@ -105,9 +106,29 @@ def _pieces(text: Text, document: Any) -> tuple[Any, list[Any], Any]:
             document and _all(document.values(), dict) and _has_ends(next(iter(document.values())))
         ):
             return None, list(document.values()), None
+        case dict() if found := _lists_of_neighbours(document):
+            return *found, None
     raise text.error(
         None, 'this JSON is no graph: expected "nodes" with "links" or "edges", or a list of edges'
     )
+
+
+def _lists_of_neighbours(document: dict[str, Any]) -> tuple[list[Any], list[Any]] | None:
+    """Read an object that lists each vertex's neighbours, unless most of those are none of its keys."""
+    if not _all(document.values(), list):
+        return None
+    others = [other for some in document.values() for other in some]
+    if not all(type(other) in (str, int) for other in others):
+        return None
+    if 2 * sum(str(other) in document for other in others) <= len(others):
+        return None
+    # JSON writes every key as text.
+    are_numbers = _all(others, int) and all(re.fullmatch(WHOLE, key) for key in document)
+    as_id: Any = int if are_numbers else str
+    links = [
+        {"source": as_id(key), "target": as_id(other)} for key, some in document.items() for other in some
+    ]
+    return list(dict.fromkeys(map(as_id, [*document, *others]))), links
 
 
 def _direction(document: dict[str, Any]) -> Any:
@@ -142,7 +163,10 @@ def _rows_of_columns(text: Text, columns: dict[str, Any]) -> list[Any]:
 
 
 def _adjacency_links(text: Text, nodes: list[Any], lists: list[Any], directed: Any) -> list[Any]:
-    """An undirected edge is listed at both its ends, and counts at the first."""
+    """Turn lists of neighbours into edges.
+
+    An undirected edge is listed at both its ends, and counts at the first.
+    """
     if not (_all(nodes, dict) and _all(lists, list) and all(_all(others, dict) for others in lists)):
         raise text.error(None, '"nodes" must be objects, and "adjacency" a list of objects for each')
     links, seen = [], set[tuple[str, str]]()

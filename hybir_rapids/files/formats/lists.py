@@ -20,7 +20,7 @@ _DICT = re.compile(r"""[ \t,;|](\{['"}].*)""")
 
 
 def read_sif(file: File) -> EdgeList:
-    """`vertex kind vertex...`, or a vertex alone. If the file has tabs, names may have spaces."""
+    """Read lines of `vertex kind vertex...`, or a vertex alone. With tabs, names may have spaces."""
     text, records, last = file.text, Records(file), None
     delimiter = file.options.delimiter or ("\t" if re.search(rb"\S[ ]*\t+[ ]*\S", text.data) else " ")
     for row, (number, line) in enumerate(_filled(text)):
@@ -38,7 +38,10 @@ def read_sif(file: File) -> EdgeList:
 
 
 def is_lgl(file: File) -> bool:
-    """Its vertex lines look like comments of one word, but those words are neighbours too."""
+    """Return whether a file is in the LGL format.
+
+    Its vertex lines look like comments of one word, but those words are neighbours too.
+    """
     lines = [words for *_, words in islice(file.text.content_lines(""), 2000)]
     if not lines or lines[0][0] != "#" or any(len(words) > 2 for words in lines):
         return False
@@ -47,7 +50,7 @@ def is_lgl(file: File) -> bool:
 
 
 def read_lgl(file: File) -> EdgeList:
-    """`# vertex`, then a line for each neighbour, with or without a weight."""
+    """Read LGL: `# vertex`, then a line for each neighbour, with or without a weight."""
     records, tail = Records(file), None
     for line, _, words in file.text.content_lines(""):
         if words[0] == "#" and len(words) == 2:
@@ -61,7 +64,7 @@ def read_lgl(file: File) -> EdgeList:
 
 
 def read_adjacency_list(file: File) -> EdgeList:
-    """`vertex neighbour...`; or `vertex degree`, and then so many lines of `neighbour {dict}`."""
+    """Read `vertex neighbour...`; or `vertex degree`, and then so many lines of `neighbour {dict}`."""
     text, records, lines = file.text, Records(file), _filled(file.text)
     multiline = any(_DICT.search(line) for _, line in _filled(text))
     delimiters = (mark for mark in ",;\t" if any(mark in _DICT.sub("", line) for _, line in _filled(text)))
@@ -91,7 +94,7 @@ def read_adjacency_list(file: File) -> EdgeList:
 
 
 def read_dict_edges(file: File) -> EdgeList:
-    """`tail head {dict}`"""
+    """Read lines of `tail head {dict}`."""
     records = Records(file)
     for number, line in _filled(file.text):
         (tail, head), values = _with_dict(file.text, number, line, 2)
@@ -101,7 +104,10 @@ def read_dict_edges(file: File) -> EdgeList:
 
 
 def _filled(text: Text) -> Iterator[tuple[int, str]]:
-    """`#tag` may be an id, but NetworkX starts with `#` and the command that wrote the file."""
+    """Yield the lines that are neither blank nor comments.
+
+    `#tag` may be an id, but NetworkX starts with `#` and the command that wrote the file.
+    """
     stamped = re.match(NETWORKX_STAMP, text.data)
     for number, _, line in islice(text.lines(), 2 if stamped else 0, None):
         if line.strip() and not _COMMENT.match(line):

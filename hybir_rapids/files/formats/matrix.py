@@ -11,11 +11,12 @@ import pandas as pd
 from hybir_rapids.advice import option
 from hybir_rapids.errors import InputError
 from hybir_rapids.files.file import File
-from hybir_rapids.files.formats.dialect import DELIMITERS, NUMBER, Line, filled_lines, split
+from hybir_rapids.files.formats.dialect import DELIMITERS, Line, filled_lines, split
+from hybir_rapids.files.formats.header import NUMBER
 from hybir_rapids.files.rows import WHOLE
 from hybir_rapids.inputs.columns import named_pairs
 from hybir_rapids.inputs.edge_list import EdgeList
-from hybir_rapids.inputs.foreign import from_matrix
+from hybir_rapids.inputs.matrices import from_sparse
 from hybir_rapids.inputs.numbering import number_ids
 from hybir_rapids.numerics.arrays import Array
 
@@ -83,7 +84,7 @@ def read_matrix(file: File) -> EdgeList:
             f"one triangle of the matrix is blank: say {option('directed', False)} or "
             f"{option('directed', True)}",
         )
-    edges = from_matrix(coo_array(np.where(blank, 0, values)), file.options.directed)
+    edges = from_sparse(coo_array(np.where(blank, 0, values)), file.options.directed)
     if not labels:
         return edges.understood("the matrix has no labels, so its vertices count from 0")
     if file.text.foreign_line and not "".join(labels).isascii():
@@ -94,7 +95,10 @@ def read_matrix(file: File) -> EdgeList:
 
 
 def _first_lines(file: File) -> tuple[list[Line], str, int]:
-    """With their delimiter and width. Few more lines than fields are read, so an edge list costs nothing."""
+    """Return a file's first lines, with their delimiter and width.
+
+    Few more lines than fields are read, so an edge list costs nothing.
+    """
     text, lines = file.text, filled_lines(file.text, [])
     if not (first := list(islice(lines, _MOST_TITLES + 2))):
         return [], ",", 0

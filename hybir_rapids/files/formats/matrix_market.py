@@ -9,10 +9,13 @@ from hybir_rapids.inputs.edge_list import EdgeList
 
 
 def read_matrix_market(file: File) -> EdgeList:
-    """With no banner, a matrix that fills one triangle only is taken as symmetric."""
+    """Read a Matrix Market file.
+
+    With no banner, a matrix that fills one triangle only is taken as symmetric.
+    """
     text = file.text
     first = next((line.lower().split() for _, _, line in text.lines() if line.strip()), [""])
-    banner = first[1:] if first[0].lstrip("%") == "matrixmarket" else None
+    banner = first[1:] if first[0].lstrip("%") == "matrixmarket" and first[1:] else None
     kinds = ({"matrix"}, {"coordinate"}, {"real", "double", "integer", "pattern"}, {"general", "symmetric"})
     if banner is not None and (
         len(banner) != 4 or not all(word in kind for word, kind in zip(banner, kinds, strict=True))

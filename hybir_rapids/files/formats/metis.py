@@ -15,7 +15,7 @@ from hybir_rapids.numerics.arrays import INDEX, Array
 
 
 def is_metis(file: File) -> bool:
-    """It has no mark, but hardly any other text passes its checks."""
+    """Return whether a file is in METIS's format. It has no mark, but little else passes its checks."""
     words = next(file.text.content_lines("%"), (0, 0, [""]))[2]
     if not (2 <= len(words) <= 4 and all(word.isdecimal() and len(word) < 12 for word in words)):
         return False

@@ -89,7 +89,10 @@ def _join_rows(text: Text, records: Records, section: _Section) -> None:
 
 
 def _join_matrix(text: Text, records: Records, section: _Section, size: int, first_side: int) -> None:
-    """In a network of two sides, the rows are the first side and the columns the second."""
+    """Add the edges of a matrix section.
+
+    In a network of two sides, the rows are the first side and the columns the second.
+    """
     width, cells = size - first_side, [(line, word) for line, words in section.rows for word in words]
     if len(cells) != (first_side or size) * width:
         raise text.error(

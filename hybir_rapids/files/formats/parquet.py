@@ -1,8 +1,10 @@
 """Parquet files and folders. Only the columns that are needed are read, a row group at a time."""
 
+import re
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,9 @@ import pyarrow.compute as pc
 from hybir_rapids.errors import InputError
 from hybir_rapids.files.file import File, located
 from hybir_rapids.files.formats.columnar import UNREADABLE, columns_and_levels
-from hybir_rapids.inputs.edge_list import EdgeList
+from hybir_rapids.files.formats.maps import has_geo_extra, read_geoparquet
+from hybir_rapids.inputs.columns import named_pairs
+from hybir_rapids.inputs.edge_list import EdgeList, Reading
 from hybir_rapids.inputs.frames import from_frame
 from hybir_rapids.inputs.tables import Table, from_arrow, sampling_step
 from hybir_rapids.numerics.arrays import Array
@@ -27,15 +31,30 @@ _NARROW_BYTES, _COPIES = 8, 3
 
 def read_parquet(file: File) -> EdgeList:
     options = file.options
-    with located(file.path):
-        with _reading():
-            groups = _RowGroups(file)
-            columns, levels = columns_and_levels(groups.schema)
-        names: list[Hashable] = [*columns, *levels]
-        table = Table("Parquet", "pandas", names, len(levels), groups.take, lambda: groups.spread(names))
+    with located(file.path), _reading():
+        groups = _RowGroups(file)
+        columns, levels = columns_and_levels(groups.schema)
+    names: list[Hashable] = [*columns, *levels]
+    if b"geo" in (groups.schema.metadata or {}):
+        has_ends = options.source is not None or any(pair.sure for pair in named_pairs(names))
+        if has_geo_extra() or not has_ends:
+            return read_geoparquet(file).understood(files=groups.files)
+    table = Table("Parquet", "pandas", names, len(levels), groups.take, lambda: groups.spread(names))
+    with located(file.path), _naming_files(Reading(files=groups.files)):
         ends = options.source, options.destination
         edges = from_frame(table, *ends, directed=options.directed, keep=options.keep, by=options.by)
-    return groups.widened(edges)
+    return groups.widened(edges).understood(files=groups.files)
+
+
+@contextmanager
+def _naming_files(reading: Reading) -> Iterator[None]:
+    """Turn the number of a row in the whole folder, in an error, into its number in its own file."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(
+            re.sub(r"\brow (\d+)", lambda row: reading.place_of(int(row[1])), str(error), count=1)
+        ) from None
 
 
 @contextmanager
@@ -60,7 +79,12 @@ class _RowGroups:
         else:
             files = [kind.make_fragment(pa.BufferReader(file.data))]
             self.schema = files[0].physical_schema
-        self._groups = [group for one in files for group in one.split_by_row_group()]
+        by_file = [one.split_by_row_group() for one in files]
+        self._groups = [group for groups in by_file for group in groups]
+        firsts = accumulate(map(_rows_in, by_file), initial=0)
+        self.files = (
+            tuple(zip(firsts, (one.path for one in files), strict=False)) if file.path.is_dir() else ()
+        )
         self._rows, self._keys = _rows_in(self._groups), file.options.by or []
         self._narrowed = set[Hashable]()
 

@@ -2,13 +2,14 @@
 
 import re
 
-from hybir_rapids.files.formats.dialect import NUMBER, Dialect
+from hybir_rapids.files.formats.dialect import Dialect
+from hybir_rapids.files.formats.header import NUMBER
 from hybir_rapids.files.rows import check_claim
 from hybir_rapids.files.text import Text
 
 
 def promised_edges(text: Text, remarks: list[str]) -> int | None:
-    """As SNAP and KONECT give them."""
+    """Return the number of edges that SNAP's or KONECT's comments promise, if they do."""
     head = "\n".join(remarks).lower()
     konect = re.search(
         r"(?m)^ *% *(?:sym|asym|bip)\b.*\n *% *(?P<edges>[0-9]{1,30})\s+(?P<vertices>[0-9]{1,30})\s+\d", head

@@ -13,6 +13,7 @@ from hybir_rapids.files.formats.gexf import read_gexf
 from hybir_rapids.files.formats.gml import read_gml
 from hybir_rapids.files.formats.graphml import read_graphml
 from hybir_rapids.files.formats.json_graph import read_json
+from hybir_rapids.files.formats.maps import read_map
 from hybir_rapids.files.formats.matrix import is_matrix, read_matrix
 from hybir_rapids.files.formats.matrix_market import read_matrix_market
 from hybir_rapids.files.formats.metis import is_metis, read_metis
@@ -53,14 +54,22 @@ def _is_sif(file: File) -> bool:
 
 _C = rb"[cC](?=\s)"
 _EXPORT = "save its edges as CSV or Parquet, or the graph as GraphML"
-_SHAPES = "it holds shapes, not edges; build a network from it, as momepy or OSMnx do, and " + _EXPORT
+_SHAPES = "save its lines as a GeoPackage, as GeoPandas or QGIS can"
 
 #: By the name that `--format` takes.
 FORMATS = {
     "delimited": Format("delimited text", read_delimited),
-    "parquet": Format("Parquet", read_parquet, ".parquet .pq", rb"PAR1[\x00-\x1f]"),
+    "parquet": Format("Parquet", read_parquet, ".parquet .pq .geoparquet", rb"PAR1[\x00-\x1f]"),
     "feather": Format("Feather", columnar.read_feather, ".feather .arrow", rb"ARROW1\0|FEA1\0|\xff{4}"),
     "orc": Format("ORC", columnar.read_orc, ".orc", rb"ORC(?s:.{0,200}?)[\x00-\x08]"),
+    "gpkg": Format("a GeoPackage", read_map, ".gpkg", rb"SQLite format 3\0(?s:.{52})GP"),
+    "shp": Format("a shapefile", read_map, ".shp", rb"\0\0\x27\x0a"),
+    "geojson": Format(
+        "GeoJSON",
+        read_map,
+        ".geojson",
+        start=rb'\s*\{(?:(?s:.*?)"type"\s*:\s*"FeatureCollection"|\s*"type"\s*:\s*"(?:Feature|\w*LineString)")',
+    ),
     "xlsx": Format("an Excel workbook", read_xlsx, ".xlsx .xlsm", rb"PK\x03\x04"),
     "mtx": Format("Matrix Market", read_matrix_market, ".mtx", start=rb"(?i)\s*%+MatrixMarket"),
     "tntp": Format("TNTP", read_tntp, ".tntp", start=_below(b"~", rb"(?i:<NUMBER OF|<FIRST THRU)")),
@@ -105,14 +114,7 @@ TRIP_TABLE = Format(
 )
 # These are tried first, since some are special cases of the above.
 _REFUSED = (
-    Format(
-        "GeoJSON",
-        _SHAPES,
-        ".geojson .topojson",
-        start=rb'\s*\{(?:(?s:.*?)"type"\s*:\s*"FeatureCollection"|\s*"type"\s*:\s*"(?:Feature|Topology|\w*LineString)")',
-    ),
-    Format("a GeoPackage", _SHAPES, ".gpkg", rb"SQLite format 3\0(?s:.{52})GP"),
-    Format("a shapefile", _SHAPES, ".shp", rb"\0\0\x27\x0a"),
+    Format("TopoJSON", _SHAPES, ".topojson", start=rb'\s*\{\s*"type"\s*:\s*"Topology"'),
     Format("KML or GPX", _SHAPES, ".kml .gpx", start=_xml(b"kml|gpx")),
     Format(
         "an OpenStreetMap (OSM) map",
@@ -145,7 +147,7 @@ _REFUSED = (
     Format("graph6 or sparse6", _EXPORT, ".g6 .s6", start=rb">>(?:graph|sparse)6<<"),
     Format("a pickle", "loading one can run code; " + _EXPORT, ".pkl .pickle .gpickle", rb"\x80[\x02-\x05]"),
     Format("an old Excel workbook", "save it as .xlsx or CSV", magic=rb"\xd0\xcf\x11\xe0"),
-    Format("an SQLite database", _EXPORT, magic=rb"SQLite format 3\0"),
+    Format("an SQLite database", _EXPORT, magic=rb"SQLite format 3\0(?!(?s:.{52})GP)"),
     Format(
         "a NumPy, HDF5, MATLAB or Stata file",
         _EXPORT,

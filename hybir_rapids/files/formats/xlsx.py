@@ -1,9 +1,11 @@
 """Excel workbooks. openpyxl reads the sheet, and it is then taken as delimited text, row for line."""
 
 import io
+import re
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from decimal import Decimal
 from itertools import islice
 from typing import Any
 
@@ -17,6 +19,7 @@ from hybir_rapids.files.unpacking import check_unpacked, members_of, read_within
 from hybir_rapids.inputs.edge_list import EdgeList
 
 MOST_ROWS = 1_048_576
+_NUMBER_WITH_A_COMMA = re.compile(r'" *[+-]?[\d.]*,[\d.,]+ *"')
 _EDGE_SHEETS = ("edges", "links", "link", "edge list", "edgelist")
 
 
@@ -80,12 +83,25 @@ def _as_text(file: File, sheet: Any) -> str:
             cells.pop()
         rows.append(cells)
         check_unpacked(file.path, size := size + sum(map(len, cells)) + 8 * len(cells), room)
+    _without_marks_beside_commas(rows)
     width = max(map(len, rows), default=0)
     check_unpacked(file.path, width * len(rows), room)
     left = min((next(i for i, cell in enumerate(cells) if cell) for cells in rows if cells), default=0)
     return "".join(
         "\t".join((cells + [""] * (width - len(cells)))[left:] if cells else ()) + "\n" for cells in rows
     )
+
+
+def _without_marks_beside_commas(rows: list[list[str]]) -> None:
+    """Write number cells with no decimal mark in columns whose text has commas, so that none is misread."""
+    with_commas = {
+        at for cells in rows for at, cell in enumerate(cells) if _NUMBER_WITH_A_COMMA.fullmatch(cell)
+    }
+    for cells in rows if with_commas else ():
+        for at in with_commas:
+            if at < len(cells) and re.fullmatch(r"-?\d+\.\d+(e-?\d+)?", cells[at]):
+                sign, digits, exponent = Decimal(cells[at]).as_tuple()
+                cells[at] = f"{'-' if sign else ''}{''.join(map(str, digits))}e{exponent}"
 
 
 def _cell(cell: Any, decimal: str) -> str:

@@ -25,7 +25,7 @@ class Hierarchy(NamedTuple):
 
 @step
 def clear_dependencies(rows: TileRows, first: int, height: int, infinity: int) -> Label:
-    """Returns a row's worth of the label of no path."""
+    """Set some rows' dependencies to zero, and return a row of labels that mean no path."""
     for row in range(first, first + height):
         write(rows.dependency, row, filled(read(rows.dependency, row), 0.0))
     sample = read_label(rows, first)

@@ -17,7 +17,7 @@ class Arena:
         self._bytes: dict[tuple[str, int], Array] = {}
 
     def rows(self, purpose: str, count: int, layout: Layout) -> TileRows:
-        """With whatever was left in them."""
+        """Return working rows, which are not cleared."""
         fields = []
         for field, dtype in enumerate((layout.distances, layout.counts, np.dtype(float))):
             key, size = (purpose, field), count * TILE * dtype.itemsize

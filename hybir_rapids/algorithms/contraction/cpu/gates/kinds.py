@@ -1,4 +1,8 @@
-"""Targets are of one kind if their labels from some entries differ by a constant and a factor."""
+"""Sorts a cell's targets into kinds, so that the sources choose their entries once for each kind.
+
+Two targets are of one kind if their distances from the entries differ by a constant, and their path counts by
+a factor. Every source then reaches both through the same entries, in the same shares.
+"""
 
 from typing import NamedTuple
 
@@ -12,13 +16,13 @@ from hybir_rapids.numerics.lanes import bits_of, filled, lowest_bit, write
 
 
 class Kinds(NamedTuple):
-    """Scratch for one cell's own targets, and one set of entries."""
+    """Working arrays for the kinds of one cell's own targets, as seen from one set of entries."""
 
     #: The rows of the entries' tile.
     labels: Label
     of_target: Array
-    #: By kind: where its first target's labels lie, their key, and the entries that the tile in hand takes.
-    models: Array
+    #: By kind: where its first target's labels lie, their key, and the entries that the current tile takes.
+    first_targets: Array
     keys: Array
     choices: Array
     #: By kind: its targets' weight; and by entry too, the weight of the sources that come that way.
@@ -28,12 +32,14 @@ class Kinds(NamedTuple):
 
 @step
 def _relative(labels: Label, target: int, entry: int, base: int) -> tuple[int, int]:
+    """Return a target's distance and path count from one entry, relative to those from the base entry."""
     label, origin = label_at(labels, target + entry), label_at(labels, target + base)
     return label.distance - origin.distance, rounded(times(label.count, per_path(origin.count, 1.0)))
 
 
 @step
 def _alike(labels: Label, one: int, other: int, entries: int) -> bool:
+    """Return whether two targets are of one kind, as seen from a set of entries."""
     base, left = lowest_bit(entries), entries & (entries - 1)
     while left:
         if _relative(labels, one, lowest_bit(left), base) != _relative(labels, other, lowest_bit(left), base):
@@ -55,11 +61,11 @@ def group_targets(kinds: Kinds, first_row: int, weights: Array, entries: int, in
         is_reached = bits_of(read(labels.distance, first_row + own) < infinity) & entries == entries
         key, kind = 2 * key + is_reached, 0 if is_reached else count
         while kind < count and not (
-            kinds.keys[kind] == key and _alike(labels, target, kinds.models[kind], entries)
+            kinds.keys[kind] == key and _alike(labels, target, kinds.first_targets[kind], entries)
         ):
             kind += 1
         if kind == count:
-            kinds.models[kind], kinds.keys[kind], kinds.weights[kind] = target, key, 0.0
+            kinds.first_targets[kind], kinds.keys[kind], kinds.weights[kind] = target, key, 0.0
             write(kinds.shares, kind, filled(read(kinds.shares, kind), 0.0))
             count += 1
         kinds.of_target[own] = kind

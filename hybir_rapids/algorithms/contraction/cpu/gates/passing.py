@@ -1,4 +1,4 @@
-"""Takes a frame's lanes through its gate, and brings their dependencies back."""
+"""Takes the sources that have reached a gate through it, and brings their dependencies back."""
 
 from functools import partial
 
@@ -19,7 +19,7 @@ from hybir_rapids.numerics.labels import Label, empty_paths
 
 
 def pass_gate(layout: HierarchyLayout, hierarchy: Hierarchy, stack: Stack, depth: int, flows: Flows) -> bool:
-    """Dependency the whole subtree of the frame at `depth`, and its lanes' boundary.
+    """Add the dependencies of all vertices below the gate at `depth`, and those on its boundary.
 
     Returns whether the counts held.
     """
@@ -51,19 +51,20 @@ def pass_gate(layout: HierarchyLayout, hierarchy: Hierarchy, stack: Stack, depth
 
 
 def _on_boundary(field: Array, frame: Frame) -> Array:
-    """A view, by tile, lane and entry."""
+    """Return a view of a frame's boundary rows, indexed by tile, lane and entry."""
     rows = field[frame.first_row * TILE :][: frame.tiles * frame.height * TILE]
     return rows.reshape(frame.tiles, frame.height, TILE)[:, : frame.boundary].swapaxes(1, 2)
 
 
 def _tiled(by_lane: Array) -> Array:
+    """Rearrange values that are indexed by lane and entry into rows of tiles."""
     rows = aligned(by_lane.size, by_lane.dtype)
     rows.reshape(-1, by_lane.shape[1], TILE)[:] = by_lane.reshape(-1, TILE, by_lane.shape[1]).swapaxes(1, 2)
     return rows
 
 
 def _trail(layout: HierarchyLayout, frame: Frame, depth: int) -> Trail:
-    """With the gate as its first level, where every tile is seated."""
+    """Start the walk at the gate, where each entry has an empty path and no tile is settled yet."""
     size, entries = layout.descent_rows * TILE, np.arange(frame.boundary)
     rows = TileRows(*(aligned(size, dtype) for dtype in (layout.distances, layout.counts, float)))
     for field, start in zip(rows, empty_paths(entries, TILE, layout.distances, layout.counts), strict=False):
@@ -85,6 +86,7 @@ def _trail(layout: HierarchyLayout, frame: Frame, depth: int) -> Trail:
 
 
 def _scratch(layout: HierarchyLayout, trail: Trail) -> tuple[Kinds, TwoEntries]:
+    """Allocate the working arrays for sorting targets into kinds and dividing them."""
     most = layout.descent_rows + 1
     numbers, sums = partial(np.empty, most, np.int64), partial(np.empty, most)
     labels, leads = Label(trail.rows.distance, trail.rows.count), np.empty(most, layout.distances)

@@ -14,7 +14,10 @@ _NEVER = 2**31 - 1
 
 
 def tiles_for_a_gate(cells: Cells, has_cutoff: bool) -> Array:
-    """By cell: from how many tiles on it is a gate. Within a cutoff, lanes differ in their targets too."""
+    """Return, for each cell, the number of tiles from which it is treated as a gate.
+
+    A job with a cutoff has no gates, because its sources differ in their targets too.
+    """
     tiles = np.full(len(cells.parents), _NEVER, np.int32)
     starts = cells.starts.astype(np.int64)
     sizes, boundaries = starts[1:] - starts[cells.firsts], np.diff(cells.boundary_offsets.astype(np.int64))

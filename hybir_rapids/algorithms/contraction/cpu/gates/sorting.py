@@ -9,7 +9,7 @@ _PROBES = 8
 
 @step
 def _widest_pair(distances: Array, lanes: Array) -> tuple[int, int]:
-    """Two entries whose difference varies much among the lanes."""
+    """Find two entries for which the difference in distance varies much among the lanes."""
     widest, pair = -1.0, (0, 0)
     for probe in range(_PROBES):
         at = len(lanes) * probe // (2 * _PROBES)
@@ -27,7 +27,7 @@ def _widest_pair(distances: Array, lanes: Array) -> tuple[int, int]:
 
 @step
 def _select(keys: Array, lanes: Array, middle: int) -> None:
-    """Hoare's selection: no key before `middle` is larger than any from there on."""
+    """Reorder the lanes so that no key before `middle` exceeds any after it, by Hoare's selection."""
     start, last = 0, len(lanes) - 1
     while start < last:
         pivot, low, high = keys[middle], start, last
@@ -45,7 +45,10 @@ def _select(keys: Array, lanes: Array, middle: int) -> None:
 
 @kernel
 def sort_lanes(distances: Array, lanes: Array, keys: Array) -> None:
-    """`distances` is by lane and entry. `keys` is scratch."""
+    """Order the lanes so that those in one tile prefer the same entries.
+
+    `distances` is indexed by lane and entry, and `keys` is a working array.
+    """
     half = TILE
     while 2 * half < len(lanes):
         half *= 2

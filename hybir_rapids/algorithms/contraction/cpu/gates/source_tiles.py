@@ -1,4 +1,4 @@
-"""The lanes at a gate, and how a tile of them divides a kind of target among any number of entries."""
+"""The sources at a gate, and how a tile of them shares a kind of target among any number of entries."""
 
 from typing import Any, NamedTuple
 
@@ -13,7 +13,10 @@ from hybir_rapids.numerics.lanes import Vector, bits_of, filled, lowest_bit, tot
 
 
 class SourceTiles(NamedTuple):
-    """Each tile has a row for each entry. The kernels name a tile by the first of those."""
+    """The sources' labels at the gate, with a row for each tile and entry.
+
+    The kernels name a tile by its first row.
+    """
 
     rows: TileRows
     entries: int
@@ -26,12 +29,15 @@ class SourceTiles(NamedTuple):
 
 @step
 def _through(sources: SourceTiles, tile: int, entry: int, kinds: Kinds, kind: int) -> Label:
-    return then(read_label(sources.rows, tile + entry), label_at(kinds.labels, kinds.models[kind] + entry))
+    """Return the labels of the paths from a tile's sources to a kind of target, by one entry."""
+    return then(
+        read_label(sources.rows, tile + entry), label_at(kinds.labels, kinds.first_targets[kind] + entry)
+    )
 
 
 @step
 def _nearest(sources: SourceTiles, tile: int, entries: int, kinds: Kinds, kind: int) -> tuple[int, Vector]:
-    """Those of `entries` that some lane's shortest paths take, and the lanes' distances."""
+    """Return the entries that any of a tile's shortest paths take to a kind, and the distances."""
     distance, left, taken = filled(read(sources.rows.distance, tile), sources.infinity - 1), entries, 0
     while left:
         through = _through(sources, tile, lowest_bit(left), kinds, kind).distance
@@ -44,7 +50,7 @@ def _nearest(sources: SourceTiles, tile: int, entries: int, kinds: Kinds, kind: 
 
 @step
 def divide(sources: SourceTiles, tile: int, entries: int, kinds: Kinds, kind: int) -> int:
-    """Add each entry's share to the lanes and to the kind. Returns bits if there are too many paths."""
+    """Share a kind of target among the entries, for one tile. The result is not 0 if counts overflow."""
     taken, distance = _nearest(sources, tile, entries, kinds, kind)
     kinds.choices[kind] = left = taken
     if not taken & (taken - 1):

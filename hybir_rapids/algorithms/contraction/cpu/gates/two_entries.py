@@ -1,7 +1,9 @@
-"""Two entries, which is the usual case: a lane's choice is then one comparison.
+"""The usual case of a cell that is reached by two entries, where a source's choice is one comparison.
 
-A lane's gap is how much farther the first entry is than the second. A target's lead is how much nearer it
-is to the first. With the kinds sorted by lead, a tile looks only at those between its least and greatest gap.
+A source's gap is its distance to the first entry less that to the second. A target's lead is its distance
+from the second entry less that from the first. The source takes the first entry if its gap is at most the
+target's lead. So with the kinds of target sorted by lead, a tile needs to look only at those whose lead lies
+between its least and its greatest gap.
 """
 
 from typing import NamedTuple
@@ -32,7 +34,7 @@ _STRIPS, _read_strip = TILE // STRIP, reader(STRIP)
 
 
 class TwoEntries(NamedTuple):
-    """Scratch, by place in the order of leads."""
+    """Working arrays, with one place for each kind of target, in the order of their leads."""
 
     kinds: Array
     leads: Array
@@ -48,17 +50,20 @@ class TwoEntries(NamedTuple):
 
 @step
 def _two_of(entries: int) -> tuple[int, int]:
-    """A lone entry is both."""
+    """Return the two entries in a set, or its only entry twice."""
     others = entries & (entries - 1)
     return lowest_bit(entries), lowest_bit(others or entries)
 
 
 @step
 def line_up(two: TwoEntries, kinds: Kinds, count: int, entries: int, infinity: int) -> int:
-    """Sort the kinds that exactly two entries reach, and return their number. The others follow them."""
+    """Sort the kinds that exactly two entries reach by their leads, and return their number.
+
+    The other kinds follow them, in no order.
+    """
     (first, second), lined, last = _two_of(entries), 0, count
     for kind in range(count):
-        distances = kinds.labels.distance[kinds.models[kind] :]
+        distances = kinds.labels.distance[kinds.first_targets[kind] :]
         is_pair = first != second and entries == 1 << first | 1 << second
         if not is_pair or max(distances[first], distances[second]) >= infinity:
             last -= 1
@@ -82,7 +87,7 @@ def line_up(two: TwoEntries, kinds: Kinds, count: int, entries: int, infinity: i
 
 @step
 def _gaps(first: Vector, second: Vector, infinity: int) -> tuple[Vector, Vector]:
-    """The least lead at which a lane takes the first entry, and the greatest for the second."""
+    """Return each lane's least lead for the first entry, and its greatest for the second."""
     return where(first < infinity, first - second, infinity), where(
         second < infinity, first - second, -infinity
     )
@@ -92,6 +97,7 @@ def _gaps(first: Vector, second: Vector, infinity: int) -> tuple[Vector, Vector]
 def _divide(
     sources: SourceTiles, tile: int, entries: int, kinds: Kinds, two: TwoEntries, start: int, end: int
 ) -> int:
+    """Share the kinds from `start` to `end`, on which a tile's lanes disagree, between the entries."""
     (first, second), rows, overflowed = _two_of(entries), sources.rows, 0
     for strip in range(_STRIPS):
         one, other = (tile + first) * _STRIPS + strip, (tile + second) * _STRIPS + strip
@@ -101,7 +107,7 @@ def _divide(
         for place in range(unsigned(start), unsigned(end)):
             kind, lead, row = unsigned(two.kinds[place]), two.leads[place], 2 * signed(place)
             takes_first, takes_second = gaps[0] <= lead, gaps[1] > lead - 1
-            counts, target = kinds.labels.count, kinds.models[kind]
+            counts, target = kinds.labels.count, kinds.first_targets[kind]
             by_first = where(
                 takes_first, times(_read_strip(rows.count, one), counts[unsigned(target + first)]), 0
             )
@@ -132,7 +138,10 @@ def split_demand(
     lined: int,
     with_choices: bool,
 ) -> int:
-    """Divide all kinds in the line for one tile. Returns bits if there are too many paths."""
+    """Share all the sorted kinds between the two entries, for one tile.
+
+    The result is not 0 if path counts overflow.
+    """
     (first, second), distances = _two_of(entries), sources.rows.distance
     gaps = _gaps(read(distances, tile + first), read(distances, tile + second), sources.infinity)
     low, high, start, end = least(gaps[0]), greatest(gaps[1]), 0, 0
@@ -149,7 +158,7 @@ def split_demand(
 
 @step
 def share_out(two: TwoEntries, lined: int, kinds: Kinds, entries: int) -> None:
-    """Give the kinds the shares of all tiles."""
+    """Add up, for each kind, the weight that all the tiles send by each of the two entries."""
     (first, second), on_first, on_second = _two_of(entries), 0.0, 0.0
     for place in range(lined):
         back = lined - 1 - place

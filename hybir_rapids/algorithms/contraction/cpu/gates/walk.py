@@ -1,6 +1,8 @@
-"""The entries' tile goes down and up the cells below a gate.
+"""Walks the cells below a gate, depth first, with the one tile that has a lane for each entry.
 
-A tile of the sources is settled in a cell, and goes no deeper, if it reaches the whole boundary by one entry.
+A tile of sources is settled in a cell if it reaches the cell's whole boundary by one entry. It then takes
+that entry to everything inside, and the walk need not look at it again there. Each tile that is not settled
+has a seat, which is its position in that cell's list of such tiles.
 """
 
 from typing import NamedTuple
@@ -36,7 +38,7 @@ from hybir_rapids.numerics.lanes import bits_of, filled, lowest_bit, total, wher
 
 
 class Level(NamedTuple):
-    """A cell below the gate. Each tile that is not settled there has a seat."""
+    """One cell on the way down from the gate, and where its rows, seats and choices start."""
 
     cell: int
     height: int
@@ -48,7 +50,7 @@ class Level(NamedTuple):
 
 
 class Trail(NamedTuple):
-    """The levels from the gate to the cell in hand."""
+    """The state of the walk: the cells from the gate down to the current one."""
 
     levels: Array
     rows: TileRows
@@ -57,10 +59,10 @@ class Trail(NamedTuple):
     #: By level and entry: the weight of the settled tiles, and that of the targets reached below.
     settled: Array
     reached: Array
-    #: By seat: its tile, and the entries by which that reaches the child in hand.
+    #: By seat: its tile, and the entries by which that reaches the current child.
     tiles: Array
     onward: Array
-    #: By seat of the cell in hand: the entries by which it came, until its targets are divided.
+    #: By seat of the current cell: the entries by which it came, until its targets are divided.
     waiting: Array
     #: By seat and row: the entries that the tile takes.
     choices: Array
@@ -74,6 +76,7 @@ def _level_at(trail: Trail, depth: int) -> Level:
 
 @step
 def _step_down(hierarchy: Hierarchy, sources: SourceTiles, trail: Trail, depth: int, cell: int) -> None:
+    """Enter a child cell: copy its boundary's labels, and settle the tiles that come by one entry."""
     parent, boundary = (
         _level_at(trail, depth),
         hierarchy.cells.boundary_rows[boundary_of(hierarchy.cells, cell)],
@@ -105,6 +108,7 @@ def _step_down(hierarchy: Hierarchy, sources: SourceTiles, trail: Trail, depth: 
 
 @step
 def _step_up(hierarchy: Hierarchy, sources: SourceTiles, trail: Trail, depth: int) -> None:
+    """Leave a cell: hand its boundary's dependencies, and the targets it reached, to its parent."""
     parent, child, dependencies = _level_at(trail, depth - 1), _level_at(trail, depth), trail.rows.dependency
     for i, row in enumerate(hierarchy.cells.boundary_rows[boundary_of(hierarchy.cells, child.cell)]):
         above = parent.first_row + row
@@ -119,6 +123,7 @@ def _step_up(hierarchy: Hierarchy, sources: SourceTiles, trail: Trail, depth: in
 
 @step
 def _label(hierarchy: Hierarchy, trail: Trail, depth: int) -> None:
+    """Find the labels from each entry to the current cell's own vertices."""
     level, rows = _level_at(trail, depth), trail.rows
     start, end = own_range(hierarchy.cells, level.cell)
     no_path = clear_dependencies(rows, level.first_row, level.height, hierarchy.limits.infinity)
@@ -133,7 +138,10 @@ def _label(hierarchy: Hierarchy, trail: Trail, depth: int) -> None:
 def _divide_targets(
     hierarchy: Hierarchy, sources: SourceTiles, trail: Trail, level: Level, kinds: Kinds, two: TwoEntries
 ) -> int:
-    """The cell's own, for each seated tile; those that came by the same entries go together."""
+    """Share the cell's own targets among the entries, for each tile that is not settled.
+
+    Tiles that came by the same entries use the same kinds of target.
+    """
     start, end = own_range(hierarchy.cells, level.cell)
     first, has_children = level.first_row + level.boundary, hierarchy.cells.firsts[level.cell] < level.cell
     overflowed = 0
@@ -161,6 +169,7 @@ def _divide_targets(
 
 @step
 def _accumulate(hierarchy: Hierarchy, trail: Trail, depth: int, flows: Flows) -> int:
+    """Move the dependencies of the current cell's own vertices back towards its boundary."""
     level, rows, overflowed = _level_at(trail, depth), trail.rows, 0
     start, end = own_range(hierarchy.cells, level.cell)
     for vertex in range(start, end):
@@ -184,7 +193,7 @@ def _accumulate(hierarchy: Hierarchy, trail: Trail, depth: int, flows: Flows) ->
 def walk(
     hierarchy: Hierarchy, sources: SourceTiles, trail: Trail, kinds: Kinds, two: TwoEntries, flows: Flows
 ) -> bool:
-    """All cells from the trail's first level down. Returns whether the counts held."""
+    """Score all cells below the gate, and return False if path counts overflow."""
     depth, overflowed = 0, 0
     while not (overflowed or hierarchy.halt[0]):
         _label(hierarchy, trail, depth)

@@ -1,0 +1,1 @@
+"""A class for each measure, which says how it is summed, scaled, checked and named."""
