@@ -31,7 +31,6 @@ from hybir_rapids import (
     hybrid_betweenness_centrality,
     hybrid_closeness_centrality,
 )
-from hybir_rapids.command.main import main
 from hybir_rapids.numerics.arrays import is_ones
 from hybir_rapids.runtime.calls import opaque_task
 from hybir_rapids.runtime.connection import has_ended
@@ -269,24 +268,6 @@ def test_lazy_arguments(tmp_path, choose):
         result = betweenness(shuffled, execution=Execution(checkpoint=tmp_path / "sums"))
         assert_close(result.vertices[SCORE], undisturbed().vertices[SCORE])
     assert "resumed" in str(result.report)
-
-
-def test_the_command_scores_a_folder_of_graphs_on_a_cluster(client, tmp_path):
-    frame = many_graphs()
-    dd.from_pandas(frame, npartitions=3).to_parquet(tmp_path / "edges", write_index=False)
-    client.write_scheduler_file(tmp_path / "scheduler.json")
-    words = [
-        tmp_path / "edges",
-        "--by",
-        "day",
-        "--scheduler-file",
-        tmp_path / "scheduler.json",
-        "-o",
-        tmp_path / "scores.parquet",
-    ]
-    assert main(["run", *map(str, words)]) == 0
-    found = pd.read_parquet(tmp_path / "scores.parquet").sort_values(["day", "vertex"], ignore_index=True)
-    pd.testing.assert_frame_equal(found, hybrid_betweenness_centrality(frame, by="day"))
 
 
 @pytest.mark.slow

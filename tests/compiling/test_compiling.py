@@ -5,6 +5,7 @@ import subprocess
 import sys
 from collections import defaultdict
 from pathlib import Path
+from types import SimpleNamespace
 
 import numba
 import pytest
@@ -13,7 +14,7 @@ from numba.core import codegen
 from hybir_rapids import Execution, InputError, betweenness, closeness, read_graph, warm
 from hybir_rapids.compiling.signatures import Entry, listed
 from hybir_rapids.job import route, small
-from hybir_rapids.numerics import caching, interpreting
+from hybir_rapids.numerics import caching, interpreting, jit
 from tests.files.samples import FORMATS
 from tests.support.graphs import SCORE, assert_close, karate, random_case
 
@@ -176,3 +177,14 @@ if __name__ == "__main__":
 """
     in_new_process(code, tmp_path)
     assert set(tmp_path.rglob("*.nbc")) == stored
+
+
+def test_without_a_private_hook_of_numba_kernels_run_uncached(monkeypatch):
+    monkeypatch.setattr(caching, "caching", SimpleNamespace())
+    jit._warn_of_no_cache.cache_clear()
+
+    def doubled(number):
+        return 2 * number
+
+    with pytest.warns(RuntimeWarning, match="lacks NullCache, so compiled kernels cannot be kept"):
+        assert jit.kernel(doubled)(21) == 42

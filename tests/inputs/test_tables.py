@@ -2,12 +2,9 @@
 
 Expected values are NetworkX's own, on a graph built apart from the input under test, or follow from listing
 the paths.
-Where a test uses `right_or_told`, a refusal or a warning is as good as the right scores: only a silent wrong
-answer or a raw exception fails.
 """
 
 import random
-import warnings
 from datetime import timedelta
 
 import networkx as nx
@@ -18,6 +15,7 @@ import scipy.sparse
 
 from hybir_rapids import Graph, InputError, betweenness
 
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore::UserWarning:networkx")
 SCORE = "betweenness_centrality"
 
 
@@ -39,15 +37,8 @@ def exact_edges(graph, ends, **options):
     return [found[u, v] if (u, v) in found else found[v, u] for u, v in ends]
 
 
-def right_or_told(call, *right):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            found = call()
-        except InputError:
-            return
-    if not any(issubclass(warning.category, UserWarning) for warning in caught):
-        assert any(found == pytest.approx(one) for one in right), f"silently {found}, not {right[0]}"
+def assert_right(found, right):
+    assert found == pytest.approx(right)
 
 
 def edge_frame(graph, names=("src", "dst")):
@@ -78,7 +69,7 @@ def error_ratio(graph, vertex, k):
 def test_oneway_letters_f_t_b_are_forward_backward_and_both():
     streets = pd.DataFrame({"u": [0, 1, 2, 3, 4], "v": [1, 2, 3, 4, 0], "oneway": list("FFBTB")})
     meant = nx.DiGraph([(0, 1), (1, 2), (2, 3), (3, 2), (4, 3), (4, 0), (0, 4)])
-    right_or_told(lambda: scores(streets), exact(meant))
+    assert_right(scores(streets), exact(meant))
 
 
 def test_two_way_rows_listed_each_way_keep_their_own_lengths():
@@ -86,39 +77,44 @@ def test_two_way_rows_listed_each_way_keep_their_own_lengths():
     rows = [(0, 1, 2), (1, 0, 2), (1, 2, 2), (2, 1, 2), (0, 2, 9), (2, 0, 1)]
     walks = pd.DataFrame(rows, columns=["u", "v", "minutes"]).assign(key=0, oneway=False)
     meant = nx.DiGraph([(u, v, {"minutes": minutes}) for u, v, minutes in rows])
-    right_or_told(
-        lambda: scores(walks.set_index(["u", "v", "key"]), weight="minutes", normalized=True),
-        exact(meant, weight="minutes", normalized=True),
-    )
+    walks = walks.set_index(["u", "v", "key"])
+    assert_right(scores(walks, weight="minutes", directed=True), exact(meant, weight="minutes"))
+    with pytest.warns(UserWarning, match=r"edge \(0, 2\), row 4 differs from its reverse.*directed=True"):
+        assert scores(walks, weight="minutes") == {0: 0, 1: 0, 2: 0}
 
 
 def test_one_reverse_marked_one_way_does_not_double_the_other_rows():
     """As after osmnx.convert.to_digraph, where a one-way shortcut replaced one side of a street."""
     meant = nx.path_graph(5).to_directed()
     arcs = edge_frame(meant, "uv").assign(oneway=lambda rows: (rows.u == 3) & (rows.v == 4))
-    right_or_told(lambda: row_scores(arcs), exact_edges(meant, meant.edges))
+    assert_right(row_scores(arcs), exact_edges(meant, meant.edges))
 
 
 def test_pairs_counted_by_polars_keep_their_counts():
     polars = pytest.importorskip("polars")
     trips = polars.DataFrame({"origin": [0, 0, 0, 1], "destination": [2, 2, 2, 3]})
     counted = trips.group_by("origin", "destination").len()
-    right_or_told(lambda: row_scores(nx.path_graph(4, nx.DiGraph), pairs=counted), [3, 4, 1])
+    assert_right(row_scores(nx.path_graph(4, nx.DiGraph), pairs=counted), [3, 4, 1])
 
 
-def test_the_weights_of_pairs_are_not_taken_for_an_end():
+def test_the_weights_of_pairs_are_not_silently_taken_for_an_end():
     commutes = pd.DataFrame({"trips": [3, 2], "home": [0, 1], "work": [2, 4]})
-    right_or_told(lambda: row_scores(nx.path_graph(5, nx.DiGraph), pairs=commutes), [3, 5, 2, 2])
+    chain = nx.path_graph(5, nx.DiGraph)
+    assert row_scores(chain, pairs=commutes, pairs_columns=["home", "work", "trips"]) == [3, 5, 2, 2]
+    with pytest.warns(UserWarning) as said:
+        row_scores(chain, pairs=commutes)
+    assert "'trips' is not named like an end" in str(said[0].message)
 
 
 def test_an_adjacency_frame_is_not_read_as_edge_rows():
-    graph = nx.barbell_graph(3, 1)
-    right_or_told(lambda: scores(nx.to_pandas_adjacency(graph)), exact(graph))
+    with pytest.raises(InputError, match=r"this frame is a matrix.*from_pandas_adjacency"):
+        scores(nx.to_pandas_adjacency(nx.barbell_graph(3, 1)))
 
 
 def test_an_origin_destination_matrix_is_not_read_as_pair_rows():
     matrix = pd.crosstab(pd.Series([0, 0, 1], name="origin"), pd.Series([2, 2, 3], name="destination"))
-    right_or_told(lambda: row_scores(nx.path_graph(4, nx.DiGraph), pairs=matrix), [2, 3, 1])
+    with pytest.raises(InputError, match="pairs: this frame is a matrix"):
+        row_scores(nx.path_graph(4, nx.DiGraph), pairs=matrix)
 
 
 def test_ends_in_an_unnamed_index_are_not_passed_over():
@@ -127,37 +123,36 @@ def test_ends_in_an_unnamed_index_are_not_passed_over():
         ("b", "c"): {"km": 0.5, "lanes": 1},
         ("c", "d"): {"km": 2.5, "lanes": 2},
     }
-    right_or_told(lambda: scores(pd.DataFrame.from_dict(data, orient="index")), exact(nx.path_graph("abcd")))
+    assert_right(scores(pd.DataFrame.from_dict(data, orient="index")), exact(nx.path_graph("abcd")))
 
 
-def test_a_table_of_lines_with_no_end_columns_is_not_scored_by_its_labels():
+def test_a_table_of_lines_with_no_end_columns_is_not_silently_scored_by_its_labels():
     lines = [f"LINESTRING ({x} 0, {x + 1} 0)" for x in range(6)]
     kinds = ["primary", "service"] * 3
     streets = pd.DataFrame({"osm_id": [41, 57, 63, 88, 92, 130], "fclass": kinds, "geometry": lines})
-    right_or_told(lambda: row_scores(streets), [6, 10, 12, 12, 10, 6])
+    with pytest.warns(UserWarning, match="'fclass' is not named like an end"):
+        row_scores(streets)
 
 
 def test_a_table_of_vertices_does_not_add_its_coordinates_as_vertices():
     """OSMnx's nodes have their ids in the index, and y first."""
     graph = nx.path_graph([10, 20, 30, 40])
     nodes = pd.DataFrame({"y": [1.5, 2.5, 3.5, 4.5], "x": 7.25}, index=pd.Index(list(graph), name="osmid"))
-    right_or_told(
-        lambda: scores(Graph.from_edgelist(edge_frame(graph), vertices=nodes), normalized=True),
-        exact(graph, normalized=True),
-    )
+    with pytest.raises(InputError, match="vertices has 2 columns, but a vertex id has one"):
+        Graph.from_edgelist(edge_frame(graph), vertices=nodes)
 
 
 def test_the_padding_of_a_block_matrix_is_not_edges():
     graph = nx.path_graph(6)
     blocks = nx.to_scipy_sparse_array(graph).tobsr(blocksize=(2, 2))
-    right_or_told(lambda: scores(blocks), exact(graph))
+    assert_right(scores(blocks), exact(graph))
 
 
 def test_round_off_does_not_make_a_distance_matrix_directed():
     graph = nx.path_graph(4)
     distances = nx.to_numpy_array(graph) * 0.3
     distances[1, 0] = 0.1 + 0.2
-    right_or_told(lambda: scores(scipy.sparse.csr_array(distances)), exact(graph))
+    assert_right(scores(scipy.sparse.csr_array(distances)), exact(graph))
 
 
 def test_an_empty_first_partition_does_not_change_the_ends():
@@ -165,26 +160,37 @@ def test_an_empty_first_partition_does_not_change_the_ends():
     links = pd.DataFrame({"nr": range(100, 112), "start": range(12), "end": range(1, 13)})
     later = dask_frames.from_pandas(links, npartitions=2).query("nr >= 106")
     assert scores(later.compute()) == exact(nx.path_graph(range(6, 13)))
-    right_or_told(lambda: scores(later), exact(nx.path_graph(range(6, 13))))
+    assert_right(scores(later), exact(nx.path_graph(range(6, 13))))
 
 
 def test_rows_of_a_lazy_frame_with_no_fixed_order():
     polars = pytest.importorskip("polars")
     graph = nx.barabasi_albert_graph(60, 2, seed=0)
     lazy = polars.from_pandas(edge_frame(graph)).lazy().group_by("src", "dst").len()
+    result = betweenness(lazy, normalized=False)
+    assert_right(result.edges.sort("src", "dst")[SCORE].to_list(), exact_edges(graph, sorted(graph.edges)))
+    with pytest.raises(InputError, match="rows come in a new order each time"):
+        _ = result.rows
 
-    def by_edge():
-        scored = lazy.collect().with_columns(score=betweenness(lazy, normalized=False).rows)
-        return scored.sort("src", "dst")["score"].to_list()
 
-    right_or_told(by_edge, exact_edges(graph, sorted(graph.edges)))
+def test_rows_of_a_lazy_frame_whose_plan_is_not_known():
+    polars, duckdb = pytest.importorskip("polars"), pytest.importorskip("duckdb")
+    chain = edge_frame(nx.path_graph(4))
+    assert row_scores(polars.from_pandas(chain).lazy().filter(polars.col("src") < 9)) == [3, 4, 3]
+    for lazy in (
+        polars.from_pandas(chain).lazy().map_batches(lambda rows: rows),
+        duckdb.connect().sql("select range as src, range + 1 as dst from range(3) order by src % 1"),
+    ):
+        with pytest.warns(UserWarning, match="only if this lazy table gives its rows in the same order"):
+            assert sorted(row_scores(lazy)) == [3, 3, 4]
 
 
 def test_a_stream_that_was_read_before_is_not_an_empty_graph():
     duckdb = pytest.importorskip("duckdb")
     stream = duckdb.connect().sql("select range as src, range + 1 as dst from range(3)").arrow()
     assert row_scores(stream) == [3, 4, 3]
-    right_or_told(lambda: row_scores(stream), [3, 4, 3])
+    with pytest.warns(UserWarning, match="a stream can be read only once"):
+        assert row_scores(stream) == []
 
 
 def test_the_standard_error_of_a_hub_with_uneven_branches():
@@ -224,7 +230,7 @@ def test_the_backend_takes_a_graph_class_that_defines_equality():
 def test_polars_128_bit_ids():
     polars = pytest.importorskip("polars")
     edges = polars.DataFrame({"src": [1, 2, 3], "dst": [2, 3, 4]}).cast(polars.Int128)
-    right_or_told(lambda: row_scores(edges), [3, 4, 3])
+    assert_right(row_scores(edges), [3, 4, 3])
 
 
 def test_a_duckdb_relation_lists_vertices():
@@ -269,20 +275,31 @@ def test_pairs_may_be_zipped_origins_and_destinations():
     assert row_scores(nx.path_graph(4, nx.DiGraph), pairs=zip([0, 1], [2, 3], strict=True)) == [1, 2, 1]
 
 
-# Messages
-
-
-def test_an_igraph_graph_is_scored_or_refused_by_its_library():
+def test_an_igraph_graph():
     igraph = pytest.importorskip("igraph")
-    try:
-        assert row_scores(igraph.Graph([(0, 1), (1, 2), (2, 3)])) == [3, 4, 3]
-    except TypeError as error:
-        assert "igraph" in str(error)
+    assert row_scores(igraph.Graph([(0, 1), (1, 2), (2, 3)])) == [3, 4, 3]
 
 
-def test_a_refusal_of_pairs_advises_only_what_pairs_can_take():
+def test_pairs_whose_weights_look_like_ids():
     commutes = pd.DataFrame({"home": range(6), "work": [6, 7, 8] * 2, "trips": [7, 6, 9, 8, 6, 7]})
-    try:
-        assert row_scores(nx.path_graph(9, nx.DiGraph), pairs=commutes) == [7, 13, 22, 30, 36, 43, 28, 16]
-    except InputError as error:
-        assert "from_edgelist" not in str(error)
+    assert row_scores(nx.path_graph(9, nx.DiGraph), pairs=commutes) == [7, 13, 22, 30, 36, 43, 28, 16]
+
+
+def test_pairs_may_be_a_mapping():
+    assert row_scores(nx.path_graph(4, nx.DiGraph), pairs={(0, 2): 5, (1, 3): 1}) == [5, 6, 1]
+
+
+def test_one_two_way_row_with_no_listed_reverse_does_not_double_the_others():
+    rows = [(0, 1, False), (1, 0, False), (1, 2, False), (2, 3, True)]
+    assert row_scores(pd.DataFrame(rows, columns=["u", "v", "oneway"])) == [3, 2, 4 + 2, 3]
+
+
+def test_few_regulators_of_many_genes_get_no_warning():
+    rows = [(f"tf{gene % 3}", f"gene{gene}") for gene in range(300)] + [("tf0", "tf1"), ("tf1", "tf2")]
+    found = scores(pd.DataFrame(rows, columns=["regulator", "gene"]), directed=True)
+    assert_right(found, exact(nx.DiGraph(rows)))
+
+
+def test_a_matrix_past_the_limit_is_refused_before_it_is_converted():
+    with pytest.raises(InputError, match="the matrix has 3,000,000,000"):
+        scores(scipy.sparse.coo_array(([1], ([0], [1])), (3 * 10**9,) * 2))

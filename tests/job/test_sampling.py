@@ -196,3 +196,10 @@ def test_the_standard_error_of_k_is_near_the_true_one(k, weight):
 def test_the_report_says_where_there_is_no_standard_error():
     report = betweenness(grid(9), k=20, execution=Execution(solver="sweep")).report
     assert report.standard_error is None and "no standard error" in str(report)
+
+
+def test_an_earlier_call_does_not_take_away_the_standard_error():
+    graph = Graph.from_edgelist(grid(90))
+    first = betweenness(graph, k=20, random_state=0).report.standard_error
+    betweenness(graph, k=500, execution=Execution(solver="sweep"))
+    assert first and betweenness(graph, k=20, random_state=0).report.standard_error == first

@@ -40,7 +40,9 @@ def read_map(file: File) -> EdgeList:
         hint = (
             "" if file.is_on_disk else " (a shapefile needs its other files beside it, in a folder or a zip)"
         )
-        raise InputError(f"{file.path} cannot be read as a map: {error}{hint}") from None
+        raise InputError(
+            f"{file.path} cannot be read as a GeoPackage, GeoJSON or a shapefile: {error}{hint}"
+        ) from None
     return _from_shapes(file, frame)
 
 
