@@ -32,7 +32,7 @@ def test_each_question_gets_the_answer_that_it_gets_here(client):
 def run(client, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     dd.from_pandas(many_graphs(), npartitions=3).to_parquet("edges", write_index=False)
-    client.write_scheduler_file("scheduler.json")
+    Path("scheduler.json").write_text(json.dumps({"address": client.scheduler.address}))
     words = "run edges --by day --scheduler-file scheduler.json -o scores.parquet --report report.json"
     return lambda *flags: main([*words.split(), *flags])
 

@@ -8,7 +8,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hybir_rapids import Execution, InputError, VerificationError, betweenness, closeness
+from hybir_rapids import (
+    Execution,
+    InputError,
+    VerificationError,
+    betweenness,
+    centrality,
+    closeness,
+    paths_through,
+    vitality,
+)
 from hybir_rapids import hybrid_betweenness_centrality as vertex_scores
 from hybir_rapids.devices.gpu import Gpu
 from hybir_rapids.graph import device_building
@@ -211,3 +220,22 @@ def test_ids_at_the_ends_of_every_integer_type(dtype, end):
     first = getattr(np.iinfo(dtype), end) - (33 if end == "max" else 0)
     frame = karate()[["source", "target"]].astype(dtype) + np.dtype(dtype).type(first)
     assert_like_the_host(Frame(frame), frame, sources=frame["source"][:1].tolist())
+
+
+def test_several_measures_and_the_inputs_own_table():
+    frame = karate()
+    repeat = frame[9:10].assign(weight=frame["weight"][9] * (1 + 1e-13))
+    frame = pd.concat([frame, repeat], ignore_index=True)
+    asked = {"measures": ["betweenness", "harmonic"], "weight": "weight", "cutoff": [4, None], "k": [0, 5]}
+    found = centrality(Frame(frame), **asked, execution=ON_GPUS)
+    expected = centrality(frame, **asked, execution=ON_CPUS)
+    assert stayed(found) and isinstance(found.table, Frame) and found.rows[9, 1] == found.rows[-1, 1] > 0
+    assert_close(found.vertices.to_pandas(), expected.vertices)
+    assert_close(found.table.to_pandas(), expected.table)
+
+
+def test_the_second_questions_of_a_cudf_frame():
+    found = paths_through(Frame(karate()), 2, execution=ON_GPUS)
+    assert "cpu" not in found.report.busy
+    assert_close(found.vertices.to_pandas(), paths_through(karate(), 2, execution=ON_CPUS).vertices)
+    assert_close(vitality(Frame(karate()), [0, 2]).to_pandas(), vitality(karate(), [0, 2]))

@@ -241,7 +241,7 @@ def test_the_scores_outlive_the_gpu_that_had_the_ids(monkeypatch):
 
 
 def test_cugraph_does_not_judge_more_vertices_than_float32_counts(judge, monkeypatch):
-    monkeypatch.setattr(cugraph_judge, "_CUGRAPH_MOST_VERTICES", 15)
+    monkeypatch.setattr(cugraph_judge, "_MOST_VERTICES", 15)
     assert "float32" in judge(grid(4))["reason"]
 
 

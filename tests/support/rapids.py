@@ -1,5 +1,6 @@
 """Stand-ins for cuDF, cuGraph and RMM on pandas, with the habits of the real ones. They hold CuPy arrays."""
 
+import copy
 import ctypes
 import threading
 from contextlib import nullcontext
@@ -98,6 +99,12 @@ class Frame(_OnDevice):
 
     def head(self, rows):
         return Frame(self._host.head(rows))
+
+    def copy(self, deep=True):
+        return Frame(self._host.copy(deep=deep)) if deep else copy.copy(self)
+
+    def assign(self, **columns):
+        return Frame(self._host.assign(**{name: _contents(values) for name, values in columns.items()}))
 
 
 def _contents(values):
