@@ -93,7 +93,7 @@ def test_sigterm_while_metis_runs(tmp_path):
     code = """
 import sys
 from hybir_rapids.command import main
-def perform(_):
+def perform(*_):
     from hybir_rapids.graph import metis_call, neighbours
     from hybir_rapids.inputs.frames import from_frame
     from tests.support.graphs import grid
