@@ -15,6 +15,8 @@ CHOICES = {
     "devices": ("auto", "cpu", "gpu"),
 }
 
+Solver = Literal["auto", "sweep", "frontier"]
+
 
 @dataclass(frozen=True)
 class Execution:
@@ -36,7 +38,7 @@ class Execution:
     """
 
     strategy: Literal["auto", "partitioned", "replicated", "synchronous"] = "auto"
-    solver: Literal["auto", "sweep", "frontier"] = "auto"
+    solver: Solver = "auto"
     devices: Literal["auto", "cpu", "gpu"] = "auto"
     workers: int | None = None
     parts: int | None = None

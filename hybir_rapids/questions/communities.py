@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hybir_rapids.algorithms.removal.splitting import REMOVED, Shrinking, remove_busiest
+from hybir_rapids.execution import Solver
 from hybir_rapids.graph.demand import Demand
 from hybir_rapids.graph.network import Network
 from hybir_rapids.job.one_core import sum_on_one_core
@@ -15,6 +16,8 @@ from hybir_rapids.overrides import chosen
 
 # A component of up to so many vertices times arcs is scored sooner than a plan for it could be made.
 _MOST_WORK = 600_000
+# With fewer vertices, a contraction hierarchy that serves only one removal does not repay its set-up.
+_WORTH_A_HIERARCHY = 3000
 
 
 def splits(ends: Array, size: int) -> Iterator[tuple[Array, Array]]:
@@ -45,4 +48,5 @@ def _score(graph: Shrinking, members: Array) -> None:
         np.ones(len(members)),
     )
     demand = Demand(all_ones, all_ones, no_cutoff(network.arcs.lengths.dtype), symmetric=True, on_arcs=True)
-    graph.scores[edges] = network.by_row(sum_on_one_core(network, demand, fold_trees=True).arcs, len(edges))
+    solver: Solver = "auto" if len(members) >= _WORTH_A_HIERARCHY else "frontier"
+    graph.scores[edges] = network.by_row(sum_on_one_core(network, demand, True, solver).arcs, len(edges))
