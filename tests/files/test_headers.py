@@ -84,3 +84,17 @@ def test_lists_of_neighbours_and_a_bare_banner(read):
     assert betweenness(graph).edges[["src", "dst"]].values.tolist() == [[1, 2], [1, 3], [2, 3]]
     assert graph.number_of_vertices() == 4
     assert read("%%MatrixMarket\n3 3 2\n2 1\n3 2\n", "a.mtx").number_of_edges() == 2
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("header", ["ego,alter,km\n", ""])
+@pytest.mark.parametrize("mistyped", ["#DIV/0!", "about 6", "unknown"])
+def test_a_mistyped_length_does_not_make_the_first_edge_a_header(read, header, mistyped):
+    first, *others = body(NAMES).splitlines()
+    graph = read(f"{header}{first},{mistyped}\n" + "".join(f"{row},1.5\n" for row in others))
+    assert graph.number_of_edges() == 30
+
+
+def test_a_lone_row_of_words_is_an_edge_with_a_warning(read):
+    with pytest.warns(UserWarning, match="'friend_1,friend_2' was taken for an edge"):
+        assert read("friend_1,friend_2\n").number_of_edges() == 1

@@ -269,7 +269,10 @@ def _is_a_cell(text: Text, line: Line, delimiter: str, cell: str) -> bool:
 def _is_header(text: Text, line: Line, odds: Odds, has_rows_below: bool) -> tuple[bool, str]:
     """Take the likelier reading of a first row, and say what doubt remains. Even odds are refused."""
     if not has_rows_below:
-        return odds.is_header and odds.is_sure, ""
+        is_header = odds.is_header and odds.is_sure
+        return is_header, "" if is_header or odds.is_sure else _doubt(
+            line, odds._replace(looks=1, recurrence=1)
+        )
     if odds.is_even:
         raise text.error(
             line.number,

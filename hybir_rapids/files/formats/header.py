@@ -17,6 +17,7 @@ _MISSING = {"na", "n/a", "nan", "null", "none", "inf", "-", "?"}
 
 # How many times likelier each sign is in a header than in an edge.
 _NO_NUMBER, _BLANK_END, _NUMBER = 1e7, 1e7, 1e-9
+_WORD_FOR_A_NUMBER = 200
 _SURE_NAMES, _LIKELY_NAMES, _USUAL_NAME = 1e3, 30, 10
 _RECURS, _NO_WORD = 1e-3, 0.03
 # From these odds the likelier reading is taken; from these it needs no warning, if the looks say as much.
@@ -41,9 +42,7 @@ class Odds(NamedTuple):
     def is_sure(self) -> bool:
         """Whether no doubt remains. Ids that occur once are common, so their absence alone proves nothing."""
         if self.is_header:
-            return (
-                self.looks >= _UNLIKE and self.looks * self.recurrence >= _SURE and self.recurrence > _RECURS
-            )
+            return self.looks >= _UNLIKE and self.looks * self.recurrence >= _SURE and self.recurrence >= 1
         return self.looks * self.recurrence <= 1 / _SURE
 
 
@@ -67,8 +66,8 @@ def odds_of_a_header(first: list[str], rest: list[list[str]], recurs: Callable[[
             continue
         if NUMBER.fullmatch(cell):
             looks *= _NUMBER if at < 2 or numeric or not below else 1
-        elif numeric:
-            looks *= _NO_NUMBER
+        elif numeric:  # Beyond the ends, it may be a length that was mistyped.
+            looks *= _NO_NUMBER if at < 2 else _WORD_FOR_A_NUMBER if _WORDS.fullmatch(cell) else _USUAL_NAME
         elif below:
             looks *= _by_spelling(cell, [one for end in columns[:2] for one in end] if at < 2 else below)
             once = (sum(counts[other] == 1 for other in below) + 1) / (len(below) + 1)
