@@ -15,8 +15,6 @@ CHOICES = {
     "devices": ("auto", "cpu", "gpu"),
 }
 
-Solver = Literal["auto", "sweep", "frontier"]
-
 
 @dataclass(frozen=True)
 class Execution:
@@ -38,7 +36,7 @@ class Execution:
     """
 
     strategy: Literal["auto", "partitioned", "replicated", "synchronous"] = "auto"
-    solver: Solver = "auto"
+    solver: Literal["auto", "sweep", "frontier"] = "auto"
     devices: Literal["auto", "cpu", "gpu"] = "auto"
     workers: int | None = None
     parts: int | None = None

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from hybir_rapids.algorithms.removal.splitting import REMOVED, Shrinking, remove_busiest
-from hybir_rapids.execution import Solver
 from hybir_rapids.graph.demand import Demand
 from hybir_rapids.graph.network import Network
-from hybir_rapids.job.one_core import sum_on_one_core
+from hybir_rapids.job.one_core import by_cost, by_shape, sum_on_one_core
 from hybir_rapids.numerics.arrays import INDEX, Array, positions_in
 from hybir_rapids.numerics.jit import typed_once
 from hybir_rapids.numerics.labels import no_cutoff
@@ -16,8 +15,8 @@ from hybir_rapids.overrides import chosen
 
 # A component of up to so many vertices times arcs is scored sooner than a plan for it could be made.
 _MOST_WORK = 600_000
-# With fewer vertices, a contraction hierarchy that serves only one removal does not repay its set-up.
-_WORTH_A_HIERARCHY = 3000
+# With fewer vertices, estimating costs after each removal takes longer than a better choice saves.
+_WORTH_A_PLAN = 3000
 
 
 def splits(ends: Array, size: int) -> Iterator[tuple[Array, Array]]:
@@ -48,5 +47,5 @@ def _score(graph: Shrinking, members: Array) -> None:
         np.ones(len(members)),
     )
     demand = Demand(all_ones, all_ones, no_cutoff(network.arcs.lengths.dtype), symmetric=True, on_arcs=True)
-    solver: Solver = "auto" if len(members) >= _WORTH_A_HIERARCHY else "frontier"
-    graph.scores[edges] = network.by_row(sum_on_one_core(network, demand, True, solver).arcs, len(edges))
+    choose = by_cost if len(members) >= _WORTH_A_PLAN else by_shape
+    graph.scores[edges] = network.by_row(sum_on_one_core(network, demand, True, choose).arcs, len(edges))
