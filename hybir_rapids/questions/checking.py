@@ -11,7 +11,7 @@ from hybir_rapids.numerics.arrays import is_on_device
 def require_one_graph(call: Call, function: str, **alternatives: Any) -> None:
     """Require one graph and exactly one of two arguments, and bring the rows to the host."""
     if sum(value is not None for value in alternatives.values()) != 1:
-        raise InputError(f"{function} takes either {' or '.join(alternatives)}, and not both")
+        raise InputError(f"{function} takes either {' or '.join(alternatives)}: give exactly one of them")
     if call.edges.groups:
         raise InputError(f"{function} is about one graph, so pass one matrix of the stack")
     if call.execution.checkpoint is not None:
