@@ -1,5 +1,6 @@
 """Rounding loses no plain tie, ignores the unit, and warns where it must. The answers are exact fractions."""
 
+import json
 import math
 import sys
 import warnings
@@ -158,7 +159,7 @@ def test_lengths_that_are_mostly_lost_are_refused_in_any_unit():
 def test_a_checkpoint_with_the_old_rounding_resumes_and_says_so(tmp_path, name):
     stored = Path(__file__).parents[1] / "checkpoints"
     (path := tmp_path / "sums.npz").write_bytes((stored / f"v1-{name}.npz").read_bytes())
-    frame = pd.read_csv(stored / f"v1-{name}.csv", float_precision="round_trip")
+    frame = pd.read_csv(stored / f"v1-{name}.csv", converters={"w": json.loads})
     with pytest.warns(UserWarning, match="keeps that release's rounding"):
         result = betweenness(
             frame, **{"strength" if name == "counts" else "weight": "w"}, execution=Execution(checkpoint=path)
