@@ -57,7 +57,9 @@ def summed(job: Job, outcome: Outcome) -> Summed:
 
 
 def scaled(measure: Measure, edges: EdgeList, found: Summed, sizes: Sizes) -> Scores:
-    by_vertex, by_row = measure.vertex_columns(found.sums.by_vertex, sizes), {}
+    columns, by_row = measure.vertex_columns(found.sums.by_vertex, sizes), {}
+    # A GPU that has no memory left can hand over only contiguous arrays.
+    by_vertex = {name: one if one.flags.c_contiguous else one.copy() for name, one in columns.items()}
     if measure.question.edge_scores:
         by_row = measure.row_columns(found.sums.by_row, sizes.at(edges.tails))
     report, scores = found.report, by_vertex[measure.column]
