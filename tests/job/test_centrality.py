@@ -16,9 +16,8 @@ import pytest
 from hybir_rapids import Execution, Graph, InputError, betweenness, centrality, closeness
 from hybir_rapids.command.main import main
 from hybir_rapids.graph.network import Network
-from hybir_rapids.overrides import overriding
 from tests.job.test_groups import many_graphs
-from tests.support.batches import around_batches
+from tests.runtime.test_checkpoints import interrupted_after
 from tests.support.graphs import SCORE, assert_close, grid, karate
 
 ALL = ["betweenness", "closeness", "harmonic"]
@@ -136,16 +135,7 @@ def test_the_table_of_a_graph():
 
 
 def stop_in_the_second_measure(path):
-    started = []
-
-    def interrupted(result):
-        started.append(result)
-        if len(started) > 12:
-            raise KeyboardInterrupt
-        return result()
-
-    with pytest.MonkeyPatch.context() as patch, overriding(batch_size=32), pytest.raises(KeyboardInterrupt):
-        around_batches(patch, interrupted)
+    with interrupted_after(12, batch_size=32):
         centrality(STREETS, ALL, weight="metres", execution=Execution(checkpoint=path, workers=1))
 
 

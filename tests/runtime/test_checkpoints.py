@@ -1,5 +1,6 @@
 """Stopping and resuming."""
 
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -33,17 +34,27 @@ PLANS = [
 each_plan = pytest.mark.parametrize(("strategy", "solver"), PLANS)
 
 
-def stop_midway(execution, frame=FRAME, **question):
+@contextmanager
+def interrupted_after(batches, batch_size):
     started = []
 
     def interrupted(result):
         started.append(result)
-        if len(started) > 6:
+        if len(started) > batches:
             raise KeyboardInterrupt
         return result()
 
-    with pytest.MonkeyPatch.context() as patch, overriding(batch_size=20), pytest.raises(KeyboardInterrupt):
+    with (
+        pytest.MonkeyPatch.context() as patch,
+        overriding(batch_size=batch_size),
+        pytest.raises(KeyboardInterrupt),
+    ):
         around_batches(patch, interrupted)
+        yield
+
+
+def stop_midway(execution, frame=FRAME, **question):
+    with interrupted_after(6, batch_size=20):
         betweenness(frame, execution=execution, **question)
 
 

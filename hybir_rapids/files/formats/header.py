@@ -17,7 +17,7 @@ _MISSING = {"na", "n/a", "nan", "null", "none", "inf", "-", "?"}
 
 # How many times likelier each sign is in a header than in an edge.
 _NO_NUMBER, _BLANK_END, _NUMBER = 1e7, 1e7, 1e-9
-_WORD_FOR_A_NUMBER = 200
+_WORD_FOR_A_NUMBER, _OTHER_TEXT_FOR_A_NUMBER = 200, 10
 _SURE_NAMES, _LIKELY_NAMES, _USUAL_NAME = 1e3, 30, 10
 _RECURS, _NO_WORD = 1e-3, 0.03
 # From these odds the likelier reading is taken; from these it needs no warning, if the looks say as much.
@@ -66,8 +66,10 @@ def odds_of_a_header(first: list[str], rest: list[list[str]], recurs: Callable[[
             continue
         if NUMBER.fullmatch(cell):
             looks *= _NUMBER if at < 2 or numeric or not below else 1
+        elif numeric and at < 2:
+            looks *= _NO_NUMBER
         elif numeric:  # Beyond the ends, it may be a length that was mistyped.
-            looks *= _NO_NUMBER if at < 2 else _WORD_FOR_A_NUMBER if _WORDS.fullmatch(cell) else _USUAL_NAME
+            looks *= _WORD_FOR_A_NUMBER if _WORDS.fullmatch(cell) else _OTHER_TEXT_FOR_A_NUMBER
         elif below:
             looks *= _by_spelling(cell, [one for end in columns[:2] for one in end] if at < 2 else below)
             once = (sum(counts[other] == 1 for other in below) + 1) / (len(below) + 1)
